@@ -1,0 +1,1 @@
+"""Working from a record of real observations."""

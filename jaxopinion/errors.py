@@ -1,0 +1,36 @@
+"""The error for bad input, and the phrases that its messages share."""
+
+import difflib
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the cure."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The cure for a misspelt name: the nearest choice, or else the list."""
+    known = list(choices)
+    near = difflib.get_close_matches(str(word).lower(), known, n=1)
+    if near:
+        return f"Did you mean '{near[0]}'?"
+    return f"Choose from: {', '.join(known)}." if known else "Remove it."
+
+
+def some_of(names: Sequence[Any], most: int = 8) -> str:
+    """The first few names, quoted, and how many more there are."""
+    shown = ", ".join(repr(str(name)) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def count_of(count: int, noun: str) -> str:
+    """'1 agent', '1,200 agents'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def describe_range(low: float, high: float, open_low: bool = False) -> str:
+    if math.isinf(high):
+        return f"above {low:g}" if open_low else f"at least {low:g}"
+    return f"in {'(' if open_low else '['}{low:g}, {high:g}]"

@@ -1,0 +1,72 @@
+"""Limits on input, each adjustable through an environment variable."""
+
+import os
+
+from jaxopinion.errors import InputError
+
+DEFAULTS = {
+    "file_bytes": 4 * 2**30,
+    "unpacked_bytes": 4 * 2**30,
+    "nodes": 20_000_000,
+    "edges": 200_000_000,
+    "nesting": 64,
+    "settings": 1_000_000,
+    "runs": 2_000_000_000,
+    "horizon": 1_000_000,
+}
+
+
+def _variable(name: str) -> str:
+    return f"JAXOPINION_MAX_{name.upper()}"
+
+
+def _override(name: str) -> int | None:
+    text = os.environ.get(_variable(name))
+    try:
+        return int(float(text)) if text else None
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{_variable(name)} is '{text}', which is not a number. Set it to one, such as 1e9."
+        ) from None
+
+
+def limit(name: str) -> int:
+    override = _override(name)
+    return DEFAULTS[name] if override is None else override
+
+
+def check_limit(name: str, amount: float, place: str) -> None:
+    """Refuse `amount` when it is past the limit called `name`."""
+    if amount > limit(name):
+        raise InputError(
+            f"{place}: {int(amount):,} is past the limit on {name.replace('_', ' ')}, "
+            f"{limit(name):,}. If that size is meant, raise {_variable(name)}."
+        )
+
+
+def memory_bytes() -> int:
+    """The host memory that one command may plan to use."""
+    override = _override("memory")
+    if override is not None:
+        return override
+    import psutil
+
+    total = int(psutil.virtual_memory().total)
+    try:
+        # A container or a job scheduler may allow less than the machine has.
+        with open("/sys/fs/cgroup/memory.max") as allowed:
+            total = min(total, int(allowed.read()))
+    except (OSError, ValueError):
+        pass
+    return total * 3 // 4
+
+
+def check_memory(needed: float, work: str, cure: str) -> None:
+    """Refuse `work` before it starts when its estimate of `needed` bytes cannot fit."""
+    if needed < 2**26 and _override("memory") is None:
+        return
+    if needed > memory_bytes():
+        raise InputError(
+            f"{work} needs about {needed / 2**30:,.2f} GiB of memory, and "
+            f"{memory_bytes() / 2**30:,.2f} GiB is allowed ({_variable('memory')}). {cure}"
+        )

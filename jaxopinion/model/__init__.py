@@ -1,0 +1,1 @@
+"""Networks, mixing and dynamics. Nothing here knows a file, a terminal or a plot."""

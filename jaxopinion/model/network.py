@@ -1,0 +1,90 @@
+"""Who listens to whom."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxopinion.errors import InputError, count_of, suggest
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+LAPLACIANS = ("random-walk", "combinatorial")
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A weighted graph in which `listener[k]` listens to `speaker[k]`.
+
+    Pairs are distinct and no weight is zero. An undirected network holds each edge both ways
+    and each self-loop once. Build one with `load_network`.
+    """
+
+    size: int
+    listener: np.ndarray = field(repr=False)
+    speaker: np.ndarray = field(repr=False)
+    weight: np.ndarray = field(repr=False)
+    directed: bool = False
+    # Names of the agents: text, or integers that stand for their decimal text. None is 0, 1, ...
+    labels: Sequence[str] | np.ndarray | None = field(default=None, repr=False)
+    laplacian: str = "random-walk"
+    notes: tuple[str, ...] = ()
+    source: str = "network"
+
+    def __post_init__(self) -> None:
+        if self.laplacian not in LAPLACIANS:
+            raise InputError(
+                f"Unknown laplacian '{self.laplacian}'. {suggest(self.laplacian, LAPLACIANS)}"
+            )
+        if self.size == 0:
+            raise InputError(f"{self.source}: the network is empty. Give it at least one edge.")
+
+    @cached_property
+    def agents(self) -> tuple[str, ...]:
+        """The agents' names, in the order of every per-agent array."""
+        labels = range(self.size) if self.labels is None else self.labels
+        return tuple(map(str, labels.tolist() if isinstance(labels, np.ndarray) else labels))
+
+    @cached_property
+    def adjacency(self) -> csr_array:
+        """The raw weights A, with a row for each listener."""
+        from scipy.sparse import csr_array
+
+        return csr_array((self.weight, (self.listener, self.speaker)), (self.size, self.size))
+
+    @property
+    def self_loops(self) -> int:
+        return int(np.count_nonzero(self.listener == self.speaker))
+
+    @property
+    def edges(self) -> int:
+        """Distinct pairs, self-loops included."""
+        pairs = len(self.weight)
+        return pairs if self.directed else (pairs + self.self_loops) // 2
+
+    @property
+    def weighted(self) -> bool:
+        return bool(np.any(self.weight != 1))
+
+    def with_isolated(self, names: Sequence[str]) -> Network:
+        """The same network with more agents, who have no edges."""
+        return replace(self, size=self.size + len(names), labels=(*self.agents, *names))
+
+    def refuse_negative(self) -> None:
+        if self.weight.size == 0 or self.weight.min() >= 0:
+            return
+        negative = np.flatnonzero(self.weight < 0)
+        if not self.directed:
+            negative = negative[self.listener[negative] <= self.speaker[negative]]
+        first = negative[0]
+        raise InputError(
+            f"{self.source}: {count_of(len(negative), 'edge')} with a negative weight, first "
+            f"'{self.agents[self.listener[first]]}' to '{self.agents[self.speaker[first]]}' "
+            f"({self.weight[first]:g}). The model has no distrust: pass --negative drop "
+            '(negative = "drop") to leave them out.'
+        )
