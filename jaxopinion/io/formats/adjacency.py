@@ -1,0 +1,219 @@
+"""Adjacency matrices in tables, with labels on both sides, one side or none."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxopinion.errors import InputError, count_of
+from jaxopinion.io.numbers import TRUTH, is_missing, is_number, parse_number
+from jaxopinion.io.objects import from_matrix
+from jaxopinion.io.records import EdgeRecords
+from jaxopinion.io.spreadsheet import unescape
+from jaxopinion.io.table import TITLE_ROWS, Table, header_key
+from jaxopinion.io.text import excerpt
+
+# An edge list has up to this many plain columns: source, target, weight, time.
+LIST_WIDTH = 4
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One way to read a table as a square matrix, below `titles` rows."""
+
+    titles: int
+    top: list[str] | None
+    left: list[str] | None
+    body: list[list[str]]
+
+
+def read_matrix(table: Table) -> EdgeRecords | None:
+    """The table as a matrix, or None where it is an edge list."""
+    forced = table.options.format == "matrix"
+    width = max(max(k for k, cell in enumerate(row, 1) if cell) for row in table.rows[:1000])
+    if len(table.rows) <= max(width, len(table.rows[-1])) + 1 + TITLE_ROWS:
+        for titles in range(min(TITLE_ROWS, len(table.rows))):
+            for grid in _grids(table, titles):
+                if forced or _is_matrix(table, grid):
+                    return _records(table, grid)
+            if any(map(is_number, table.rows[titles][1:])) and len(table.rows[titles]) == len(
+                table.rows[-1]
+            ):
+                break
+    if forced or _is_broken_matrix(table, width):
+        widths = Counter(map(len, table.rows[1:] or table.rows))
+        usual = widths.most_common(1)[0][0]
+        row = next((k for k, cells in enumerate(table.rows) if k and len(cells) != usual), None)
+        raise InputError(
+            f"{table.place if row is None else table.at(row)}: a matrix must be square, and this "
+            f"table has {count_of(len(table.rows), 'row')} of {' or '.join(map(str, widths))[:40]} "
+            "cells. Give each agent one row and one column, or pass --format edgelist."
+        )
+    return None
+
+
+def _is_value(cell: str) -> bool:
+    return is_missing(cell) or is_number(cell) or cell.lower() in TRUTH
+
+
+def _are_labels(cells: list[str]) -> bool:
+    return all(cells) and len(set(cells)) == len(cells)
+
+
+def _grids(table: Table, titles: int) -> list[Grid]:
+    """The readings whose shape fits, with the best evidence first."""
+    rows = table.rows[titles:]
+    width = max(max(k for k, cell in enumerate(row, 1) if cell) for row in rows)
+    if table.delimiter and len(set(map(len, rows[1:]))) > 1 and table.delimiter == " ":
+        return []
+    first = rows[0]
+    rows = [(row + [""] * width)[:width] for row in rows]
+    left = [row[0] for row in rows]
+    header, grids = table.options.header, []
+    if len(rows) == width and header is not False:
+        # The corner cell is absent from R's tables, and from any that are cut at blanks.
+        top = first if len(first) == width - 1 and first[0] else rows[0][1:]
+        if header or top is first or not is_number(first[0]):
+            grids.append(Grid(titles, top, left[1:], [row[1:] for row in rows[1:]]))
+    if len(rows) == width and not header:
+        grids.append(Grid(titles, None, None, rows))
+    if len(rows) == width + 1 and header is not False and _are_labels(rows[0]):
+        grids.append(Grid(titles, rows[0], None, rows[1:]))
+    if len(rows) == width - 1 and not header and _are_labels(left):
+        grids.append(Grid(titles, None, left, [row[1:] for row in rows]))
+
+    def holds_values(grid: Grid) -> bool:
+        cells = [cell for row in grid.body[:20] for cell in row[:20]]
+        labelled = grid.top and grid.left and set(grid.top) == set(grid.left)
+        margins = grid.body[0] + [row[0] for row in grid.body]
+        if labelled and len(cells) > 4:
+            return True
+        return sum(not _is_value(cell) for cell in cells + margins) <= len(grid.body) // 5
+
+    return [grid for grid in grids if grid.body and holds_values(grid)]
+
+
+def _is_matrix(table: Table, grid: Grid) -> bool:
+    size = len(grid.body)
+    if grid.top and grid.left:
+        corner = table.rows[grid.titles][0]
+        if set(grid.top) == set(grid.left) and (size > 1 or not corner):
+            return True
+        if size < LIST_WIDTH and corner:
+            return False
+    labels = grid.top or grid.left or []
+    counted = labels in ([str(k + start) for k in range(size)] for start in (0, 1))
+    numbered = any(map(is_number, labels))
+    if size > LIST_WIDTH:
+        return not numbered or counted or not {"0", "1"} & set(labels) or len(set(labels)) == size
+    if size == 1 or (numbered and (size == 2 or not (counted or size == LIST_WIDTH))):
+        return False
+    values = np.array([[parse_number(cell, ".") for cell in row] for row in grid.body], float)
+    ends = values[:, :2]
+    if np.isnan(values[:, 0]).any() or np.any((np.nan_to_num(ends) % 1 != 0) | (ends < 0)):
+        return not numbered or counted
+    values = np.nan_to_num(values)
+    hollow, symmetric = not values.diagonal().any(), np.array_equal(values, values.T)
+    binary = bool(np.isin(values, (0, 1)).all())
+    if size == 2 and labels:
+        matrix = hollow or (grid.left is not None and (binary or symmetric))
+    elif size == 2:
+        matrix = False
+    else:
+        wide = size == LIST_WIDTH or grid.left is not None
+        timed = values[:, -1].min() > 1000 > values[:, -2].max()
+        matrix = (
+            hollow
+            or binary
+            or (wide and not timed and (not numbered or counted) and not (numbered and size == 3))
+        )
+    if not matrix and not labels:
+        doubtful = symmetric if size > 2 else hollow and (symmetric or not values.any(1).all())
+        if doubtful and values.tolist() != [[0, 1], [1, 0]]:
+            raise InputError(
+                f"{table.place} could be a {size} x {size} matrix or a list of {size} edges. "
+                "Pass --format matrix or --format edgelist."
+            )
+    if matrix or not labels:
+        chosen, other = ("a matrix", "edgelist") if matrix else ("an edge list", "matrix")
+        table.notes.append(f"Read a small square table as {chosen}; see --format {other}.")
+    return matrix
+
+
+def _is_broken_matrix(table: Table, width: int) -> bool:
+    """Whether a table that is not square is still no edge list: wide, and all numbers."""
+    rows = table.rows[1:1000]
+    if width <= LIST_WIDTH or not rows or table.options.columns:
+        return False
+    cells = {cell for row in rows for cell in row[1:50]}
+    if not all(map(_is_value, cells)):
+        return False
+    zeros = sum(row[1:].count("0") + row[1:].count("0.0") for row in rows)
+    sparse = 3 * zeros > sum(map(len, rows))
+    return sparse or (len(table.rows) <= 2 * width and width > 2 * LIST_WIDTH)
+
+
+def _column_order(table: Table, top: list[str], left: list[str]) -> list[int]:
+    """For each row's agent, the column with its label."""
+    # R rewrites column names: 1 as X1 or V1, and "Ann Lee" as Ann.Lee.
+    for spell in (str, header_key, lambda name: re.sub(r"^[xv](?=\d)", "", header_key(name))):
+        columns = {spell(name): k for k, name in enumerate(top)}
+        if len(columns) == len(top) and set(columns) == set(map(spell, left)):
+            return [columns[spell(name)] for name in left]
+    if not set(top) & set(left) and any(
+        all(re.fullmatch(r"[VX]?\d+", name) for name in side) for side in (top, left)
+    ):
+        table.notes.append("Rows and columns have different labels; matched them by position.")
+        return list(range(len(top)))
+    row = next((k for k, name in enumerate(left) if name not in top), 0)
+    raise InputError(
+        f"{table.at(row + 1)}: the row {excerpt(left[row])} has no column of that name. "
+        "Give rows and columns the same labels."
+    )
+
+
+def _records(table: Table, grid: Grid) -> EdgeRecords:
+    table.skip_titles(grid.titles)
+    size, first = len(grid.body), int(grid.top is not None)
+    for labels in (grid.left, grid.top):
+        if labels and not _are_labels(labels):
+            name = "" if "" in labels else Counter(labels).most_common(1)[0][0]
+            raise InputError(
+                f"{table.place}: the label {excerpt(name)} is empty or repeated. "
+                "Give each agent a name of its own."
+            )
+    cells = [cell for row in grid.body for cell in row]
+    values = table.parse(cells, "weight", lambda k: table.at(first + k // size)).reshape(size, size)
+    labels = grid.left or grid.top
+    if grid.top and grid.left:
+        values = values[:, _column_order(table, grid.top, grid.left)]
+        if all(map(is_number, grid.left)) and not any(re.search(r"\d", name) for name in grid.top):
+            labels = grid.top
+    missing = np.isnan(values)
+    upper = np.triu_indices(size, 1)
+    halves = [missing[upper], missing.T[upper]]
+    triangle = size > 2 and any(a.all() and not b.any() for a, b in (halves, halves[::-1]))
+    if triangle:
+        table.notes.append("Only one triangle of the matrix is filled in, so it is undirected.")
+    else:
+        short = (
+            k
+            for k, row in enumerate(table.rows[first:], first)
+            if len(row) < size + bool(grid.left)
+        )
+        if table.delimiter and (row := next(short, None)) is not None:
+            raise InputError(f"{table.at(row)}: this row of the matrix is too short. Complete it.")
+        if missing.any():
+            table.notes.append(
+                f"Read {count_of(int(missing.sum()), 'empty or NA cell')} as no tie, with "
+                f"{count_of(int(missing.all(1).sum()), 'whole row')} among them."
+            )
+    records = from_matrix(np.nan_to_num(values), table.place)
+    records.labels = tuple(map(unescape, labels)) if labels else None
+    if not labels:
+        table.notes.append("The matrix has no labels, so its agents are numbered from 0.")
+    lines, listener = table.lines, records.listener
+    records.line_of = lambda record: lines[first + listener[record]]
+    records.mutual, records.notes = triangle, table.notes
+    return records

@@ -1,0 +1,82 @@
+"""Telling a network file's format from its content."""
+
+import re
+from importlib import import_module
+
+from jaxopinion.errors import InputError, suggest
+from jaxopinion.io.archives import Content, open_content
+from jaxopinion.io.options import ReadOptions
+from jaxopinion.io.records import EdgeRecords
+from jaxopinion.io.text import PathLike, marked_encoding
+
+# Each format's module has `read(content) -> EdgeRecords`, and is imported on first use.
+FORMATS = {
+    "edgelist": "tabular",
+    "matrix": "tabular",
+    "adjlist": "tabular",
+    "excel": "tabular",
+    "mtx": "matrix_market",
+    "gml": "gml",
+    "graphml": "graphml",
+    "gexf": "gexf",
+    "pajek": "pajek",
+    "dl": "ucinet",
+    "mat": "matlab",
+    "npz": "numpy_arrays",
+}
+ALIASES = {
+    **dict.fromkeys(["csv", "tsv", "txt", "table", "xlsx"], "excel"),
+    **dict.fromkeys(["edges", "edge-list", "snap", "konect"], "edgelist"),
+    **dict.fromkeys(["matrix-market", "matrixmarket"], "mtx"),
+    "adjacency": "matrix",
+    "net": "pajek",
+    "ucinet": "dl",
+    "matlab": "mat",
+    "npy": "npz",
+}
+SIGNATURES = {
+    "mtx": r"\A\s*%+ ?MatrixMarket",
+    "graphml": r"\A\s*(?=<)(?s:.*?)<(\w+:)?graphml[\s>]",
+    "gexf": r"\A\s*(?=<)(?s:.*?)<(\w+:)?gexf[\s>]",
+    "pajek": r"^[ \t]*\*vertices[ \t]+\d",
+    "dl": r"\A\s*dl[\s,]+(n|nr|nc|nm|format)\b(\s*=|\s+\w+(?s:.*?)\bdata\s*:)",
+    "gml": r"^[ \t]*(creator +\"[^\"\n]*\" +)?graph\s*\[",
+}
+SNIFFED_BYTES = 2**16
+
+
+def read_network_file(path: PathLike, options: ReadOptions) -> EdgeRecords:
+    if options.format is not None:
+        options.format = ALIASES.get(options.format.lower(), options.format.lower())
+        if options.format not in FORMATS:
+            raise InputError(
+                f"Unknown --format '{options.format}'. {suggest(options.format, FORMATS)}"
+            )
+    content = open_content(path, options)
+    module = FORMATS[options.format] if options.format else _detect(content)
+    return import_module(f"{__package__}.{module}").read(content)
+
+
+def _detect(content: Content) -> str:
+    data = content.data[:SNIFFED_BYTES]
+    if content.container:
+        return FORMATS[content.container]
+    if data.startswith(b"\x93NUMPY"):
+        return FORMATS["npz"]
+    if data[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM") or (
+        b"\0" in data[:4] and content.place.lower().endswith(".mat")
+    ):
+        return FORMATS["mat"]
+    head = data.decode(marked_encoding(data) or "utf-8", "replace")
+    head = head.lstrip("\ufeff").replace("\r", "\n")
+    for name, signature in SIGNATURES.items():
+        if re.search(signature, head, re.I | re.M):
+            return FORMATS[name]
+    if re.match(r'\s*(<[?!]|<html|\{\s*"|\[\s*[\[{]|(strict )?(di)?graph\b[^\n]*\{)', head, re.I):
+        raise InputError(
+            f"{content.place} is a web page, or XML, JSON or DOT of a kind that is not read. "
+            "Export the network as an edge list, GraphML, GEXF or GML."
+        )
+    if head.startswith("version https://git-lfs"):
+        raise InputError(f"{content.place} is a Git LFS pointer. Fetch the data: git lfs pull.")
+    return "tabular"

@@ -1,0 +1,161 @@
+"""Edge lists, with the conventions of SNAP, KONECT and Gephi."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxopinion.errors import InputError, count_of, some_of
+from jaxopinion.io.formats.edge_columns import DIRECTIONS, Layout
+from jaxopinion.io.numbers import INTEGER
+from jaxopinion.io.records import EdgeRecords, check_size
+from jaxopinion.io.spreadsheet import unescape
+from jaxopinion.io.table import Table
+from jaxopinion.io.text import excerpt
+
+# How pandas and numpy.savetxt write whole numbers that they hold as floats.
+WHOLE_FLOAT = re.compile(r"\d{1,15}\.0|\d\.\d{18}e\+0\d", re.ASCII)
+
+
+def number_agents(names: Sequence[str]) -> tuple[Sequence[str] | np.ndarray, dict[str, int]]:
+    """Labels and positions: in numeric order if all are integers, else as they first appear."""
+    distinct = list(dict.fromkeys(names))
+    labels: Sequence[str] | np.ndarray = tuple(distinct)
+    if all(map(INTEGER.fullmatch, distinct)):
+        distinct.sort(key=int)
+        labels = np.array(list(map(int, distinct)), dtype=np.int64)
+    return labels, {name: k for k, name in enumerate(distinct)}
+
+
+def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
+    _check_rows(table, layout)
+    sources = _whole_numbers(table, table.names(layout.source, "source"))
+    targets = _whole_numbers(table, [unescape(cell) for cell in table.column(layout.target)])
+    if is_bipartite(table.comments):
+        sources = [f"left-{name}" for name in sources]
+        targets = [name and f"right-{name}" for name in targets]
+        table.notes.append("The file is bipartite, so its ids were marked left- and right-.")
+    labels, index = number_agents([name for pair in zip(sources, targets) for name in pair if name])
+    if "" in targets:
+        alone = [source for source, target in zip(sources, targets) if not target]
+        table.notes.append(
+            f"Read {count_of(len(alone), 'row')} with no target as an agent only: {some_of(alone)}."
+        )
+    rows = np.flatnonzero([bool(target) for target in targets])
+    weight = _weights(table, layout.weight, rows)
+    if unknown := np.count_nonzero(np.isnan(weight)):
+        table.notes.append(f"Read {count_of(unknown, 'pair')} of weight NA as no tie.")
+        rows, weight = rows[~np.isnan(weight)], weight[~np.isnan(weight)]
+    lines = np.array(table.lines)[rows]
+    records = EdgeRecords(
+        table.place,
+        len(labels),
+        np.array([index[name] for name in sources], dtype=np.intp)[rows],
+        np.array([index.get(name, -1) for name in targets], dtype=np.intp)[rows],
+        weight,
+        labels,
+        line_of=lambda record: int(lines[record]),
+        notes=table.notes,
+    )
+    read_comments(records, table.comments)
+    if layout.direction is not None:
+        kinds = [cell.lower() for cell in table.column(layout.direction)]
+        for row in rows:
+            if kinds[row] not in DIRECTIONS:
+                raise InputError(
+                    f"{table.at(row)}: the type is {excerpt(kinds[row])}. "
+                    "Write Directed or Undirected."
+                )
+        records.declare_each(np.array([kind == "directed" for kind in kinds])[rows])
+    return records
+
+
+def _check_rows(table: Table, layout: Layout) -> None:
+    table.check_width(layout.width)
+    needed = max(layout.source, layout.target)
+    for row, cells in enumerate(table.rows):
+        # An empty target cell names an agent with no ties; a weight beside it belies that.
+        weighed = layout.weight is not None and any(cells[layout.weight :][:1])
+        if (table.delimiter and len(cells) <= needed) or (
+            weighed and not any(cells[layout.target :][:1])
+        ):
+            raise InputError(
+                f"{table.at(row)}: {excerpt(' '.join(cells).strip())} lacks a source or a target. "
+                "Complete or remove the row, or name the separator with --delimiter."
+            )
+    if table.delimiter == " " and not table.header and layout.width > 3:
+        widths = [len(cells) for cells in table.rows]
+        if min(widths) < layout.width and len(set(widths)) > 1 and not table.options.columns:
+            row = next(k for k, width in enumerate(widths) if width != widths[0])
+            raise InputError(
+                f"{table.at(row)}: {widths[row]} cells, where the first row has {widths[0]}. "
+                "If each row lists an agent's neighbours, pass --format adjlist; "
+                "otherwise name the weight with --column weight=3 or weight=none."
+            )
+
+
+def _whole_numbers(table: Table, names: list[str]) -> list[str]:
+    filled = [name for name in names if name]
+    if not filled or not all(WHOLE_FLOAT.fullmatch(n) and float(n).is_integer() for n in filled):
+        return names
+    note = "Read ids written like 1.0 as whole numbers."
+    if note not in table.notes:
+        table.notes.append(note)
+    return [name and str(int(float(name))) for name in names]
+
+
+def _weights(table: Table, position: int | None, rows: np.ndarray) -> np.ndarray:
+    if position is None or not any(table.column(position)):
+        return np.ones(len(rows))
+    weight = table.numbers(position, "weight")
+    absent = 0
+    for row in rows[np.isnan(weight[rows])]:
+        cells = table.rows[row]
+        if position >= len(cells) and table.delimiter:
+            weight[row] = 1
+            absent += 1
+        elif position >= len(cells) or cells[position].upper() not in ("NA", "N/A"):
+            raise InputError(
+                f"{table.at(row)}: the weight is empty or not a number. Fill it in (0 is no tie), "
+                "or pass --column weight=none to ignore the weights."
+            )
+    if absent:
+        table.notes.append(f"Gave weight 1 to {count_of(absent, 'row')} without a weight.")
+    return weight[rows]
+
+
+def is_bipartite(comments: Sequence[str]) -> bool:
+    return bool(comments and re.match(r"%\s*bip\b", comments[0]))
+
+
+def read_comments(records: EdgeRecords, comments: Sequence[str]) -> None:
+    """Apply what the comments above the edges declare."""
+    text = "\n".join(comments)
+    konect = re.match(r"%\s*(sym|asym|bip)\b", text)
+    if konect:
+        records.directed = konect[1] == "asym"
+    elif stated := re.search(
+        r"(?<!not )\b(un|non-?)?directed\b(?!\s*[:=]\s*(no|false|0))", text, re.I
+    ):
+        records.directed = not stated[1]
+    if konect and (sizes := re.search(r"^%\s*\d+ (\d{1,18}) \1\s*$", text, re.M)):
+        _add_unlisted(records, int(sizes[1]))
+    elif snap := re.search(r"\bNodes:\s*(\d{1,18})\s+Edges:\s*(\d{1,18})", text):
+        nodes, edges = int(snap[1]), int(snap[2])
+        check_size(nodes, edges, records.place)
+        if nodes != records.size or len(records.weight) not in (edges, 2 * edges):
+            records.notes.append(
+                f"The header counts {nodes:,} nodes and {edges:,} edges, but the file lists "
+                f"{records.size:,} and {len(records.weight):,}; it may be cut short."
+            )
+
+
+def _add_unlisted(records: EdgeRecords, size: int) -> None:
+    """KONECT numbers its nodes from 1 to the stated size, with or without edges."""
+    check_size(size, 0, records.place)
+    ids = records.labels
+    if isinstance(ids, np.ndarray) and records.size < size and ids[0] >= 1 and ids[-1] <= size:
+        added = count_of(size - records.size, "isolated agent")
+        records.notes.append(f"Added {added} that the header counts and no edge names.")
+        records.listener, records.speaker = ids[records.listener] - 1, ids[records.speaker] - 1
+        records.size, records.labels = size, np.arange(1, size + 1)

@@ -1,0 +1,170 @@
+"""Logs of opinions seen and effort spent."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from jaxopinion.campaign.log import Log
+from jaxopinion.errors import InputError, count_of, some_of
+from jaxopinion.io.archives import open_content
+from jaxopinion.io.options import ReadOptions
+from jaxopinion.io.roles import (
+    AGENT_HEADERS,
+    find_columns,
+    place_agents,
+    read_opinions,
+    require_columns,
+)
+from jaxopinion.io.spreadsheet import write_csv
+from jaxopinion.io.table import Table
+from jaxopinion.io.text import PathLike, excerpt
+from jaxopinion.limits import check_limit, check_memory
+from jaxopinion.model.network import Network
+from jaxopinion.model.scale import UNIT, Scale
+
+HEADERS = {
+    "round": ("round", "t", "time", "step", "wave"),
+    "agent": AGENT_HEADERS,
+    "opinion": ("opinion",),
+    "effort": ("effort",),
+}
+BUDGET_TOLERANCE = 1e-9
+# How far a noisy observation may pass the unit range: this many deviations, or the least slack.
+NOISE_DEVIATIONS, LEAST_SLACK = 6, 0.1
+
+
+def read_log(
+    path: PathLike,
+    *,
+    network: Network | None = None,
+    add_isolated: bool = False,
+    scale: Scale = UNIT,
+    noise: float = 0.0,
+    budget: float = math.inf,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+) -> Log:
+    """Read a log. Its agents follow `network` where one is given; `noise` is on the unit scale."""
+    options = ReadOptions("log", None, columns or {}, sheet, encoding, delimiter, decimal)
+    table = Table.read(open_content(path, options))
+    positions = find_columns(table, HEADERS)
+    require_columns(table, positions, list(HEADERS))
+    first_round, round_of = _read_rounds(table, positions["round"])
+    names = table.names(positions["agent"], "agent")
+    agents, agent_of = _place(table, names, network, add_isolated)
+    _refuse_repeats(table, round_of * len(agents) + agent_of, names, round_of + first_round)
+    slack = max(NOISE_DEVIATIONS * noise, LEAST_SLACK)
+    seen = read_opinions(table, positions["opinion"], "opinion", scale, slack)
+    outside = np.count_nonzero((seen < 0) | (seen > 1))
+    if outside and noise == 0:
+        table.notes.append(
+            f"Kept {count_of(outside, 'opinion')} slightly outside [{scale.low:g}, "
+            f"{scale.high:g}] as noisy observations; see --noise and --scale."
+        )
+    spent = _read_effort(table, positions["effort"], round_of, first_round, budget)
+
+    shape = (int(round_of.max()) + 1, len(agents))
+    check_memory(24 * shape[0] * shape[1], f"The log {table.place}", "Use fewer rounds or agents.")
+    opinions, effort = np.full(shape, np.nan), np.zeros(shape)
+    opinions[round_of, agent_of], effort[round_of, agent_of] = seen, spent
+    if missing := int(np.isnan(opinions).sum()):
+        table.notes.append(
+            f"{count_of(missing, 'opinion')} missing: "
+            f"{count_of(int(np.isnan(seen).sum()), 'empty cell')} and "
+            f"{count_of(opinions.size - len(seen), 'absent row')}, whose effort is taken as 0."
+        )
+    if effort[-1].any():
+        opinions = np.vstack([opinions, np.full(len(agents), np.nan)])
+        table.notes.append(
+            f"The last round has effort, so round {first_round + shape[0]} was added "
+            "with every opinion missing."
+        )
+    else:
+        effort = effort[:-1]
+    return Log(agents, opinions, effort, first_round, tuple(table.notes), table.place)
+
+
+def write_log(path: PathLike, log: Log, scale: Scale = UNIT) -> None:
+    """Write a log at full precision, with opinions on `scale`."""
+    opinions = scale.from_unit(np.asarray(log.opinions, dtype=float))
+    effort = np.vstack([log.effort, np.full(len(log.agents), np.nan)])
+    rows = (
+        (log.first_round + step, *cells)
+        for step in range(len(opinions))
+        for cells in zip(log.agents, opinions[step].tolist(), effort[step].tolist())
+    )
+    write_csv(path, list(HEADERS), rows)
+
+
+def _read_rounds(table: Table, position: int) -> tuple[int, np.ndarray]:
+    """The first round, and each row's round counted from it."""
+    rounds = table.numbers(position, "round")
+    for row in np.flatnonzero((rounds != np.round(rounds)) | (np.abs(rounds) > 2**53))[:1]:
+        raise InputError(
+            f"{table.at(row)}: the round {excerpt(table.column(position)[row])} is not a whole "
+            "number. Number the rounds 0, 1, 2 and so on."
+        )
+    distinct, first_rows, round_of = np.unique(
+        rounds.astype(np.int64), return_index=True, return_inverse=True
+    )
+    for gap in np.flatnonzero(np.diff(distinct) > 1)[:1]:
+        raise InputError(
+            f"{table.at(first_rows[gap + 1])}: round {distinct[gap + 1]} follows round "
+            f"{distinct[gap]}, so round {distinct[gap] + 1} is skipped. Add its rows, with "
+            "empty opinions if there was no survey, or renumber the rounds."
+        )
+    check_limit("horizon", len(distinct) - 1, table.place)
+    return int(distinct[0]), round_of
+
+
+def _place(
+    table: Table, names: list[str], network: Network | None, add_isolated: bool
+) -> tuple[tuple[str, ...], np.ndarray]:
+    """The log's agents, and each row's position among them."""
+    agents = distinct = tuple(dict.fromkeys(names))
+    positions = np.arange(len(distinct))
+    if network is not None:
+        positions, added = place_agents(
+            distinct, lambda k: table.at(names.index(distinct[k])), network, add_isolated
+        )
+        agents = (*network.agents, *added)
+        if added:
+            table.notes.append(f"Added {count_of(len(added), 'isolated agent')}: {some_of(added)}.")
+    index = dict(zip(distinct, positions.tolist()))
+    return agents, np.array([index[name] for name in names])
+
+
+def _refuse_repeats(table: Table, keys: np.ndarray, names: list[str], rounds: np.ndarray) -> None:
+    _, first_rows, group = np.unique(keys, return_index=True, return_inverse=True)
+    for row in np.flatnonzero(first_rows[group] != np.arange(len(keys)))[:1]:
+        raise InputError(
+            f"{table.at(row)}: repeated row for agent {excerpt(names[row])} in round "
+            f"{rounds[row]}, first given on line {table.lines[first_rows[group[row]]]}. Keep one."
+        )
+
+
+def _read_effort(
+    table: Table, position: int, round_of: np.ndarray, first_round: int, budget: float
+) -> np.ndarray:
+    effort = table.numbers(position, "effort")
+    for row in np.flatnonzero(effort < 0)[:1]:
+        raise InputError(
+            f"{table.at(row)}: negative effort, {effort[row]:g}. Give what was spent: 0 or more."
+        )
+    if empty := np.count_nonzero(np.isnan(effort) & (round_of < round_of.max())):
+        table.notes.append(f"Took {count_of(empty, 'empty effort')} before the last round as 0.")
+    effort = np.nan_to_num(effort)
+    order = np.argsort(round_of, kind="stable")
+    with np.errstate(over="ignore"):
+        total = np.cumsum(effort[order])
+    for step in np.flatnonzero(total > budget * (1 + BUDGET_TOLERANCE))[:1]:
+        raise InputError(
+            f"{table.at(order[step])}: the budget of {budget:.12g} is overspent here, in round "
+            f"{first_round + round_of[order[step]]}; the log spends {total[-1]:.12g} in all. "
+            "Raise --budget or correct the effort."
+        )
+    return effort
