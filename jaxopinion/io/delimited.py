@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -30,6 +31,11 @@ class Cells:
     delimiter: str | None = None
 
 
+def uniform_spelling(text: str) -> str:
+    """Make text that looks the same be the same: no-break spaces, decomposed accents."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\xa0", " "))
+
+
 def split_words(line: str) -> list[str]:
     """Split at blanks, except inside double quotes."""
     if '"' not in line:
@@ -42,6 +48,9 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return split_words(
             INLINE_COMMENT.sub("", line) if "#" in line and '"' not in line else line
         )
+    if delimiter == "\t" and "\t" not in line and all(map(is_number, split_line(line, " "))):
+        # Someone typed a row with spaces into a file of tabs.
+        return split_line(line, " ")
     if '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]
     try:
@@ -60,7 +69,7 @@ def check_text_memory(text: str, place: str) -> None:
 
 def split_text(text: str, place: str, options: ReadOptions, notes: list[str]) -> Cells:
     check_text_memory(text, place)
-    lines = text.split("\n")
+    lines = uniform_spelling(text).split("\n")
     delimiter = options.delimiter
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.I):
         delimiter, lines[0] = delimiter or declared[1], ""
@@ -92,13 +101,13 @@ def detect_delimiter(lines: list[str]) -> str:
     if 2 * splits[best] < len(sample) or not splits[best]:
         return " "
     words = [split_words(line) for line in sample]
-    if best in "\t," and len(set(map(len, words))) == 1 and len(words[0]) > 1:
-        if best == "," and _commas_are_decimal(words, plain):
-            return " "
-        mixed_blanks = best == "\t" and any(" " in line.strip() for line in sample)
+    if best == "," and min(map(len, words)) > 1 and _commas_are_decimal(words, plain):
+        return " "
+    if best == "\t" and len(set(map(len, words))) == 1 and len(words[0]) > 1:
+        mixed_blanks = any(" " in line.strip() for line in sample)
         if mixed_blanks and all(is_number(word) for row in words for word in row):
             return " "
-        if best == "\t" and splits[best] < len(sample):
+        if splits[best] < len(sample):
             return " "
     return best
 
@@ -156,20 +165,17 @@ def _restore_marked_names(
     if not fitting:
         return
     below = {n: row for n, row in fitting.items() if not cells.lines or n > cells.lines[0]}
-    if options.kind != "network":
-        restored = below
-    elif any(
-        cell[:1] in ("#", "%") for row in (*cells.rows, *fitting.values()) for cell in row[1:2]
-    ):
+    second_cells = (row[1] for row in (*cells.rows, *fitting.values()) if row[1:])
+    restored = {}
+    if options.kind == "network" and any(cell.startswith(("#", "%")) for cell in second_cells):
         restored = fitting
-    else:
-        restored = below if len(below) >= len(cells.rows) - 1 > -1 and len(below) > 1 else {}
-        restored = restored if cells.rows else fitting
-        if below and not restored:
-            notes.append(
-                f"Skipped {count_of(len(below), 'line')} starting with # or % as comments, first "
-                f"line {min(below)}; put a name that starts so in double quotes."
-            )
+    elif options.kind != "network" or len(below) > len(cells.rows):
+        restored = below
+    elif below:
+        notes.append(
+            f"Skipped {count_of(len(below), 'line')} starting with # or % as comments, first "
+            f"line {min(below)}; put a name that starts so in double quotes."
+        )
     if restored:
         merged = sorted([*zip(cells.lines, cells.rows), *restored.items()])
         cells.lines, cells.rows = [n for n, _ in merged], [row for _, row in merged]

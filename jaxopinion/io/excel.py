@@ -3,7 +3,7 @@
 import io
 
 from jaxopinion.io.archives import Content
-from jaxopinion.io.delimited import BYTES_PER_CELL, Cells, split_text
+from jaxopinion.io.delimited import BYTES_PER_CELL, Cells, split_text, uniform_spelling
 from jaxopinion.io.numbers import TWO_READINGS
 from jaxopinion.io.text import reading_as
 from jaxopinion.limits import check_memory
@@ -49,4 +49,4 @@ def _text(value: object) -> str:
         text = str(int(value)) if value.is_integer() else repr(value)
         # A stored number has one reading, whatever the decimal mark of the text cells is.
         return text + "0" if TWO_READINGS.fullmatch(text) else text
-    return "" if value is None else str(value).strip()
+    return "" if value is None else uniform_spelling(str(value)).strip()

@@ -54,12 +54,13 @@ def read_log(
     positions = find_columns(table, HEADERS)
     require_columns(table, positions, list(HEADERS))
     first_round, round_of = _read_rounds(table, positions["round"])
+    _refuse_shifted_cells(table, round_of)
     names = table.names(positions["agent"], "agent")
     agents, agent_of = _place(table, names, network, add_isolated)
     _refuse_repeats(table, round_of * len(agents) + agent_of, names, round_of + first_round)
     slack = max(NOISE_DEVIATIONS * noise, LEAST_SLACK)
     seen = read_opinions(table, positions["opinion"], "opinion", scale, slack)
-    outside = np.count_nonzero((seen < 0) | (seen > 1))
+    outside = int(np.sum((seen < 0) | (seen > 1)))
     if outside and noise == 0:
         table.notes.append(
             f"Kept {count_of(outside, 'opinion')} slightly outside [{scale.low:g}, "
@@ -121,6 +122,17 @@ def _read_rounds(table: Table, position: int) -> tuple[int, np.ndarray]:
     return int(distinct[0]), round_of
 
 
+def _refuse_shifted_cells(table: Table, round_of: np.ndarray) -> None:
+    """Between spaces an empty cell leaves no trace, so an effort could pass for an opinion."""
+    if table.delimiter != " " or not table.header:
+        return
+    short = np.array([len(row) < len(table.header) for row in table.rows])
+    for row in np.flatnonzero(short & (round_of < round_of.max()))[:1]:
+        raise InputError(
+            f"{table.at(row)}: a cell is missing, and spaces do not show which. Write NA there."
+        )
+
+
 def _place(
     table: Table, names: list[str], network: Network | None, add_isolated: bool
 ) -> tuple[tuple[str, ...], np.ndarray]:
@@ -155,7 +167,7 @@ def _read_effort(
         raise InputError(
             f"{table.at(row)}: negative effort, {effort[row]:g}. Give what was spent: 0 or more."
         )
-    if empty := np.count_nonzero(np.isnan(effort) & (round_of < round_of.max())):
+    if empty := int(np.sum(np.isnan(effort) & (round_of < round_of.max()))):
         table.notes.append(f"Took {count_of(empty, 'empty effort')} before the last round as 0.")
     effort = np.nan_to_num(effort)
     order = np.argsort(round_of, kind="stable")

@@ -61,7 +61,7 @@ def from_matrix(matrix: Any, place: str = "the matrix") -> EdgeRecords:
         listener, speaker, weight = entries.row[stored], entries.col[stored], entries.data[stored]
     else:
         dense = np.asarray(matrix)
-        check_size(shape[0], np.count_nonzero(dense), place)
+        check_size(shape[0], int(np.count_nonzero(dense)), place)
         listener, speaker = np.nonzero(dense)
         weight = dense[listener, speaker]
     return EdgeRecords(place, shape[0], listener, speaker, weight.astype(float), is_matrix=True)

@@ -96,7 +96,8 @@ def assemble(records: EdgeRecords, directed: bool | None, negative: str) -> Netw
     speaker = matrix.indices.astype(np.intp)
     if against := np.count_nonzero((matrix.data < 0) & (directed or listener <= speaker)):
         notes.append(
-            f"{count_of(against, 'edge')} with a negative weight; to simulate, pass --negative drop."
+            f"Found {count_of(int(against), 'edge')} with a negative weight; "
+            "to simulate, pass --negative drop."
         )
     return Network(
         records.size,

@@ -1,12 +1,12 @@
 """What agents files and logs share: columns found by header, and agents found by name."""
 
 import difflib
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from jaxopinion.errors import InputError, count_of, some_of
+from jaxopinion.io.delimited import uniform_spelling
 from jaxopinion.io.numbers import is_number
 from jaxopinion.io.table import TITLE_ROWS, Table, header_key
 from jaxopinion.io.text import excerpt
@@ -102,7 +102,7 @@ def read_opinions(
 
 
 def _name_key(name: str) -> str:
-    return unicodedata.normalize("NFC", name.strip().replace("\r", "\n"))
+    return uniform_spelling(name).strip().replace("\r", "\n")
 
 
 def place_agents(

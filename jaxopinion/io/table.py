@@ -11,6 +11,7 @@ from jaxopinion.io.archives import Content
 from jaxopinion.io.delimited import Cells, split_line, split_text
 from jaxopinion.io.numbers import (
     TRUTH,
+    TWO_READINGS,
     AmbiguousNumber,
     decimal_marks,
     is_missing,
@@ -134,10 +135,9 @@ class Table:
                     f"{role}. Give each its own with {self.options.flag('column')}."
                 )
 
-    def check_width(self, width: int, full: bool = False) -> None:
-        """Refuse rows with cells past `width`, and if `full` those with fewer."""
+    def check_width(self, width: int) -> None:
         for row, cells in enumerate(self.rows):
-            if any(cells[width:]) or (full and len(cells) < width):
+            if any(cells[width:]):
                 raise InputError(
                     f"{self.at(row)}: {count_of(len(cells), 'cell')} where {width} are expected. "
                     "Put names and numbers that hold the delimiter in double quotes, "
@@ -177,7 +177,8 @@ class Table:
     ) -> np.ndarray:
         values = dict.fromkeys(cells, np.nan)
         commas = any("," in cell for cell in values)
-        decimal = self.decimal if commas or self.delimiter != "," else self.options.decimal
+        doubtful = commas or any(map(TWO_READINGS.fullmatch, values))
+        decimal = self.decimal if doubtful else None
         if decimal is None and not commas:
             decimal = "."
         for cell in values:

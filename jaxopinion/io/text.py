@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import stat
 import warnings
 from collections.abc import Iterator
@@ -89,7 +90,7 @@ def decode(data: bytes, place: str, encoding: str | None, notes: list[str]) -> s
         try:
             text = data.decode(chosen or "utf-8")
         except UnicodeDecodeError:
-            if chosen or b"\0" in data:
+            if chosen or not _could_be_western(data):
                 raise
             text = data.decode("cp1252")
             notes.append(
@@ -103,7 +104,7 @@ def decode(data: bytes, place: str, encoding: str | None, notes: list[str]) -> s
     except ValueError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{place}, line {line}: this is not {chosen or 'UTF-8 or Windows-1252'} text. "
+            f"{place}, line {line}: this is not plain {chosen or 'UTF-8 or Windows-1252'} text. "
             "Save the file as UTF-8, or name its code page with --encoding."
         ) from None
     if "\0" in text:
@@ -113,6 +114,13 @@ def decode(data: bytes, place: str, encoding: str | None, notes: list[str]) -> s
     # Joined files keep their marks, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _could_be_western(data: bytes) -> bool:
+    """Windows-1252 decodes nearly anything, so look for signs that it would garble the text."""
+    other_script = re.search(rb"[\xa1-\xff]{4}|([\x82\x83].){2}|\0", data, re.S)
+    partly_utf8 = re.search(rb"[\xc3-\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]", data)
+    return not other_script and not partly_utf8
 
 
 @contextmanager

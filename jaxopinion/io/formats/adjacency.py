@@ -65,7 +65,7 @@ def _grids(table: Table, titles: int) -> list[Grid]:
     """The readings whose shape fits, with the best evidence first."""
     rows = table.rows[titles:]
     width = max(max(k for k, cell in enumerate(row, 1) if cell) for row in rows)
-    if table.delimiter and len(set(map(len, rows[1:]))) > 1 and table.delimiter == " ":
+    if table.delimiter == " " and len(set(map(len, rows[1:]))) > 1:
         return []
     first = rows[0]
     rows = [(row + [""] * width)[:width] for row in rows]
@@ -95,55 +95,73 @@ def _grids(table: Table, titles: int) -> list[Grid]:
 
 
 def _is_matrix(table: Table, grid: Grid) -> bool:
+    """Whether a reading whose shape fits is likelier than an edge list of that shape."""
     size = len(grid.body)
     if grid.top and grid.left:
         corner = table.rows[grid.titles][0]
         if set(grid.top) == set(grid.left) and (size > 1 or not corner):
             return True
-        if size < LIST_WIDTH and corner:
-            return False
+        if size <= LIST_WIDTH:
+            # Otherwise this is an edge list with row numbers, whose ids are seldom 0 or 1 only.
+            hollow = not any(parse_number(row[k], ".") for k, row in enumerate(grid.body))
+            numeric = all(_is_value(cell) for row in grid.body for cell in row)
+            return size > 1 and not corner and hollow and numeric
+        return True
     labels = grid.top or grid.left or []
-    counted = labels in ([str(k + start) for k in range(size)] for start in (0, 1))
     numbered = any(map(is_number, labels))
-    if size > LIST_WIDTH:
-        return not numbered or counted or not {"0", "1"} & set(labels) or len(set(labels)) == size
-    if size == 1 or (numbered and (size == 2 or not (counted or size == LIST_WIDTH))):
+    counted = labels in ([str(k + start) for k in range(size)] for start in (0, 1))
+    if size > LIST_WIDTH and (counted or not numbered):
+        return True
+    if size == 1 or (numbered and size < (3 if counted else LIST_WIDTH)):
         return False
     values = np.array([[parse_number(cell, ".") for cell in row] for row in grid.body], float)
-    ends = values[:, :2]
-    if np.isnan(values[:, 0]).any() or np.any((np.nan_to_num(ends) % 1 != 0) | (ends < 0)):
-        return not numbered or counted
-    values = np.nan_to_num(values)
+    verdict = _judge_values(np.nan_to_num(values), grid, numbered)
+    if verdict is None:
+        raise InputError(
+            f"{table.place} could be a {size} x {size} matrix or a list of {size} edges. "
+            "Pass --format matrix or --format edgelist."
+        )
+    if verdict or not labels:
+        chosen, other = ("a matrix", "edgelist") if verdict else ("an edge list", "matrix")
+        table.notes.append(f"Read the table as {chosen}; pass --format {other} if it is not.")
+    return verdict
+
+
+def _judge_values(values: np.ndarray, grid: Grid, numbered: bool) -> bool | None:
+    """Whether a few numbers look like a matrix, or None where both readings are as good."""
+    size = len(values)
     hollow, symmetric = not values.diagonal().any(), np.array_equal(values, values.T)
     binary = bool(np.isin(values, (0, 1)).all())
-    if size == 2 and labels:
-        matrix = hollow or (grid.left is not None and (binary or symmetric))
-    elif size == 2:
-        matrix = False
-    else:
-        wide = size == LIST_WIDTH or grid.left is not None
-        timed = values[:, -1].min() > 1000 > values[:, -2].max()
-        matrix = (
-            hollow
-            or binary
-            or (wide and not timed and (not numbered or counted) and not (numbered and size == 3))
-        )
-    if not matrix and not labels:
-        doubtful = symmetric if size > 2 else hollow and (symmetric or not values.any(1).all())
-        if doubtful and values.tolist() != [[0, 1], [1, 0]]:
-            raise InputError(
-                f"{table.place} could be a {size} x {size} matrix or a list of {size} edges. "
-                "Pass --format matrix or --format edgelist."
-            )
-    if matrix or not labels:
-        chosen, other = ("a matrix", "edgelist") if matrix else ("an edge list", "matrix")
-        table.notes.append(f"Read a small square table as {chosen}; see --format {other}.")
-    return matrix
+    if numbered:
+        return hollow or binary or bool(np.all(np.abs(values.clip(-2, 2).sum(1) - 1) < 0.01))
+    # Read as an edge list, these two columns would be ids.
+    if np.any(values[:, :2] % 1 != 0):
+        return True
+    if size == 2 and (grid.top or grid.left):
+        return (binary or symmetric) if grid.left else hollow and (binary or symmetric)
+    if size == 2:
+        # "0 1" and "1 0" are the same network either way.
+        doubtful = hollow and (symmetric != binary)
+        return None if doubtful else False
+    if hollow or binary:
+        return True
+    if grid.left:
+        return True
+    if size == LIST_WIDTH:
+        # The fourth column of an edge list is a time: large, or in order.
+        last = values[:, -1]
+        timed = last.min() > values[:, :-1].max() or np.all(np.diff(last) > 0)
+        return symmetric or not timed
+    return None if symmetric and not grid.top else False
 
 
 def _is_broken_matrix(table: Table, width: int) -> bool:
     """Whether a table that is not square is still no edge list: wide, and all numbers."""
-    rows = table.rows[1:1000]
+    first, *rows = table.rows[:1000]
+    labelled = len(rows) > 1 and not first[0] and all(row[0] in first[1:] for row in rows[:2])
+    # A data frame of edges numbers its rows and columns alike too, but it is narrow.
+    if labelled and (width > LIST_WIDTH or not is_number(first[1])):
+        return True
     if width <= LIST_WIDTH or not rows or table.options.columns:
         return False
     cells = {cell for row in rows for cell in row[1:50]}

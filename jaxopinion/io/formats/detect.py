@@ -14,6 +14,7 @@ FORMATS = {
     "edgelist": "tabular",
     "matrix": "tabular",
     "adjlist": "tabular",
+    "table": "tabular",
     "excel": "tabular",
     "mtx": "matrix_market",
     "gml": "gml",
@@ -25,7 +26,8 @@ FORMATS = {
     "npz": "numpy_arrays",
 }
 ALIASES = {
-    **dict.fromkeys(["csv", "tsv", "txt", "table", "xlsx"], "excel"),
+    **dict.fromkeys(["csv", "tsv", "txt"], "table"),
+    "xlsx": "excel",
     **dict.fromkeys(["edges", "edge-list", "snap", "konect"], "edgelist"),
     **dict.fromkeys(["matrix-market", "matrixmarket"], "mtx"),
     "adjacency": "matrix",

@@ -36,6 +36,7 @@ ENDS = (
 )
 FILLER = re.compile(r"(node|vertex|user|agent)?(id|name)?$|^(node|id)(?=.)")
 WEIGHTS = ("weight", "weights", "w", "value", "strength", "count", "rating", "score", "tie")
+NOT_AN_END = ("weight", "opinion", "openness", "susceptibility", "effort", "round", "time")
 NOT_WEIGHT = re.compile(
     r"time|date|year|month|wave|round|layer|type|label|index|unnamed|^(t|ts|day|key|row|)$|id$"
 )
@@ -77,9 +78,8 @@ def find_named_header(table: Table) -> bool:
         names = {cells[end] for end in ends}
         rows = table.rows[:SAMPLE_ROWS]
         below = rows[rows.index(cells) :] if cells in rows else rows
-        return (ends == (0, 1) and header_key(cells[0]) == "source") or not any(
-            names.intersection(row) for row in below if row != cells
-        )
+        recurs = any(names.intersection(row) for row in below if row != cells)
+        return not recurs
 
     return options.header is not False and table.find_header(recognise)
 
@@ -133,6 +133,9 @@ def _find_other_header(table: Table) -> None:
         return any(is_text(row, k) for k, number in enumerate(numeric) if number)
 
     def is_title(row: list[str]) -> bool:
+        words = " ".join(row).replace(",", " ").replace(";", " ").split()
+        if len(words) > 1 and all(map(is_number, words[:2])):
+            return False  # An edge with the wrong delimiter, which must be reported.
         filled = sum(map(bool, row))
         prose = filled > width and is_text(row, 0) and row[0] not in names
         return (filled == 1 and (len(row) == 1 or row[0] not in names)) or prose
@@ -149,7 +152,7 @@ def _find_other_header(table: Table) -> None:
         table.notes.append(
             f"Read {excerpt(' '.join(last))} as a header; pass --no-header if it is an edge."
         )
-    elif choice or (choice is None and _is_paired_header(rows[above], rows[above + 1 :])):
+    elif choice or (choice is None and _is_bare_header(rows[above], rows[above + 1 :])):
         table.take_header(above)
         if not choice:
             table.notes.append("Read the first row as a header; pass --no-header if it is an edge.")
@@ -163,10 +166,12 @@ def _find_other_header(table: Table) -> None:
             )
 
 
-def _is_paired_header(first: list[str], rest: list[list[str]]) -> bool:
-    """`name1,name2` or `person_a,person_b`, above names that look different."""
+def _is_bare_header(first: list[str], rest: list[list[str]]) -> bool:
+    """An empty cell above row numbers, or a pair like `name1,name2` above other names."""
     if len(first) < 2 or not rest:
         return False
+    if not first[0]:
+        return len(first) > 2 and all(first[1:]) and all(row[0].isdigit() for row in rest)
     left, right = header_key(first[0]), header_key(first[1])
     stem = left[:-1]
     if stem != right[:-1] or left[-1:] + right[-1:] not in ("12", "ab", "ij", "uv", "xy"):
@@ -194,6 +199,13 @@ def _ends(table: Table, width: int) -> tuple[int, int]:
     guessed = not named and None in (source, target)
     source = free.pop(0) if source is None else source
     target = free.pop(0) if target is None else target
+    for role, end in (("source", source), ("target", target)):
+        title = header_key(table.title(end))
+        if guessed and role not in table.options.columns and title in NOT_AN_END:
+            raise InputError(
+                f"{table.place} has no {role} column: column {end + 1} is {table.title(end)}. "
+                f"An edge list needs two columns of names; pick one with --column {role}=NAME."
+            )
     if guessed and (table.header or source):
         table.notes.append(
             f"Took columns {table.title(source)} and {table.title(target)} as source and target; "
@@ -219,6 +231,15 @@ def _is_time(table: Table, position: int, clock_only: bool = False) -> bool:
         return False
     calendar = all(re.fullmatch(r"(19|20)\d\d([01]\d[0-3]\d)?", cell) for cell in cells)
     return calendar or (len(values) >= 100 and high >= 10_000 and values == sorted(values))
+
+
+def _is_opinion_series(table: Table) -> bool:
+    """Many rows in the order of their second column, with fractions in the third."""
+    times, values = (table.column(k, SAMPLE_ROWS) for k in (1, 2))
+    if len(times) < 100 or not all(re.fullmatch(r"\d{1,18}", time) for time in times):
+        return False
+    fractions = sum(value.startswith("0.") for value in values)
+    return times == sorted(times, key=int) and fractions > 0.9 * len(values)
 
 
 def _guess_weight(table: Table, others: list[int]) -> int | None:
@@ -256,6 +277,8 @@ def _guess_weight(table: Table, others: list[int]) -> int | None:
                 "column, or pass --format adjlist if each row lists an agent's neighbours."
             )
         return None
+    if not header and _is_opinion_series(table):
+        table.notes.append("This may be an opinion series (agent, time, value), for --agents.")
     table.notes.append(
         f"Took column {table.title(weight)} as the weight; --column weight=none ignores it."
     )

@@ -43,7 +43,7 @@ def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
         )
     rows = np.flatnonzero([bool(target) for target in targets])
     weight = _weights(table, layout.weight, rows)
-    if unknown := np.count_nonzero(np.isnan(weight)):
+    if unknown := int(np.isnan(weight).sum()):
         table.notes.append(f"Read {count_of(unknown, 'pair')} of weight NA as no tie.")
         rows, weight = rows[~np.isnan(weight)], weight[~np.isnan(weight)]
     lines = np.array(table.lines)[rows]
@@ -60,7 +60,7 @@ def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
     read_comments(records, table.comments)
     if layout.direction is not None:
         kinds = [cell.lower() for cell in table.column(layout.direction)]
-        for row in rows:
+        for row in rows.tolist():
             if kinds[row] not in DIRECTIONS:
                 raise InputError(
                     f"{table.at(row)}: the type is {excerpt(kinds[row])}. "
@@ -76,16 +76,15 @@ def _check_rows(table: Table, layout: Layout) -> None:
     for row, cells in enumerate(table.rows):
         # An empty target cell names an agent with no ties; a weight beside it belies that.
         weighed = layout.weight is not None and any(cells[layout.weight :][:1])
-        if (table.delimiter and len(cells) <= needed) or (
-            weighed and not any(cells[layout.target :][:1])
-        ):
+        aimless = weighed and not any(cells[layout.target :][:1])
+        if aimless or (table.delimiter and len(cells) <= needed):
             raise InputError(
                 f"{table.at(row)}: {excerpt(' '.join(cells).strip())} lacks a source or a target. "
                 "Complete or remove the row, or name the separator with --delimiter."
             )
     if table.delimiter == " " and not table.header and layout.width > 3:
         widths = [len(cells) for cells in table.rows]
-        if min(widths) < layout.width and len(set(widths)) > 1 and not table.options.columns:
+        if len(set(widths)) > 1 and not table.options.columns:
             row = next(k for k, width in enumerate(widths) if width != widths[0])
             raise InputError(
                 f"{table.at(row)}: {widths[row]} cells, where the first row has {widths[0]}. "

@@ -13,6 +13,7 @@ from pyarrow import csv
 
 from jaxopinion.errors import InputError
 from jaxopinion.io.archives import Content
+from jaxopinion.io.delimited import uniform_spelling
 from jaxopinion.io.formats.edge_columns import (
     DIRECTIONS,
     SAMPLE_ROWS,
@@ -60,7 +61,7 @@ def read_large(content: Content) -> EdgeRecords | None:
     for tidy in (False, True):
         try:
             if tidy:
-                data, start = _tidied(data[start:], table.delimiter == " "), 0
+                data, start = _tidied(data[start:], (table.delimiter or " ").encode()), 0
             return _parse(table, layout, data, start)
         except (pa.ArrowException, Irregular):
             continue
@@ -76,17 +77,21 @@ def _as_utf8(content: Content) -> bytes:
     return data if plain and not old_mac and b"\0" not in data else content.text().encode()
 
 
-def _tidied(body: bytes, blank_separated: bool) -> bytes:
+def _tidied(body: bytes, delimiter: bytes) -> bytes:
     """Without comments and uneven blanks, and with every line where it was."""
     body = body.replace(b"\r", b"")
     if b"#" in body or b"%" in body:
         body = COMMENT_LINE.sub(b"", body)
-    if blank_separated:
+    if b'"' in body:
+        return body
+    if delimiter == b" ":
         body = body.replace(b"\t", b" ")
         while b"  " in body:
             body = body.replace(b"  ", b" ")
         return body.replace(b" \n", b"\n").replace(b"\n ", b"\n").strip(b" ")
-    return body
+    for padded in (b" " + delimiter, delimiter + b" "):
+        body = body.replace(padded, delimiter)
+    return body.replace(b" \n", b"\n").replace(delimiter + b"\n", b"\n")
 
 
 def _parse(table: Table, layout: Layout, data: bytes, start: int) -> EdgeRecords:
@@ -119,6 +124,12 @@ def _parse(table: Table, layout: Layout, data: bytes, start: int) -> EdgeRecords
         labels, listener, speaker = _number_integers(ends)
     else:
         labels, listener, speaker = _number_names(ends, blank_separated)
+    if (
+        table.header
+        and not isinstance(labels, np.ndarray)
+        and table.header[layout.source] in labels
+    ):
+        raise Irregular  # Joined files repeat their header.
     first_line = table.lines[0]
 
     def line_of(record: int) -> int:
@@ -175,7 +186,7 @@ def _number_names(
         raise Irregular
     encoded = pa.chunked_array(ends[0].chunks + ends[1].chunks).dictionary_encode().combine_chunks()
     names = encoded.dictionary.to_pylist()
-    if any(map(IRREGULAR_NAME.search, names)):
+    if any(IRREGULAR_NAME.search(name) or uniform_spelling(name) != name for name in names):
         raise Irregular
     if blank_separated and any(len(name.split()) > 1 for name in names):
         raise Irregular
