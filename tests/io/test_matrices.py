@@ -70,6 +70,7 @@ def test_the_format_settles_a_table_with_two_readings(load):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("0 1 0 0\n0 0 1 0\n0 0 0 1\n", "must be square"),
         ("0 1 0 0 1\n1 0 0 1 0\n0 0 0 1 0\n", "must be square"),
         (",a,b,c\na,0,1,0\nb,0,0,1\n", "must be square"),
         (",a,b,c\na,0,1,0\nb,0,0,1\nd,1,0,0\n", "line 4: the row 'd' has no column"),

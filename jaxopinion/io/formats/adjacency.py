@@ -37,10 +37,8 @@ def read_matrix(table: Table) -> EdgeRecords | None:
             for grid in _grids(table, titles):
                 if forced or _is_matrix(table, grid):
                     return _records(table, grid)
-            if any(map(is_number, table.rows[titles][1:])) and len(table.rows[titles]) == len(
-                table.rows[-1]
-            ):
-                break
+            if len(table.rows[titles]) == len(table.rows[-1]) and any(table.rows[titles][1:]):
+                break  # Too like the other rows to be a title.
     if forced or _is_broken_matrix(table, width):
         widths = Counter(map(len, table.rows[1:] or table.rows))
         usual = widths.most_common(1)[0][0]
@@ -161,6 +159,8 @@ def _is_broken_matrix(table: Table, width: int) -> bool:
     labelled = len(rows) > 1 and not first[0] and all(row[0] in first[1:] for row in rows[:2])
     # A data frame of edges numbers its rows and columns alike too, but it is narrow.
     if labelled and (width > LIST_WIDTH or not is_number(first[1])):
+        return True
+    if width > 2 and len(rows) > 1 and all(set(row) <= {"0", "1"} for row in (first, *rows)):
         return True
     if width <= LIST_WIDTH or not rows or table.options.columns:
         return False

@@ -137,7 +137,8 @@ def _find_other_header(table: Table) -> None:
         if len(words) > 1 and all(map(is_number, words[:2])):
             return False  # An edge with the wrong delimiter, which must be reported.
         filled = sum(map(bool, row))
-        prose = filled > width and is_text(row, 0) and row[0] not in names
+        misfit = filled > width or len(row) < min(map(len, body))
+        prose = misfit and is_text(row, 0) and not names.intersection(row[:2])
         return (filled == 1 and (len(row) == 1 or row[0] not in names)) or prose
 
     above = 0
@@ -159,7 +160,7 @@ def _find_other_header(table: Table) -> None:
     else:
         table.skip_titles(above)
         first, rest = rows[above], {cell for row in rows[above + 1 :] for cell in row[:2]}
-        unique = rest and not rest.intersection(first[:2]) and not any(map(is_number, first))
+        unique = rest and not rest.intersection(first[:2]) and not is_number(first[0])
         if choice is None and unique:
             table.notes.append(
                 f"Read {excerpt(' '.join(first))} as an edge; pass --header if it is a header."
@@ -190,7 +191,10 @@ def _ends(table: Table, width: int) -> tuple[int, int]:
         if table.header and NOT_WEIGHT.search(header_key(table.header[0])):
             # A row number or a time leads, unless the next header is its twin (from_id, to_id).
             twin = NOT_WEIGHT.search(header_key(table.header[1]))
-            leads = not table.header[0] or (not twin and "id" not in header_key(table.header[0]))
+            ids = table.column(0, SAMPLE_ROWS)
+            counts_rows = len(set(ids)) == len(ids) and not is_number(table.column(2, 1)[0])
+            names_agents = "id" in header_key(table.header[0]) and not counts_rows
+            leads = not table.header[0] or not (twin or names_agents)
             free = free[1:] if leads else free
         elif _is_time(table, 0, clock_only=True) and not _is_time(table, 1, clock_only=True):
             free = free[1:] if _all_whole(table, 2) and len(table.rows) > 20 else free
@@ -231,6 +235,18 @@ def _is_time(table: Table, position: int, clock_only: bool = False) -> bool:
         return False
     calendar = all(re.fullmatch(r"(19|20)\d\d([01]\d[0-3]\d)?", cell) for cell in cells)
     return calendar or (len(values) >= 100 and high >= 10_000 and values == sorted(values))
+
+
+def _refuse_split_decimals(table: Table, weight: int) -> None:
+    """In `a,b,0,5` the weight may be a half."""
+    whole, fraction = (table.column(k, SAMPLE_ROWS) for k in (weight, weight + 1))
+    digits = all(map(str.isdigit, whole + [cell for cell in fraction if cell]))
+    if digits and ("0" in whole or "" in fraction) and not _is_time(table, weight + 1):
+        row = next(k for k, cell in enumerate(fraction) if cell)
+        raise InputError(
+            f"{table.at(row)}: '{whole[row]},{fraction[row]}' may be one number or two. Write "
+            f"decimals with a point, or pass --column weight={weight + 1} if there are two."
+        )
 
 
 def _is_opinion_series(table: Table) -> bool:
@@ -277,6 +293,8 @@ def _guess_weight(table: Table, others: list[int]) -> int | None:
                 "column, or pass --format adjlist if each row lists an agent's neighbours."
             )
         return None
+    if not header and table.delimiter == "," and others[1:] == [weight + 1]:
+        _refuse_split_decimals(table, weight)
     if not header and _is_opinion_series(table):
         table.notes.append("This may be an opinion series (agent, time, value), for --agents.")
     table.notes.append(
