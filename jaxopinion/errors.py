@@ -1,13 +1,27 @@
-"""The error for bad input, and the phrases that its messages share."""
+"""The errors that users see, and the phrases that their messages share."""
 
 import difflib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the cure."""
+
+
+class RunError(RuntimeError):
+    """Good input that could not be finished, as on a full disk. The message says how to go on."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` in front of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -13,6 +13,7 @@ DEFAULTS = {
     "settings": 1_000_000,
     "runs": 2_000_000_000,
     "horizon": 1_000_000,
+    "fitted_nodes": 1_000,
 }
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import TextIO
 
 import numpy as np
 
@@ -89,7 +90,7 @@ def read_log(
     return Log(agents, opinions, effort, first_round, tuple(table.notes), table.place)
 
 
-def write_log(path: PathLike, log: Log, scale: Scale = UNIT) -> None:
+def write_log(path: PathLike | TextIO, log: Log, scale: Scale = UNIT) -> None:
     """Write a log at full precision, with opinions on `scale`."""
     opinions = scale.from_unit(np.asarray(log.opinions, dtype=float))
     effort = np.vstack([log.effort, np.full(len(log.agents), np.nan)])

@@ -1,14 +1,17 @@
 """Writing files whole, under locks, and never over someone else's results."""
 
 import hashlib
+import io
 import json
 import os
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from jaxopinion.errors import InputError, RunError
+from jaxopinion.io.spreadsheet import write_csv
 
 # Lists the files that a command wrote in a folder, with their hashes.
 _RECEIPT = ".jaxopinion.json"
@@ -62,6 +65,12 @@ def locked(path: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def csv_bytes(columns: Mapping[str, Iterable[Any]]) -> bytes:
+    text = io.StringIO()
+    write_csv(text, list(columns), zip(*columns.values()))
+    return text.getvalue().encode()
 
 
 def digest(content: bytes) -> str:

@@ -50,6 +50,9 @@ class Network:
         labels = range(self.size) if self.labels is None else self.labels
         return tuple(map(str, labels.tolist() if isinstance(labels, np.ndarray) else labels))
 
+    def name(self, agent: int) -> str:
+        return str(agent if self.labels is None else self.labels[agent])
+
     @cached_property
     def adjacency(self) -> csr_array:
         """The raw weights A, with a row for each listener."""
@@ -88,3 +91,8 @@ class Network:
             f"({self.weight[first]:g}). The model has no distrust: pass --negative drop "
             '(negative = "drop") to leave them out.'
         )
+
+
+def attention_of(whole_weight: np.ndarray, laplacian: str) -> np.ndarray:
+    """What scales each row of D − A to give the Laplacian."""
+    return 1 / np.where((whole_weight > 0) & (laplacian == "random-walk"), whole_weight, 1.0)

@@ -1,0 +1,3 @@
+from jaxopinion.cli.main import main
+
+raise SystemExit(main())

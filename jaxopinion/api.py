@@ -1,0 +1,109 @@
+"""`simulate`: checks on the host, then one compiled run."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxopinion.controllers.protocol import Controller
+from jaxopinion.controllers.targeted import Targeted
+from jaxopinion.errors import InputError, suggest
+from jaxopinion.estimators.fixed import Known
+from jaxopinion.estimators.least_squares import LeastSquares
+from jaxopinion.estimators.protocol import Estimator
+from jaxopinion.footprint import check_run_fits
+from jaxopinion.model.arrays import Number, as_floats, is_traced
+from jaxopinion.model.problem import (
+    DEFAULT_HORIZON,
+    DEFAULT_MAX_RATE,
+    Terms,
+    check_horizon,
+    check_prior_covers,
+    check_terms,
+)
+from jaxopinion.model.randomness import check_seed
+from jaxopinion.model.society import Society, read_target
+from jaxopinion.simulation import RECORDS, Run, make_planner, play
+
+
+def simulate(
+    society: Society,
+    controller: Controller | None = None,
+    estimator: Estimator | None = None,
+    *,
+    target: Any = 1.0,
+    horizon: int = DEFAULT_HORIZON,
+    budget: Number | None = None,
+    noise: Number = 0.0,
+    max_rate: Number = DEFAULT_MAX_RATE,
+    prior: tuple[Number, Number] | None = None,
+    seed: Any = None,
+    record: str = "trace",
+) -> Run:
+    """Steer a society for `horizon` rounds. Works under jit, vmap and grad.
+
+    The default policy is `Targeted` with `LeastSquares`. `target` is a number or one for each
+    agent; `budget` is one unit per agent unless given; `prior` and the noise's `seed` are the
+    society's unless given. `record` is "trace", "curves" or "final". Precision is JAX's own:
+    float32 unless 64-bit mode is on.
+    """
+    controller, estimator, terms = check_request(
+        society, controller, estimator, target, horizon, budget, noise, max_rate, prior, record
+    )
+    if type(estimator) is not Known:
+        check_prior_covers(terms.prior, society.susceptibility)
+    if seed is not None and not is_traced(seed):
+        check_seed(np.asarray(seed).item())
+        seed = np.uint32(seed)
+    seed = society.seed if seed is None else seed
+    return _compiled(society, controller, estimator, terms, seed, int(horizon), record)
+
+
+def check_request(
+    society: Society,
+    controller: Controller | None,
+    estimator: Estimator | None,
+    target: Any,
+    horizon: int,
+    budget: Number | None,
+    noise: Number,
+    max_rate: Number,
+    prior: tuple[Number, Number] | None,
+    record: str = "final",
+) -> tuple[Controller, Estimator, Terms]:
+    """Fill in the defaults, and check all that is not traced."""
+    controller = Targeted() if controller is None else controller
+    estimator = LeastSquares() if estimator is None else estimator
+    for part, base in ((society, Society), (controller, Controller), (estimator, Estimator)):
+        if not isinstance(part, base):
+            raise InputError(f"Expected an instance of jaxopinion.{base.__name__}, not {part!r}.")
+    if record not in RECORDS:
+        raise InputError(f"Unknown record '{record}'. {suggest(record, RECORDS)}")
+    budget = society.size if budget is None else budget
+    prior = society.prior if prior is None else prior
+    check_horizon(horizon)
+    check_terms(budget, noise, max_rate, prior)
+    if any(np.ndim(leaf) for leaf in (budget, noise, max_rate)):
+        raise InputError("budget, noise and max_rate are single numbers. Use jax.vmap for several.")
+    exact = not is_traced(noise) and noise == 0
+    check_run_fits(society.mixing, controller, horizon, record, noisy=not exact)
+    target = read_target(target, society.size)
+    terms = Terms(target, budget, None if exact else noise, max_rate, (prior[0], prior[1]))
+    return controller, estimator, terms
+
+
+def run_society(
+    society: Society,
+    controller: Controller,
+    estimator: Estimator,
+    terms: Terms,
+    seed: Any,
+    horizon: int,
+    record: str,
+) -> Run:
+    planner = make_planner(society.mixing, controller, estimator, terms, horizon)
+    return play(planner, *as_floats((society.opinion, society.susceptibility)), seed, record)
+
+
+_compiled: Callable[..., Run] = jax.jit(run_society, static_argnames=("horizon", "record"))

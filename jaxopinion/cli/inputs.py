@@ -1,0 +1,204 @@
+"""From arguments to networks, agents, logs and policies."""
+
+from __future__ import annotations
+
+import math
+import os
+from argparse import Namespace
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxopinion.cli.cache import cache_folder
+from jaxopinion.errors import InputError, located
+from jaxopinion.io.named import named_network
+from jaxopinion.io.networks import NAMED, load_network
+from jaxopinion.model.distributions import DEFAULTS, check_trait
+from jaxopinion.model.network import Network
+from jaxopinion.model.randomness import check_seed
+from jaxopinion.model.scale import UNIT, Scale
+
+if TYPE_CHECKING:
+    from jaxopinion.campaign.log import Log
+    from jaxopinion.model.society import Society
+
+
+def assignments(flag: str, items: list[str] | None) -> dict[str, str]:
+    pairs = [item.partition("=") for item in items or []]
+    for key, equals, value in pairs:
+        if not (key and equals and value):
+            raise InputError(f"{flag} {key}{equals}{value}: write it as NAME=VALUE.")
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def network_of(arguments: Namespace, negative: str = "refuse") -> Network:
+    if arguments.directed and arguments.undirected:
+        raise InputError("--directed and --undirected contradict each other. Keep one.")
+    check_seed(arguments.seed)
+    source = arguments.network
+    if source in NAMED and not os.path.isfile(source):
+        source = named_network(source, cache_folder(arguments))
+    plain = (
+        "reverse",
+        "unweighted",
+        "laplacian",
+        "format",
+        "sheet",
+        "encoding",
+        "delimiter",
+        "decimal",
+        "header",
+        "seed",
+    )
+    return load_network(
+        source,
+        directed=True if arguments.directed else False if arguments.undirected else None,
+        negative=arguments.negative or negative,
+        columns=assignments("--column", arguments.column) or None,
+        **{name: getattr(arguments, name) for name in plain},
+    )
+
+
+def _table_options(arguments: Namespace, table: str) -> dict[str, Any]:
+    return {
+        "scale": scale_of(arguments),
+        "columns": assignments(f"--{table}-column", getattr(arguments, f"{table}_column")) or None,
+        "sheet": getattr(arguments, f"{table}_sheet"),
+        "delimiter": getattr(arguments, f"{table}_delimiter"),
+        "encoding": arguments.encoding,
+        "decimal": arguments.decimal,
+    }
+
+
+def scale_of(arguments: Namespace) -> Scale:
+    return Scale(*arguments.scale) if arguments.scale else UNIT
+
+
+def noise_of(arguments: Namespace) -> float | None:
+    """On the unit scale."""
+    if arguments.noise is None:
+        return None
+    if not 0 <= arguments.noise < math.inf:
+        raise InputError(
+            f"--noise {arguments.noise:g} is out of range. Give a number of at least 0."
+        )
+    return float(arguments.noise / scale_of(arguments).width)
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    """A network, the columns of the agents file in its order, and the target on the unit scale."""
+
+    network: Network
+    given: dict[str, np.ndarray]
+    target: Any
+    notes: list[str]
+
+    def society(self, arguments: Namespace, used: tuple[str, ...] = tuple(DEFAULTS)) -> Society:
+        """Draws the traits that are not given, and notes it for those in `used`."""
+        from jaxopinion.model.society import Society
+
+        if drawn := [trait for trait in used if trait not in self.given]:
+            scale = scale_of(arguments)
+
+            def described(trait: str) -> str:
+                ends = np.array(DEFAULTS[trait]["uniform"])
+                low, high = scale.from_unit(ends) if trait == "opinion" else ends
+                return f"{trait} in [{low:g}, {high:g}]"
+
+            self.notes.append(
+                f"Not given, so drawn uniformly by default with seed {arguments.seed}: {', '.join(map(described, drawn))}."
+            )
+        traits = {trait: self.given.get(trait) for trait in DEFAULTS}
+        return Society.draw(self.network, arguments.seed, **traits)  # type: ignore[arg-type]
+
+
+def people_of(arguments: Namespace, network: Network) -> People:
+    scale, notes = scale_of(arguments), list(network.notes)
+    given: dict[str, np.ndarray] = {}
+    if arguments.agents is not None:
+        from jaxopinion.io.agents import match_agents, read_agents
+
+        table = read_agents(
+            arguments.agents, series=arguments.series, **_table_options(arguments, "agents")
+        )
+        network, given = match_agents(table, network, arguments.add_isolated)
+        notes = list(dict.fromkeys([*notes, *network.notes, *table.notes]))
+    elif arguments.series or arguments.agents_column:
+        raise InputError(
+            "--series and --agents-column describe an agents file. Give it with --agents."
+        )
+    target = given.get("target", 1.0)
+    if arguments.target is not None:
+        if "target" in given:
+            notes.append(f"--target replaces the column 'target' of {arguments.agents}.")
+        target = scale.to_unit(arguments.target)
+        with located("--target"):
+            check_trait("target", np.asarray(target), scale)
+    return People(network, given, target, notes)
+
+
+def log_of(arguments: Namespace, network: Network | None, budget: float = math.inf) -> Log:
+    from jaxopinion.io.logs import read_log
+
+    return read_log(
+        arguments.log,
+        network=network,
+        add_isolated=arguments.add_isolated,
+        noise=noise_of(arguments) or 0.0,
+        budget=budget,
+        **_table_options(arguments, "log"),
+    )
+
+
+def campaign_of(arguments: Namespace, budget: float = math.inf) -> tuple[Log, People]:
+    """A log and its people, in one order. Without --network, the people have no edges."""
+    if arguments.network is None:
+        log = log_of(arguments, None)
+        none = np.zeros(0, int)
+        network = Network(
+            len(log.agents), none, none, np.zeros(0), labels=log.agents, source=log.source
+        )
+    else:
+        network = network_of(arguments)
+        log = log_of(arguments, network, budget)
+        if len(log.agents) > network.size:
+            network = network.with_isolated(log.agents[network.size :])
+    people = people_of(arguments, network)
+    if people.network.size > network.size:
+        log = log_of(arguments, people.network, budget)
+    people.notes.extend(log.notes)
+    return log, people
+
+
+def terms_of(arguments: Namespace) -> dict[str, Any]:
+    """The keywords that simulate, feasible and advise share."""
+    return {name: getattr(arguments, name) for name in ("horizon", "budget", "max_rate")}
+
+
+def _setting(text: str) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        return {"true": True, "false": False, "none": None}.get(text.lower(), text)
+
+
+def policy_of(arguments: Namespace) -> Any:
+    from jaxopinion.policies import build_policy
+
+    given = {
+        key.replace("-", "_"): _setting(text)
+        for key, text in assignments("--set", arguments.set).items()
+    }
+    return build_policy(arguments.controller, arguments.estimator, given)
+
+
+def request_of(arguments: Namespace, answer: str) -> str:
+    """Identifies a command by what it asked and what came out, however it was printed."""
+    from jaxopinion.io.saving import digest
+
+    asked = {
+        k: v for k, v in vars(arguments).items() if k not in ("out", "json", "trace", "no_cache")
+    }
+    return digest(f"{sorted(asked.items())}{answer}".encode())

@@ -1,0 +1,53 @@
+"""The entry point: dispatch, exit status and signals."""
+
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+from typing import NoReturn
+
+from jaxopinion.cli.arguments import build_parser
+from jaxopinion.cli.output import tell
+from jaxopinion.errors import InputError, RunError
+
+_RESUME = "Finished chunks are kept. Run the same command again to resume."
+
+
+def dispatch(argv: Sequence[str]) -> int:
+    """Run a command. The status is 2 for bad input, and 1 for work that could not be finished."""
+    try:
+        parser = build_parser()
+        arguments = parser.parse_args(argv)
+        if arguments.command is None:
+            parser.print_help()
+            return 0
+        importlib.import_module(f"jaxopinion.cli.{arguments.command}").main(arguments)
+    except (InputError, RunError) as error:
+        tell(f"jaxopinion: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        tell("jaxopinion: out of memory. Set JAXOPINION_MAX_MEMORY to the bytes that are free.")
+        return 1
+    return 0
+
+
+def main() -> NoReturn:
+    def stop(number: int, _: FrameType | None) -> NoReturn:
+        # Every file is written whole or not at all, so there is nothing to wait for.
+        advice = _RESUME if sys.argv[1:2] == ["sweep"] else ""
+        cursor = "\x1b[?25h" if sys.stderr.isatty() else ""
+        os.write(2, f"{cursor}\njaxopinion: stopped. {advice}\n".encode())
+        os._exit(128 + number)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        status = dispatch(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os._exit(128 + 13)
+    sys.exit(status)

@@ -1,0 +1,54 @@
+"""Printing results."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        finite = value.dtype.kind != "f" or bool((abs(value) < math.inf).all())
+        return value.tolist() if finite else _strict(value.tolist())
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(answer: dict[str, Any]) -> str:
+    return json.dumps(_strict(answer), allow_nan=False)
+
+
+def number(value: Any, digits: int = 4) -> str:
+    return (
+        "-"
+        if value is None or math.isnan(value)
+        else f"{value:.{digits}g}"
+        if abs(value) < 1e4
+        else f"{value:,.0f}"
+    )
+
+
+def print_table(rows: Sequence[Sequence[object]]) -> None:
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    for row in cells:
+        print("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip())
+
+
+def tell(message: str) -> None:
+    """Progress and warnings go to standard error."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def print_notes(notes: Iterable[str], kind: str = "Note") -> None:
+    for note in notes:
+        print(f"{kind}: {printable(note)}")

@@ -1,0 +1,184 @@
+"""jaxopinion run"""
+
+import io
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxopinion.api import simulate
+from jaxopinion.cli import inputs
+from jaxopinion.cli.cache import keep_compilations
+from jaxopinion.cli.output import number, print_notes, print_table, printable, to_json
+from jaxopinion.errors import count_of, located
+from jaxopinion.estimators.fixed import Known
+from jaxopinion.limits import check_memory
+from jaxopinion.model.problem import check_prior, check_prior_covers
+from jaxopinion.model.scale import Scale
+from jaxopinion.model.society import Society
+from jaxopinion.policies import blaming_users_code
+from jaxopinion.simulation import Run
+
+# Bytes for each agent and round, as Python objects and text.
+_TEXT_BYTES = 300
+
+
+def main(arguments: Namespace) -> None:
+    keep_compilations(arguments)
+    controller, estimator = inputs.policy_of(arguments)
+    people = inputs.people_of(arguments, inputs.network_of(arguments))
+    network, scale = people.network, inputs.scale_of(arguments)
+    society = people.society(arguments)
+    prior = arguments.prior or society.prior
+    check_prior(prior)
+    if type(estimator) is not Known:
+        with located(arguments.agents if "susceptibility" in people.given else "--prior"):
+            check_prior_covers(
+                prior, society.susceptibility, network.agents if people.given else None
+            )
+    detailed = bool(arguments.out or (arguments.trace and arguments.json))
+    if detailed:
+        work = f"Writing out {arguments.horizon:,} rounds of {network.size:,} agents"
+        check_memory(
+            _TEXT_BYTES * network.size * arguments.horizon,
+            work,
+            "Leave out --trace and --out, or lower --horizon.",
+        )
+    with (
+        jax.enable_x64(arguments.precision == "float64"),
+        blaming_users_code(controller, estimator),
+    ):
+        run = simulate(
+            society,
+            controller,
+            estimator,
+            target=people.target,
+            noise=inputs.noise_of(arguments) or 0.0,
+            prior=prior,
+            record="trace" if detailed else "curves" if arguments.trace else "final",
+            **inputs.terms_of(arguments),
+        )
+        run = jax.device_get(run)
+    answer = _answer(run, scale) | {"notes": people.notes}
+    if arguments.out:
+        _save(arguments, to_json(answer), run, society, people, scale)
+    if arguments.json:
+        print(
+            to_json(
+                answer | (_trace(run, society, network.agents, scale) if arguments.trace else {})
+            )
+        )
+    else:
+        _print(arguments, answer, run, society, people, scale)
+
+
+def _answer(run: Run, scale: Scale) -> dict[str, Any]:
+    floor = run.reachable_floor
+    return {
+        "final_error": scale.width * float(run.final_error),
+        "final_error_l2": scale.width * float(run.final_error_l2),
+        "cost": float(run.cost),
+        "saturated": int(run.saturated),
+        "estimate_error": float(run.estimate_error),
+        "polarization": scale.width**2 * float(run.polarization),
+        "disagreement": scale.width**2 * float(run.disagreement),
+        "reachable_floor": None if floor is None else scale.width * float(floor),
+        "status": run.status,
+    }
+
+
+def _trace(run: Run, society: Society, agents: tuple[str, ...], scale: Scale) -> dict[str, Any]:
+    return {
+        "agents": agents,
+        "openness": society.openness,
+        "susceptibility": society.susceptibility,
+        "opinions": scale.from_unit(run.opinions),
+        **{name: getattr(run, name) for name in ("effort", "estimate", "lower", "upper")},
+        **run.details,
+    }
+
+
+def _print(
+    arguments: Namespace,
+    answer: dict[str, Any],
+    run: Any,
+    society: Society,
+    people: inputs.People,
+    scale: Scale,
+) -> None:
+    network = people.network
+    print(
+        f"{printable(arguments.network)}: {count_of(network.size, 'agent')}, {count_of(network.edges, 'edge')}. "
+        f"{arguments.controller} + {arguments.estimator}, {count_of(arguments.horizon, 'round')}."
+    )
+    first = scale.width * np.abs(society.opinion - people.target).max()
+    floor = (
+        ""
+        if answer["reachable_floor"] is None
+        else f"; the reachable floor is {number(answer['reachable_floor'])}"
+    )
+    budget = network.size if arguments.budget is None else arguments.budget
+    print_table(
+        [
+            [
+                "Final error",
+                f"{number(answer['final_error'])} for the farthest agent, from {number(first)}",
+            ],
+            ["In the 2-norm", number(answer["final_error_l2"]) + floor],
+            ["Cost", f"{number(answer['cost'])} of {number(budget)}"],
+            [
+                "Estimate error",
+                f"{number(answer['estimate_error'])} (RMSE of the susceptibilities)",
+            ],
+            ["Saturated pushes", answer["saturated"]],
+            ["Status", answer["status"]],
+        ]
+    )
+    if arguments.trace:
+        curves = zip(scale.width * run.error_curve, run.cost_curve, run.estimate_error_curve)
+        print()
+        print_table(
+            [
+                ["Round", "Error", "Spent", "Estimate error"],
+                *([t, *map(number, row)] for t, row in enumerate(curves)),
+            ]
+        )
+    print_notes(people.notes)
+    if arguments.out:
+        print(f"Figures, log.csv and agents.csv are in {arguments.out}")
+
+
+def _save(
+    arguments: Namespace,
+    answer: str,
+    run: Any,
+    society: Society,
+    people: inputs.People,
+    scale: Scale,
+) -> None:
+    from jaxopinion.campaign.log import Log
+    from jaxopinion.io.logs import write_log
+    from jaxopinion.io.saving import csv_bytes, save_outputs
+    from jaxopinion.reporting.run_figures import run_figures
+    from jaxopinion.reporting.style import render
+
+    agents, log = people.network.agents, io.StringIO()
+    write_log(log, Log(agents, run.observed, run.effort), scale)
+    traits = {
+        "agent": agents,
+        "opinion": scale.from_unit(society.opinion),
+        "openness": society.openness,
+        "susceptibility": society.susceptibility,
+    }
+    if np.ndim(people.target):
+        traits["target"] = scale.from_unit(people.target)
+    files = {
+        "run.json": f"{answer}\n".encode(),
+        "log.csv": log.getvalue().encode(),
+        "agents.csv": csv_bytes(traits),
+    }
+    for name, figure in run_figures(run, agents, society.susceptibility, people.target, scale):
+        files |= render(name, figure)
+    save_outputs(Path(arguments.out), inputs.request_of(arguments, answer), files)

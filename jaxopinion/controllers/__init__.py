@@ -1,0 +1,1 @@
+"""Controllers choose each round's effort."""

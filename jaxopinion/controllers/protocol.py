@@ -1,0 +1,74 @@
+"""What a controller is given, and what it returns."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from jax import Array
+
+from jaxopinion.estimators.protocol import Belief
+from jaxopinion.model.problem import Problem
+from jaxopinion.model.settings import Settings
+from jaxopinion.model.status import OK
+
+
+class View(NamedTuple):
+    """All that the planner knows at the start of a round."""
+
+    problem: Problem
+    round: Array
+    # The observed x − d.
+    deviation: Array
+    belief: Belief
+    budget_left: Array
+
+    @property
+    def opinion(self) -> Array:
+        return self.deviation + self.problem.target
+
+    @property
+    def rounds_left(self) -> Array:
+        """This round included."""
+        return (self.problem.horizon - self.round).astype(self.deviation.dtype)
+
+    @property
+    def cap(self) -> Array:
+        """The most effort that keeps each push within `max_rate`; none where it has no effect."""
+        problem = self.problem
+        movable = problem.mask(problem.column(problem.mixing.movable))
+        return problem.max_rate / self.belief.upper * movable
+
+
+class Workload(NamedTuple):
+    """Rough needs of a controller, for sizing batches."""
+
+    # Per-agent arrays held at once.
+    arrays: int = 0
+    # Time, relative to a plain run.
+    time: float = 1.0
+
+
+@dataclass(frozen=True)
+class Controller(Settings):
+    """Chooses effort. The simulator enforces the budget, so a controller may ask for more."""
+
+    def init(self, problem: Problem) -> Any:
+        return None
+
+    def step(self, state: Any, view: View) -> tuple[Any, Array]:
+        """The new state, and the effort for each agent."""
+        raise NotImplementedError(f"{type(self).__name__} must define step(self, state, view).")
+
+    def details(self, state: Any) -> dict[str, Array]:
+        """Numbers to keep in the trace for the round just chosen."""
+        return {}
+
+    def allows_learning(self, state: Any) -> Array | None:
+        """False to keep the round just chosen from the estimator; None never to."""
+        return None
+
+    def status(self, state: Any, view: View) -> Any:
+        """A status code, given the view after the last round."""
+        return OK
+
+    def workload(self, horizon: int) -> Workload:
+        return Workload()

@@ -1,0 +1,1 @@
+"""Estimators turn observations into a belief about each susceptibility."""

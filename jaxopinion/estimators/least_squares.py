@@ -1,0 +1,114 @@
+"""One scalar regression for each agent: shift = h·y + noise."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtr, ndtri
+
+from jaxopinion.estimators.protocol import FAINTEST_SIGNAL, Belief, Estimator, Transition
+from jaxopinion.model.arrays import divide
+from jaxopinion.model.problem import Problem
+
+# Nearer to the target than this many noise deviations, an agent's regressor is mostly noise.
+GATE = 4.0
+# Standard deviations from the estimate to the bounds. It spans the prior of an untried agent.
+SAFETY = 2.5
+
+
+class LeastSquaresState(NamedTuple):
+    signal: Array  # Σ y²
+    response: Array  # Σ y·shift
+    # Saturated pushes only show that h is at least this.
+    floor: Array
+    # With noise: Var(response − h·signal) / σ², and the last regressor, whose noise this round shares.
+    spread: Array | None
+    previous: Array | None
+
+
+@dataclass(frozen=True)
+class LeastSquares(Estimator):
+    """Exact after one push without noise, at the cost of one pass over the edges a round.
+
+    With noise η, shift − h·y = (V⁻¹η(t+1))ᵢ − (1 − h·u)·ηᵢ(t), while y itself contains −u·ηᵢ(t).
+    The sums subtract the bias that this causes, and the variance counts the η that neighbouring
+    rounds share.
+    """
+
+    handles_blocks = True
+
+    def init(self, problem: Problem) -> LeastSquaresState:
+        zero = problem.per_agent(0)
+        noisy = None if problem.noise is None else zero
+        return LeastSquaresState(zero, zero, problem.per_agent(problem.prior[0]), noisy, noisy)
+
+    def step(
+        self, state: LeastSquaresState, seen: Transition, problem: Problem
+    ) -> LeastSquaresState:
+        y, u, distance = seen.regressor, seen.effort, jnp.abs(seen.before)
+        noise = 0.0 if problem.noise is None else problem.noise
+        own, amplified = map(problem.column, problem.mixing.unmix_noise())
+        usable = problem.column(problem.mixing.movable) & (jnp.abs(y) > FAINTEST_SIGNAL)
+
+        # An agent that went all the way may have been pushed past 1.
+        travelled = jnp.where(seen.before > 0, -seen.shift, seen.shift)
+        upper, doubt = problem.prior[1], 0.0
+        if problem.noise is not None:
+            usable &= distance > GATE * noise
+            upper, doubt = self.belief(state, problem).upper, 3 * noise * jnp.sqrt(amplified)
+        whole_way = travelled + doubt >= distance * (1 - 1e-9)
+        saturated = usable & whole_way & (u * upper > 1)
+        at_least = (travelled - doubt) / jnp.where(saturated, jnp.abs(y), 1)
+        floor = jnp.where(saturated, jnp.clip(at_least, state.floor, problem.prior[1]), state.floor)
+
+        y = jnp.where(usable & ~saturated, y, 0)
+        signal, response = state.signal + y * y, state.response + y * seen.shift
+        if problem.noise is None:
+            return LeastSquaresState(signal, response, floor, None, None)
+        shared = jnp.where(y != 0, noise**2 * u, 0)
+        signal, response = signal - shared * u, response - shared
+        kept = jnp.maximum(1 - jnp.clip(divide(response, signal), *problem.prior) * u, 0)
+        spread = state.spread + y * (y * (amplified + kept**2) - 2 * state.previous * own * kept)
+        return LeastSquaresState(signal, response, floor, spread, y)
+
+    def belief(self, state: LeastSquaresState, problem: Problem) -> Belief:
+        low, high = state.floor, problem.prior[1]
+        fitted, variance = _fit(state, problem)
+        tried, middle = state.signal > 0, (low + high) / 2
+        if variance is None:
+            exact = jnp.clip(fitted, low, high)
+            return Belief(*(jnp.where(tried, exact, vague) for vague in (middle, low, high)))
+        # The prior enters as a normal with its mean and variance, which keeps the round cheap.
+        vague = (high - low) ** 2 / 12
+        trust = jnp.where(tried, divide(vague, vague + variance, 1.0), 0)
+        estimate = jnp.clip(middle + trust * (fitted - middle), low, high)
+        margin = SAFETY * jnp.sqrt(jnp.maximum(jnp.where(tried, trust * variance, vague), 1e-36))
+        return Belief(
+            estimate, jnp.maximum(estimate - margin, low), jnp.minimum(estimate + margin, high)
+        )
+
+    def interval(self, state: LeastSquaresState, problem: Problem) -> tuple[Array, Array]:
+        """The central 95% of the posterior under a uniform prior: a truncated normal."""
+        low, high = state.floor, problem.prior[1]
+        fitted, variance = _fit(state, problem)
+        # Without noise the interval is as wide as rounding.
+        least = (256 * jnp.finfo(fitted.dtype).eps) ** 2
+        error = jnp.sqrt(least if variance is None else jnp.maximum(variance, least))
+        fitted = jnp.clip(fitted, low - 4 * error, high + 4 * error)
+        below, above = ndtr((low - fitted) / error), ndtr((high - fitted) / error)
+        informed = (state.signal > 0) & (error < 100 * (high - low))
+
+        def quantile(share: float) -> Array:
+            posterior = fitted + error * ndtri(below + share * (above - below))
+            return jnp.where(informed, jnp.clip(posterior, low, high), low + share * (high - low))
+
+        return quantile(0.025), quantile(0.975)
+
+
+def _fit(state: LeastSquaresState, problem: Problem) -> tuple[Array, Array | None]:
+    """The estimate from the data alone, and its variance."""
+    scale = divide(1.0, state.signal)
+    if problem.noise is None or state.spread is None:
+        return state.response * scale, None
+    return state.response * scale, problem.noise**2 * (state.spread * scale) * scale

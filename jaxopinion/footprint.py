@@ -1,0 +1,40 @@
+"""Estimates of a run's memory, so that one that cannot fit is refused before it starts."""
+
+import jax
+
+from jaxopinion.controllers.protocol import Controller
+from jaxopinion.limits import check_memory
+from jaxopinion.model.mixing import Mixing
+
+# Per-agent arrays alive at once: in a round, and for each recorded round of a trace.
+_WORKING_ARRAYS = 40
+_TRACE_ARRAYS = 12
+
+
+def run_bytes(size: int, controller: Controller, horizon: int, record: str, noisy: bool) -> float:
+    """Memory for one run in float64, apart from its graph."""
+    arrays = _WORKING_ARRAYS + controller.workload(horizon).arrays + noisy * horizon
+    if record == "trace":
+        arrays += _TRACE_ARRAYS * horizon
+    return 8.0 * (size * arrays + (0 if record == "final" else 6 * horizon))
+
+
+def cure_for(controller: Controller, horizon: int, record: str) -> str:
+    if controller.workload(horizon).arrays > _WORKING_ARRAYS:
+        return (
+            "Lower the horizon, or use the controller 'targeted', which keeps no table of rounds."
+        )
+    if record == "trace":
+        return 'Lower the horizon, or keep no trace (no --trace or --out; record="final").'
+    return "Lower the horizon, or use a smaller network."
+
+
+def check_run_fits(
+    mixing: Mixing, controller: Controller, horizon: int, record: str, noisy: bool
+) -> None:
+    graph = sum(8 * getattr(leaf, "size", 1) for leaf in jax.tree.leaves(mixing))
+    check_memory(
+        graph + run_bytes(mixing.size, controller, horizon, record, noisy),
+        f"A run of {horizon:,} rounds on {mixing.size:,} agents",
+        cure_for(controller, horizon, record),
+    )

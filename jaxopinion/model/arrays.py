@@ -1,0 +1,53 @@
+"""Array conventions shared by every step function.
+
+Agents lie on axis 0. Any further axes are runs that share a graph, so a per-run number broadcasts
+against a per-agent array, and one step function serves a single run and a block of them.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+# A setting as the user gives it, or the array that stands for it under jit or in a block.
+Number = Any
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def as_floats(tree: Any) -> Any:
+    """Every leaf as a float in the precision in force."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), tree)
+
+
+def along(per_agent: Array, like: Array) -> Array:
+    """Shape a vector over agents to broadcast against `like`."""
+    return per_agent.reshape(per_agent.shape + (1,) * (like.ndim - per_agent.ndim))
+
+
+def largest(values: Array) -> Array:
+    """The ∞-norm over agents."""
+    return jnp.abs(values).max(axis=0)
+
+
+def length(values: Array) -> Array:
+    """The 2-norm over agents, safe from underflow and with a finite gradient at zero."""
+    size = jax.lax.stop_gradient(largest(values))
+    squares = (divide(values, size) ** 2).sum(axis=0)
+    return size * jnp.sqrt(jnp.where(squares > 0, squares, 1))
+
+
+def divide(top: Number, bottom: Number, otherwise: Number = 0.0) -> Array:
+    """top / bottom, or `otherwise` where bottom is zero; the gradient stays finite."""
+    usable = bottom != 0
+    return jnp.where(usable, top / jnp.where(usable, bottom, 1), otherwise)
+
+
+def geometric_sum(ratio: Number, terms: Number) -> Array:
+    """1 + ratio + ... + ratio^(terms − 1), accurate also at and near ratio = 1."""
+    log = jnp.log(ratio)
+    at_one = terms * (1 + (terms - 1) * log / 2)
+    return divide(jnp.expm1(terms * log), jnp.expm1(log), at_one)

@@ -1,0 +1,121 @@
+"""Distributions that agents' opinions, openness, susceptibility and targets are drawn from."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxopinion.errors import InputError, describe_range, suggest
+from jaxopinion.model.randomness import uniforms
+from jaxopinion.model.scale import UNIT, Scale
+
+DEFAULTS: dict[str, Mapping[str, Any]] = {
+    "opinion": {"uniform": [0.0, 0.5]},
+    "openness": {"uniform": [0.2, 0.8]},
+    "susceptibility": {"uniform": [0.2, 1.0]},
+}
+TRAITS = (*DEFAULTS, "target")
+# The prior on susceptibilities that are given rather than drawn.
+WIDE_PRIOR = (0.01, 1.0)
+_OPTIONS = {"uniform": (), "beta": ("range",), "constant": (), "camps": ("share", "spread")}
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Values between `low` and `high`. `shape` is (α, β) for beta, (share, spread) for camps."""
+
+    trait: str
+    kind: str
+    low: float
+    high: float
+    shape: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        spread = self.shape[1] if self.kind == "camps" else 0.0
+        return min(self.low, self.high) - spread, max(self.low, self.high) + spread
+
+    @property
+    def is_random(self) -> bool:
+        return self.shape[1] > 0 if self.kind == "camps" else self.low < self.high
+
+    def draw(self, seeds: np.ndarray, size: int) -> np.ndarray:
+        """A row of `size` agents for each seed."""
+        quantile = uniforms(seeds, self.trait, size)
+        if self.kind == "camps":
+            share, spread = self.shape
+            centre = np.where(np.arange(size) < round(share * size), self.low, self.high)
+            return np.clip(centre + spread * (2 * quantile - 1), *self.support)
+        if self.kind == "beta":
+            from scipy.special import betaincinv
+
+            quantile = betaincinv(*self.shape, quantile)
+        return self.low + (self.high - self.low) * quantile
+
+
+def parse_distribution(trait: str, written: Any, scale: Scale = UNIT) -> Distribution:
+    """Read a number, or a table such as {"uniform": [0.2, 0.8]}."""
+    table = dict(written) if isinstance(written, Mapping) else {"constant": written}
+    for alias in ("two-camps", "two_camps"):
+        if alias in table:
+            table["camps"] = table.pop(alias)
+    kind = next((key for key in table if key in _OPTIONS), None)
+    if kind is None:
+        word = next(iter(table), "")
+        raise InputError(f"{trait}: unknown distribution '{word}'. {suggest(word, _OPTIONS)}")
+    for key in table.keys() - {kind, *_OPTIONS[kind]}:
+        raise InputError(f"{trait}: {kind} has no key '{key}'. {suggest(key, _OPTIONS[kind])}")
+    scale = scale if trait in ("opinion", "target") else UNIT
+    shape = (0.0, 0.0)
+    if kind == "constant":
+        low, high = _pair(trait, kind, [table[kind]] * 2, "a number")
+    elif kind == "beta":
+        shape = _pair(trait, kind, table[kind], "two shapes above 0, such as [2, 5]", above=0)
+        whole = WIDE_PRIOR if trait == "susceptibility" else (scale.low, scale.high)
+        low, high = _pair(trait, "range", table.get("range", whole))
+    else:
+        low, high = _pair(trait, kind, table[kind])
+    if kind == "camps":
+        given = [table.get("share", 0.5), table.get("spread", 0.0)]
+        cure = "a share in [0, 1] and a spread of at least 0"
+        share, spread = _pair(trait, "share, spread", given, cure)
+        if not 0 <= share <= 1 or spread < 0:
+            raise InputError(f"{trait}: share, spread = {given} is out of range. Give {cure}.")
+        shape = (share, spread / scale.width)
+    elif low > high:
+        raise InputError(f"{trait}: the range [{low:g}, {high:g}] is reversed. Swap its ends.")
+    distribution = Distribution(trait, kind, scale.to_unit(low), scale.to_unit(high), shape)
+    check_trait(trait, np.round(distribution.support, 12), scale)
+    return distribution
+
+
+def _pair(
+    trait: str,
+    key: str,
+    value: Any,
+    cure: str = "two numbers, such as [0.2, 0.8]",
+    above: float = -math.inf,
+) -> tuple[float, float]:
+    def usable(number: Any) -> bool:
+        real = isinstance(number, int | float | np.number) and not isinstance(number, bool)
+        return real and above < number < math.inf
+
+    if not (isinstance(value, list | tuple) and len(value) == 2 and all(map(usable, value))):
+        raise InputError(f"{trait}: cannot use {key} = {value!r}. Give {cure}.")
+    return float(value[0]), float(value[1])
+
+
+def check_trait(trait: str, values: np.ndarray, scale: Scale = UNIT) -> None:
+    """Refuse values, given on the unit scale, that the model has no meaning for."""
+    if trait == "susceptibility":
+        legal, allowed = (values > 0) & np.isfinite(values), "above 0"
+    else:
+        legal, allowed = (values >= 0) & (values <= 1), describe_range(scale.low, scale.high)
+    if not np.all(legal):
+        value = scale.from_unit(np.asarray(values)[~legal].flat[0])
+        rescale = (
+            " For another scale, give --scale LO HI." if trait in ("opinion", "target") else ""
+        )
+        raise InputError(f"{trait} {value:g} is out of range. It must be {allowed}.{rescale}")

@@ -1,0 +1,56 @@
+"""How opinions move. The state is the deviation x − d, so small errors keep their precision."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxopinion.model.arrays import Number, along
+from jaxopinion.model.problem import Problem
+
+if TYPE_CHECKING:
+    from jaxopinion.model.society import Society
+
+
+def trim(effort: Array, budget_left: Array) -> tuple[Array, Array]:
+    """Scale a round down in proportion if it asks for too much. Also returns what it asked for."""
+    asked = effort.sum(axis=0)
+    over = asked > budget_left
+    return effort * jnp.where(over, budget_left / jnp.where(over, asked, 1), 1), asked
+
+
+def shift_of(push: Array, deviation: Array) -> Array:
+    """How far the push h·u moves each agent before talk. Above 1 it acts as 1."""
+    return -jnp.where(push > 1, 1, push) * deviation
+
+
+def settle(problem: Problem, pushed: Array) -> Array:
+    """The deviation after talk: V·pushed + (V − I)·d."""
+    mixed = problem.mixing.apply(pushed)
+    return mixed if problem.drift is None else mixed + along(problem.drift.ravel(), mixed)
+
+
+def move(problem: Problem, deviation: Array, push: Array) -> Array:
+    """One round: x(t+1) = V[x + min(push, 1)∘(d − x)]."""
+    return settle(problem, deviation + shift_of(push, deviation))
+
+
+def _iterate(step: Any, start: Array, rounds: int) -> Array:
+    _, later = lax.scan(lambda x, _: (step(x),) * 2, start, length=rounds)
+    return jnp.concatenate([start[None], later])
+
+
+def consensus(society: "Society", rounds: int) -> Array:
+    """Opinions with no planner, x(t+1) = V·x(t), for t = 0 … rounds."""
+    return _iterate(society.mixing.apply, jnp.asarray(society.opinion), rounds)
+
+
+def friedkin_johnsen(society: "Society", rounds: int, prejudice: Number | None = None) -> Array:
+    """The plain model x(t+1) = Λ(I − L)·x(t) + (I − Λ)·prejudice, for t = 0 … rounds.
+
+    The prejudice is the starting opinion unless given. The fixed point is V·prejudice. With the
+    combinatorial Laplacian the iteration reaches it only if degrees are small.
+    """
+    start, openness = jnp.asarray(society.opinion), society.openness
+    anchor = (1 - openness) * (start if prejudice is None else jnp.asarray(prejudice))
+    return _iterate(lambda x: openness * (x - society.mixing.laplacian(x)) + anchor, start, rounds)

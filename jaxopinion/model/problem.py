@@ -1,0 +1,148 @@
+"""What the planner knows. The true susceptibility is not in here."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxopinion.errors import InputError, describe_range
+from jaxopinion.limits import check_limit
+from jaxopinion.model.arrays import Number, along, as_floats, is_traced
+from jaxopinion.model.mixing import Mixing
+
+# Stands for an infinite budget, which would make gradients NaN.
+UNLIMITED = 1e30
+DEFAULT_HORIZON = 50
+DEFAULT_MAX_RATE = 0.9
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Problem:
+    mixing: Mixing
+    target: Array
+    # (V − I)·target, added each round; None for one common target, where it is zero.
+    drift: Array | None
+    budget: Array
+    # None when observations are exact.
+    noise: Array | None
+    max_rate: Array
+    prior: tuple[Array, Array]
+    horizon: int = field(metadata={"static": True})
+    # 1 for an agent and 0 for the padding that lets graphs of nearby sizes share a program.
+    present: Array | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a per-agent array."""
+        return (self.mixing.size, *self.budget.shape)
+
+    @property
+    def agents(self) -> Number:
+        return self.mixing.size if self.present is None else self.present.sum()
+
+    @property
+    def rounds_at_cap(self) -> Array:
+        """How many rounds the budget lasts with everyone at the cap that the prior allows."""
+        return self.budget * self.prior[1] / (self.max_rate * self.agents)
+
+    def per_agent(self, value: Number) -> Array:
+        return jnp.broadcast_to(jnp.asarray(value, self.budget.dtype), self.shape)
+
+    def per_run(self, value: Number) -> Array:
+        return jnp.broadcast_to(jnp.asarray(value, self.budget.dtype), self.budget.shape)
+
+    def column(self, vector: Array) -> Array:
+        """Shape a vector over agents to broadcast against per-agent arrays."""
+        return along(vector, self.budget[None])
+
+    def mask(self, values: Array) -> Array:
+        return values if self.present is None else values * self.present
+
+    def total(self, values: Array) -> Array:
+        return self.mask(values).sum(axis=0)
+
+    def mean(self, values: Array) -> Array:
+        return self.total(values) / self.agents
+
+
+class Terms(NamedTuple):
+    """The numbers of a problem. The budget's shape is the shape of the runs."""
+
+    target: Number
+    budget: Number
+    noise: Number | None
+    max_rate: Number
+    prior: tuple[Number, Number]
+
+
+def make_problem(
+    mixing: Mixing, terms: Terms, horizon: int, present: Array | None = None
+) -> Problem:
+    """A target with an axis more than the budget has agents on axis 0."""
+    target, budget, noise, max_rate, prior = as_floats(terms)
+    budget = jnp.minimum(budget, UNLIMITED)
+    drift = mixing.apply(target) - target if target.ndim > budget.ndim else None
+    present = None if present is None else along(present, budget[None])
+    return Problem(mixing, target, drift, budget, noise, max_rate, prior, horizon, present)
+
+
+def check_number(
+    name: str, value: Any, low: float, high: float = math.inf, open_low: bool = False
+) -> None:
+    """Refuse a concrete value outside its range. Only a budget may be infinite."""
+    if is_traced(value):
+        return
+    values = np.asarray(value)
+    cure = f"Give a number {describe_range(low, high, open_low)}."
+    if values.dtype.kind not in "iuf":
+        raise InputError(f"{name} is {value!r}, which is not a number. {cure}")
+    legal = ((values > low) if open_low else (values >= low)) & (values <= high)
+    legal &= np.isfinite(values) | (name == "budget")
+    if not np.all(legal):
+        raise InputError(f"{name} = {values[~legal].flat[0]:g} is out of range. {cure}")
+
+
+def check_horizon(horizon: Any) -> None:
+    if not isinstance(horizon, int | np.integer) or isinstance(horizon, bool) or horizon < 1:
+        raise InputError(
+            f"horizon = {horizon} is out of range. Give a whole number of rounds, 1 or more "
+            "(under jit, a static one)."
+        )
+    check_limit("horizon", int(horizon), "horizon")
+
+
+def check_terms(budget: Any, noise: Any, max_rate: Any, prior: Any) -> None:
+    check_number("budget", budget, 0)
+    check_number("noise", noise, 0)
+    check_number("max_rate", max_rate, 0, 1, open_low=True)
+    check_prior(prior)
+
+
+def check_prior(prior: Any) -> None:
+    if not hasattr(prior, "__len__") or len(prior) != 2:
+        raise InputError(f"prior = {prior!r} is not a pair. Give [lowest, highest].")
+    for end in prior:
+        check_number("prior", end, 0, open_low=True)
+    if not is_traced(prior) and np.any(np.asarray(prior[0]) > np.asarray(prior[1])):
+        raise InputError(f"prior = [{prior[0]}, {prior[1]}] is reversed. Give the lowest first.")
+
+
+def check_prior_covers(prior: Any, susceptibility: Any, names: Any = None) -> None:
+    if is_traced((prior, susceptibility)):
+        return
+    values, low, high = np.asarray(susceptibility), float(prior[0]), float(prior[1])
+    # The margin forgives a society that was rounded to float32.
+    outside = np.flatnonzero((values < low * (1 - 1e-6)) | (values > high * (1 + 1e-6)))
+    if outside.size:
+        who = f" of agent '{names[outside[0]]}'" if names is not None else ""
+        raise InputError(
+            f"The susceptibility {values[outside[0]]:g}{who} lies outside the prior "
+            f"[{low:g}, {high:g}], so no estimator could learn it. Widen the prior "
+            f"(--prior {min(low, values.min()):g} {max(high, values.max()):g}) "
+            "or use the estimator 'known'."
+        )

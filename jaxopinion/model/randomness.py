@@ -1,0 +1,39 @@
+"""Random numbers that depend on a run's identity alone: seed, purpose and position.
+
+Each number is a hash (the SplitMix64 finaliser) of those three. Thousands of seeds are then drawn
+in one array operation, and a seed means the same instance in any batch and any NumPy release.
+"""
+
+import zlib
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxopinion.errors import InputError
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+SEED_LIMIT = 2**32
+
+
+def check_seed(seed: object) -> None:
+    if not isinstance(seed, int | np.integer) or not 0 <= seed < SEED_LIMIT:
+        raise InputError(f"The seed is {seed}. Give a whole number from 0 to {SEED_LIMIT - 1}.")
+
+
+def _scramble(bits: np.ndarray) -> np.ndarray:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+def uniform_at(seed: ArrayLike, purpose: str, position: ArrayLike) -> np.ndarray:
+    """Numbers in (0, 1) for arrays of seeds and positions that broadcast together."""
+    label = np.uint64(zlib.crc32(purpose.encode())) << np.uint64(32)
+    stream = _scramble(np.atleast_1d(seed).astype(np.uint64) + label)
+    bits = _scramble(stream + (np.atleast_1d(position).astype(np.uint64) + np.uint64(1)) * _GOLDEN)
+    return ((bits >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52
+
+
+def uniforms(seeds: ArrayLike, purpose: str, count: int) -> np.ndarray:
+    """The first `count` numbers of each seed, with a row for each seed."""
+    return uniform_at(np.atleast_1d(seeds)[:, None], purpose, np.arange(count))

@@ -1,0 +1,93 @@
+"""The base of controllers and estimators: frozen dataclasses whose numbers are pytree leaves."""
+
+import math
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import Field, dataclass, field, fields
+from functools import cache
+from typing import Any, ClassVar, Self
+
+import jax
+
+from jaxopinion.errors import InputError, suggest
+from jaxopinion.model.problem import check_number
+
+_STATIC_TYPES = {"bool", "int", "str"}
+
+
+def number(default: Any, low: float, high: float = math.inf, open_low: bool = False) -> Any:
+    """A numeric setting with its legal range."""
+    return field(default=default, metadata={"range": (low, high, open_low)})
+
+
+def choice(*choices: str) -> Any:
+    """A named setting; the first choice is the default."""
+    return field(default=choices[0], metadata={"choices": choices})
+
+
+def kind_of(setting: Field) -> str:
+    """'bool', 'int' or 'str' for a static setting, and 'float' for a leaf."""
+    written = getattr(setting.type, "__name__", str(setting.type))
+    kind = written.removesuffix(" | None")
+    return kind if kind in _STATIC_TYPES else "float"
+
+
+@cache
+def _split(cls: type) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    leaves = tuple(f.name for f in fields(cls) if kind_of(f) == "float")
+    return leaves, tuple(f.name for f in fields(cls) if f.name not in leaves)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Fields typed bool, int or str are static. All others are leaves, so a grid compiles once."""
+
+    # True if the methods accept blocks: per-agent arrays of shape (n, runs) and settings of
+    # shape (runs,). Otherwise a sweep maps over its runs with vmap.
+    handles_blocks: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        # A subclass may override methods, so it does not inherit the promise.
+        cls.handles_blocks = cls.__dict__.get("handles_blocks", False)
+
+        def flatten(self: Settings) -> tuple[list[Any], tuple[Any, ...]]:
+            leaves, static = _split(cls)
+            return [getattr(self, n) for n in leaves], tuple(getattr(self, n) for n in static)
+
+        def unflatten(static: tuple[Any, ...], leaves: Any) -> Settings:
+            # JAX passes placeholders through here, so the checks in __init__ must not run.
+            self = object.__new__(cls)
+            leaf_names, static_names = _split(cls)
+            self.__dict__.update(zip(leaf_names + static_names, (*leaves, *static)))
+            return self
+
+        jax.tree_util.register_pytree_node(cls, flatten, unflatten)
+
+    def _with_numbers(self, numbers: Mapping[str, Any]) -> Self:
+        """A copy with the leaves that `numbers` names replaced, unchecked."""
+        changed = copy(self)
+        changed.__dict__.update({n: numbers[n] for n in _split(type(self))[0] if n in numbers})
+        return changed
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            check_setting(setting, getattr(self, setting.name))
+
+
+def is_built_in(part: Settings) -> bool:
+    return type(part).__module__.startswith("jaxopinion.")
+
+
+def check_setting(setting: Field, value: Any) -> None:
+    name, kind = setting.name, kind_of(setting)
+    if value is None and setting.default is None:
+        return
+    if kind == "bool" and not isinstance(value, bool):
+        raise InputError(f"{name} is {value!r}. Give true or false.")
+    if kind == "int" and (isinstance(value, bool) or not hasattr(value, "__index__")):
+        raise InputError(f"{name} is {value!r}. Give a whole number.")
+    if "range" in setting.metadata:
+        check_number(name, value, *setting.metadata["range"])
+    choices = setting.metadata.get("choices")
+    if choices and value not in choices:
+        raise InputError(f"{name} is {value!r}. {suggest(value, choices)}")

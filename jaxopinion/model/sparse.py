@@ -1,0 +1,167 @@
+"""V by iteration over the edges, with no n × n array."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxopinion.model.arrays import along, divide, is_traced, largest
+from jaxopinion.model.iteration import bicgstab, fixed_point, top_eigenvector
+from jaxopinion.model.mixing import Mixing, Operator
+from jaxopinion.model.neighbours import Layout, NeighbourTable, neighbour_table
+from jaxopinion.model.network import Network, attention_of
+
+# The largest error of V·y, relative to ‖y‖∞.
+TOLERANCE = {"float64": 1e-10, "float32": 1e-5}
+# Sweeps contract by the share of attention that goes to others; past this, Krylov steps go first.
+_STIFF_SHARE = 0.9
+_MOST_SWEEPS = 50_000
+_RADIUS_SWEEPS = 8
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class SparseMixing(Mixing):
+    """Solves M·z = (I − Λ)·y, where M = diag(diagonal) − diag(pull)·A."""
+
+    heard: NeighbourTable
+    # The table of Aᵀ; None when that is A.
+    hearing: NeighbourTable | None
+    radius: Any
+    stiff: bool = field(metadata={"static": True})
+    most_sweeps: int = field(default=_MOST_SWEEPS, metadata={"static": True})
+
+    @property
+    def _pull(self) -> Array:
+        return self.openness * self.attention
+
+    @property
+    def _diagonal(self) -> Array:
+        return 1 - self.openness + self._pull * self.degree
+
+    @property
+    def _transposed_table(self) -> NeighbourTable:
+        return self.hearing or self.heard
+
+    def neighbour_sum(self, values: Array) -> Array:
+        return self.heard.product(values)
+
+    def apply(self, values: Array) -> Array:
+        values = jnp.asarray(values)
+        wanted = along(1 - self.openness, values) * values
+        return _solve(self._system, wanted, self._invert, self._invert_transposed)
+
+    def apply_transposed(self, values: Array) -> Array:
+        values = jnp.asarray(values)
+        solved = _solve(self._system_transposed, values, self._invert_transposed, self._invert)
+        return along(1 - self.openness, values) * solved
+
+    def _system(self, z: Array) -> Array:
+        return along(self._diagonal, z) * z - along(self._pull, z) * self.heard.product(z)
+
+    def _system_transposed(self, z: Array) -> Array:
+        heard = self._transposed_table.product(along(self._pull, z) * z)
+        return along(self._diagonal, z) * z - heard
+
+    def _invert(self, wanted: Array) -> Array:
+        guess = divide(wanted, along(1 - self.openness, wanted))
+        return self._settle(self.heard, wanted / along(self._diagonal, wanted), guess)
+
+    def _invert_transposed(self, wanted: Array) -> Array:
+        # q = pull∘z solves an equation of the same form as the forward one.
+        table, diagonal = self._transposed_table, along(self._diagonal, wanted)
+        constant = along(self._pull, wanted) * wanted / diagonal
+        guess = constant / jnp.maximum(1 - self.openness.mean(), 1e-3)
+        return (wanted + table.product(self._settle(table, constant, guess))) / diagonal
+
+    def _settle(self, table: NeighbourTable, constant: Array, guess: Array) -> Array:
+        """Solve z = constant + gain∘(table·z)."""
+        gain = self._pull / self._diagonal
+        # The error is at most the residual over the least share that an agent keeps for itself.
+        kept = jnp.maximum(1 - (gain * self.degree).max(), 1e-3)
+        floor = 16 * float(jnp.finfo(guess.dtype).eps)
+        threshold = jnp.maximum(TOLERANCE[guess.dtype.name] * kept, floor)
+        # Unit scale keeps inner products from underflowing as opinions near the target.
+        scale = largest(guess)
+        constant, guess = (table.pack(part * divide(1.0, scale)) for part in (constant, guess))
+        gain = along(table.pack(gain), guess)
+
+        def heard(z: Array) -> Array:
+            return gain * table.packed_product(z)
+
+        if self.stiff:
+            most = self.most_sweeps // 10
+            guess = bicgstab(lambda z: z - heard(z), constant, guess, threshold / 2, most)
+            threshold = threshold * jnp.maximum(largest(guess), 1)
+        settled = fixed_point(
+            lambda z: constant + heard(z), guess, threshold, self.radius, self.most_sweeps
+        )
+        return table.unpack(settled) * scale
+
+    def norm(self) -> Array:
+        direction = self._leading(lambda fixed: fixed.gram(), jnp.ones_like(self.openness))
+        return jnp.linalg.norm(self.apply(direction))
+
+    def smallest_singular_value(self) -> Array:
+        def inverse_gram(fixed: Mixing) -> Operator:
+            return lambda values: jax.grad(lambda v: (fixed.unmix(v) ** 2).sum() / 2)(values)
+
+        rough = jnp.cos(2.4 * jnp.arange(self.size, dtype=self.openness.dtype) ** 1.5)
+        stretch = jnp.linalg.norm(self.unmix(self._leading(inverse_gram, rough)))
+        return jnp.where(jnp.all(self.movable), 1 / stretch, 0)
+
+    def _leading(self, operator_of: Callable[[Mixing], Operator], start: Array) -> Array:
+        # An eigenvalue's derivative needs none of its eigenvector.
+        fixed, start = lax.stop_gradient((self, start))
+        return top_eigenvector(operator_of(fixed), start)
+
+
+def _solve(system: Operator, wanted: Array, invert: Operator, transposed: Operator) -> Array:
+    return lax.custom_linear_solve(
+        system, wanted, lambda _, given: invert(given), lambda _, given: transposed(given)
+    )
+
+
+class SparseGraph:
+    """The part of the operator that does not depend on openness, to build once for many seeds."""
+
+    def __init__(
+        self, network: Network, layout_for: Callable[[np.ndarray], Layout] | None = None
+    ) -> None:
+        """`layout_for` maps degrees to a layout, so that several graphs can share one program."""
+        from scipy.sparse import diags_array
+
+        weights = network.adjacency
+        self.attention = attention_of(weights.sum(axis=1), network.laplacian)
+        if network.self_loops:
+            weights = weights - diags_array(weights.diagonal())
+        self.weights, self.directed = weights, network.directed
+        self.degree = weights.sum(axis=1)
+        self.squared_degree = weights.power(2).sum(axis=1)
+        layout = layout_for(np.diff(weights.indptr)) if layout_for else None
+        self.heard = neighbour_table(weights, layout)
+        one_way = network.directed and (weights != weights.T).nnz > 0
+        self.hearing = neighbour_table(weights.T.tocsr()) if one_way else None
+
+    def mixing(self, openness: Any) -> Mixing:
+        stiff, radius = True, 0.0
+        if not is_traced(openness):
+            pull = openness * self.attention
+            gain = pull / (1 - openness + pull * self.degree)
+            stiff = bool((gain * self.degree).max() > _STIFF_SHARE)
+            if not stiff and self.hearing is None:
+                radius = spectral_radius_bound(self.weights, gain)
+        shared = (self.attention, self.degree, self.squared_degree, self.directed)
+        return SparseMixing(openness, *shared, self.heard, self.hearing, np.float64(radius), stiff)
+
+
+def spectral_radius_bound(weights: Any, gain: np.ndarray) -> float:
+    """The Collatz-Wielandt bound on diag(gain)·weights, two sweeps apart for bipartite parts."""
+    swept = [np.ones(len(gain))]
+    for _ in range(_RADIUS_SWEEPS):
+        swept = [*swept[-2:], gain * (weights @ swept[-1])]
+    return float(np.sqrt(np.max(swept[2] / np.where(swept[0] > 0, swept[0], 1))))

@@ -1,0 +1,134 @@
+"""Controllers and estimators by name."""
+
+import importlib
+import sys
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import MISSING, Field, fields
+from typing import Any
+
+from jaxopinion.controllers.protocol import Controller
+from jaxopinion.errors import InputError, suggest
+from jaxopinion.estimators.protocol import Estimator
+from jaxopinion.model.problem import check_number
+from jaxopinion.model.settings import check_setting, is_built_in, kind_of
+
+BUILT_IN = {
+    "controller": {
+        "none": "schedule:NoControl",
+        "schedule": "schedule:Schedule",
+        "uniform": "schedule:Uniform",
+        "two-phase": "two_phase:TwoPhase",
+        "optimal": "optimal:Optimal",
+        "nrs-ofo": "nrs_ofo:NrsOfo",
+        "targeted": "targeted:Targeted",
+        "probe": "probe:Probe",
+    },
+    "estimator": {
+        "known": "fixed:Known",
+        "prior": "fixed:Prior",
+        "gradient": "gradient:Gradient",
+        "least-squares": "least_squares:LeastSquares",
+    },
+}
+_BASES = {"controller": Controller, "estimator": Estimator}
+
+
+def find_class(role: str, name: str, folder: str = "") -> Any:
+    """A built-in name, or 'module:Class' for a user's own, also looked for in `folder`."""
+    built_in = BUILT_IN[role]
+    if name not in built_in and ":" not in name:
+        raise InputError(f"Unknown {role} '{name}'. {suggest(name, built_in)}")
+    path = f"jaxopinion.{role}s.{built_in[name]}" if name in built_in else name
+    module_name, _, class_name = path.partition(":")
+    extra = [folder, ""]
+    sys.path.extend(extra)
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise InputError(
+            f"{role} '{name}': cannot import '{module_name}' ({type(error).__name__}: {error}). "
+            "Put a working module beside the sweep file, in this folder or on PYTHONPATH."
+        ) from error
+    finally:
+        for entry in extra:
+            if entry in sys.path:
+                del sys.path[len(sys.path) - 1 - sys.path[::-1].index(entry)]
+    found = getattr(module, class_name, None)
+    if not (isinstance(found, type) and issubclass(found, _BASES[role])):
+        raise InputError(
+            f"{role} '{name}': '{module_name}' has no subclass of jaxopinion.{role.title()} called "
+            f"'{class_name}'. Check the name and the base class."
+        )
+    return found
+
+
+@contextmanager
+def blaming_users_code(*parts: Controller | Estimator) -> Iterator[None]:
+    """Turn an exception from tracing a user's own class into a message with its file and line."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        own = [type(part) for part in parts if not is_built_in(part)]
+        if not own:
+            raise
+        files = {getattr(sys.modules.get(cls.__module__), "__file__", None) for cls in own}
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename in files]
+        names = " or ".join(cls.__name__ for cls in own)
+        place = f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else names
+        cause = str(error).partition("\n")[0]
+        raise InputError(
+            f"{place}: {type(error).__name__}: {cause} Mend {names}; jaxopinion.simulate shows "
+            "the whole traceback."
+        ) from error
+
+
+def settings_of(cls: type) -> dict[str, Field]:
+    return {setting.name: setting for setting in fields(cls)}
+
+
+def read_setting(setting: Field, value: Any) -> Any:
+    """Check a value from a file or the command line, and give it the setting's type."""
+    kind = kind_of(setting)
+    if kind == "int" and isinstance(value, float) and value.is_integer():
+        value = int(value)
+    check_setting(setting, value)
+    if kind == "float" and value is not None:
+        check_number(setting.name, value, -sys.float_info.max)
+        return float(value)
+    return value
+
+
+def check_keys(
+    given: Mapping[str, Any], classes: Mapping[str, type], also: tuple[str, ...] = ()
+) -> None:
+    """Refuse a setting that none of the named classes has, and a required one left out."""
+    known = {key: setting for cls in classes.values() for key, setting in settings_of(cls).items()}
+    for key in given:
+        if key not in known:
+            raise InputError(
+                f"'{key}' is not a setting of {' or '.join(classes)}. {suggest(key, [*known, *also])}"
+            )
+    for key, setting in known.items():
+        if key not in given and setting.default is MISSING and setting.default_factory is MISSING:
+            raise InputError(f"The setting '{key}' has no default. Give it a value.")
+
+
+def build_policy(
+    controller: str, estimator: str, given: Mapping[str, Any], folder: str = ""
+) -> tuple[Controller, Estimator]:
+    """Settings of the controller and of the estimator stand side by side in `given`."""
+    first, second = (
+        find_class("controller", controller, folder),
+        find_class("estimator", estimator, folder),
+    )
+    check_keys(given, {controller: first, estimator: second})
+
+    def build(cls: type) -> Any:
+        own = settings_of(cls)
+        return cls(**{key: read_setting(own[key], given[key]) for key in given if key in own})
+
+    return build(first), build(second)

@@ -1,0 +1,114 @@
+"""The figures of `info`, `feasible` and `fit`."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from jaxopinion.model.network import Network
+from jaxopinion.reporting.style import COLOURS, legend_below, panels, plain
+
+LEGIBLE_AGENTS, LEGIBLE_EDGES = 600, 10_000
+_NAMED_AGENTS, _MOST_ARROWS, _MOST_INTERVALS = 8, 300, 80
+
+
+def network_figure(network: Network, influence: np.ndarray) -> Figure:
+    import networkx as nx
+
+    graph = nx.empty_graph(network.size)
+    graph.add_edges_from(zip(network.listener.tolist(), network.speaker.tolist()))
+    place = np.array(list(nx.spring_layout(graph, seed=0, iterations=100).values()))
+    figure, (plot,) = panels(size=(7.0, 6.0))
+    apart = network.listener != network.speaker
+    ties = np.stack([place[network.listener[apart]], place[network.speaker[apart]]], axis=1)
+    if network.directed and len(ties) <= _MOST_ARROWS:
+        for start, end in ties:
+            arrow = {"arrowstyle": "-|>", "color": "0.7", "linewidth": 0.6, "shrinkB": 8}
+            plot.annotate("", end, start, arrowprops=arrow, zorder=1)
+    else:
+        plot.add_collection(
+            LineCollection(
+                list(ties),
+                colors="0.75",
+                linewidths=0.5,
+                alpha=min(1, 30 / math.sqrt(len(ties) + 1)),
+                zorder=1,
+            )
+        )
+    area = 12 + 200 * influence / influence.max()
+    dots = plot.scatter(
+        *place.T,
+        s=area,
+        c=influence,
+        cmap="viridis",
+        vmin=0,
+        edgecolors="white",
+        linewidths=0.5,
+        zorder=2,
+    )
+    for agent in np.argsort(-influence, kind="stable")[
+        : 40 if network.size <= 40 else _NAMED_AGENTS
+    ]:
+        box = {"facecolor": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0}
+        plot.annotate(
+            plain(network.agents[agent][:24]),
+            place[agent],
+            (5, 5),
+            textcoords="offset points",
+            fontsize=8,
+            bbox=box,
+        )
+    plot.set_axis_off()
+    figure.colorbar(dots, label="Share in the final mean opinion", shrink=0.6)
+    return figure
+
+
+def region_figure(question: Any, budget: float, horizon: int) -> Figure:
+    """Where the exact test and the paper's say yes. `question` is a feasibility.Question."""
+    fewest = question.least_horizon(math.inf) or 0
+    last = max(2 * horizon, 2 * fewest, 10)
+    horizons = np.unique(np.r_[np.linspace(1, last, 120), max(fewest, 1), horizon].astype(int))
+    figure, (plot,) = panels()
+    tests = {"exact test": question.least_budget, "paper's test": question.paper_least_budget}
+    least = {
+        name: np.array([test(int(t)) for t in horizons], float) for name, test in tests.items()
+    }
+    top = 1.3 * np.nanmax(
+        [1, budget if math.isfinite(budget) else 0, *np.concatenate(list(least.values()))]
+    )
+    for (name, edge), colour, hatch in zip(least.items(), COLOURS, (None, "//")):
+        plot.fill_between(
+            horizons,
+            edge,
+            top,
+            step="post",
+            facecolor=(colour, 0.15),
+            edgecolor=colour,
+            hatch=hatch,
+            label=f"feasible by the {name}",
+        )
+    plot.plot(horizon, min(budget, top), "k*", markersize=11, label="this request", clip_on=False)
+    plot.set(xlabel="Horizon (rounds)", ylabel="Budget", xlim=(0, last), ylim=(0, top))
+    legend_below(figure)
+    return figure
+
+
+def intervals_figure(
+    agents: tuple[str, ...], value: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> Figure:
+    known = np.flatnonzero(~np.isnan(value))
+    ranked = known[np.argsort(value[known], kind="stable")]
+    named = len(ranked) <= _MOST_INTERVALS
+    figure, (plot,) = panels(size=(6.0, max(0.15 * len(ranked), 2.5) if named else 5.0))
+    place = np.arange(len(ranked))
+    plot.hlines(place, lower[ranked], upper[ranked], color=COLOURS[5], label="95% interval")
+    plot.plot(value[ranked], place, "o", color=COLOURS[0], markersize=3, label="estimate")
+    if named:
+        plot.set_yticks(place, [plain(agents[i][:24]) for i in ranked], fontsize=7)
+    plot.set(
+        xlabel="Susceptibility", ylabel=f"Agents identified ({len(ranked):,} of {len(agents):,})"
+    )
+    legend_below(figure)
+    return figure

@@ -1,0 +1,99 @@
+"""summary.csv, figures/ and report.html for a results folder."""
+
+import base64
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from jaxopinion.io.saving import csv_bytes, locked, write_whole, writing_to
+from jaxopinion.reporting.comparison import Comparison, compare, describe
+from jaxopinion.reporting.style import render
+from jaxopinion.reporting.sweep_figures import sweep_figures
+from jaxopinion.sweeps.results import Results
+from jaxopinion.sweeps.summary import status_counts
+
+_MOST_ROWS = 200
+_FIGURES = ("final-error", "final-error-l2", "paired-difference", "heat-map", "curves")
+
+
+def csv_of(frame: pd.DataFrame, digits: int | None = None) -> bytes:
+    def cell(value: Any) -> Any:
+        if pd.isna(value):
+            return None
+        return float(f"{value:.{digits}g}") if digits and isinstance(value, float) else value
+
+    return csv_bytes({name: map(cell, frame[name].tolist()) for name in frame})
+
+
+def best_rows(comparison: Comparison) -> list[list[str]]:
+    """A header, then the best setting under each condition."""
+    rows = [["Condition", "Best policy", "Final error", "95% interval", "Cost"]]
+    for row in comparison.best_settings().head(_MOST_ROWS).to_dict("records"):
+        low, high = row["final_error_low"], row["final_error_high"]
+        rows.append(
+            [
+                describe(row, comparison.conditions or ["budget"]),
+                ", ".join(filter(None, [row["policy"], describe(row, comparison.choices)])),
+                f"{row['final_error_mean']:.4g}",
+                "" if pd.isna(low) else f"{low:.4g} to {high:.4g}",
+                f"{row['cost_mean']:.4g}",
+            ]
+        )
+    return rows
+
+
+def failure_rows(results: Results) -> list[list[str]]:
+    counts: Counter[tuple[str, str]] = Counter()
+    policies = results.settings["policy"].tolist()
+    for (setting, reason), times in status_counts(results).items():
+        if reason != "ok":
+            counts[policies[setting], reason] += times
+    rows = [
+        [policy, reason, f"{times:,}"] for (policy, reason), times in counts.most_common(_MOST_ROWS)
+    ]
+    return [["Policy", "Status", "Runs"], *rows] if rows else []
+
+
+def write_report(results: Results, folder: Path) -> tuple[list[list[str]], list[list[str]]]:
+    """Returns the tables of best settings and of failures."""
+    summary = results.summary()
+    comparison = compare(results, summary)
+    files, figures = {"summary.csv": csv_of(summary)}, []
+    for name, caption, figure in sweep_figures(results, comparison):
+        rendered = render(f"figures/{name}", figure)
+        files |= rendered
+        image = base64.b64encode(rendered[f"figures/{name}.png"]).decode()
+        figures.append(
+            {
+                "name": name,
+                "caption": caption,
+                "image": image,
+                "width": int(figure.get_figwidth() * 100),
+            }
+        )
+    best, failures = best_rows(comparison), failure_rows(results)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("jaxopinion.reporting"), autoescape=True
+    )
+    page = environment.get_template("report.html").render(
+        manifest=results.manifest,
+        results=results,
+        runs=len(results),
+        figures=figures,
+        best=best,
+        cut=len(best) > _MOST_ROWS,
+        failures=failures,
+    )
+    files["report.html"] = page.encode()
+    with writing_to(folder), locked(folder / ".lock"):
+        (folder / "figures").mkdir(exist_ok=True)
+        for outdated in {
+            f"figures/{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")
+        } - files.keys():
+            (folder / outdated).unlink(missing_ok=True)
+        for name, content in files.items():
+            write_whole(folder / name, content)
+    return best, failures

@@ -1,0 +1,140 @@
+"""What all figures share."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+# Okabe and Ito's palette, which stays distinct under colour blindness. Markers and dashes repeat
+# the distinction for print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
+_MARKERS = "osD^vPX*"
+_DASHES = ("-", "--", "-.", ":")
+LABELS = {
+    "budget": "Budget",
+    "budget_per_agent": "Budget per agent",
+    "cost": "Cost spent",
+    "noise": "Observation noise",
+    "n": "Agents",
+    "horizon": "Horizon (rounds)",
+    "final_error": "Final error, max |x − d|",
+    "final_error_l2": "Final error, ‖x − d‖₂",
+    "error_curve": "Error, max |x − d|",
+    "cost_curve": "Cost spent",
+    "estimate_error_curve": "Estimate error (RMSE)",
+}
+
+
+def plain(text: object, width: int = 60) -> str:
+    """Users' text as a label: no mathematics, no control characters, and room for the plot."""
+    shown = "".join(c if c.isprintable() else " " for c in str(text))
+    shown = shown if len(shown) <= 3 * width else f"{shown[: 3 * width - 1]}…"
+    shown = textwrap.fill(shown, width).replace("$", r"\$")
+    # A legend drops labels that start with an underscore.
+    return f" {shown}" if shown.startswith("_") else shown
+
+
+def label_of(column: str) -> str:
+    return LABELS.get(column, plain(column))
+
+
+def panels(
+    count: int = 1, across: int = 3, size: tuple[float, float] = (4.6, 3.5)
+) -> tuple[Figure, list[Axes]]:
+    across = 2 if count == 4 else min(count, across)
+    down = math.ceil(count / across)
+    figure = Figure((max(size[0] * across, 6.0), size[1] * down + 0.5), layout="constrained")
+    axes = [figure.add_subplot(down, across, number + 1) for number in range(count)]
+    for plot in axes:
+        plot.spines[["top", "right"]].set_visible(False)
+        plot.grid(color="0.92", linewidth=0.6)
+        plot.set_axisbelow(True)
+    return figure, axes
+
+
+def draw_bands(
+    plot: Axes, points: pd.DataFrame, order: Sequence[str], markers: bool = True
+) -> None:
+    """A line for each `series` through `x` and `mean`, in a band from `low` to `high`.
+
+    A series takes its style from its place in `order`, so that it looks the same in every panel.
+    """
+    for number, name in enumerate(order):
+        line = points[points["series"] == name]
+        if line.empty:
+            continue
+        colour = COLOURS[number % len(COLOURS)]
+        plot.fill_between(
+            line["x"], line["low"], line["high"], color=colour, alpha=0.2, linewidth=0
+        )
+        plot.plot(
+            line["x"],
+            line["mean"],
+            color=colour,
+            label=plain(name, 44),
+            linestyle=_DASHES[(number + number // len(COLOURS)) % len(_DASHES)],
+            linewidth=1.4,
+            marker=_MARKERS[number % len(_MARKERS)] if markers and len(line) <= 25 else None,
+            markersize=4.5,
+            markerfacecolor="none",
+        )
+
+
+def log_if_wide(plot: Axes, values: Any, axis: str = "y", ratio: float = 20) -> None:
+    finite = np.asarray(values, float)
+    finite = finite[np.isfinite(finite)]
+    positive = finite[finite > 0]
+    if not positive.size or positive.max() < ratio * positive.min():
+        return
+    scale, ticks = getattr(plot, f"set_{axis}scale"), getattr(plot, f"{axis}axis")
+    if len(positive) < len(finite) and axis == "x":
+        scale("symlog", linthresh=positive.min(), linscale=0.5)
+        plot.set_xlim(left=-0.1 * positive.min())
+    else:
+        scale("log")
+        getattr(plot, f"set_{axis}lim")(positive.min() / 1.4, positive.max() * 1.4)
+        if positive.max() < 300 * positive.min():
+            ticks.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ticks.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ticks.set_minor_formatter(NullFormatter())
+
+
+def legend_below(figure: Figure) -> None:
+    entries = {}
+    for plot in figure.axes:
+        handles, labels = plot.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles))
+    if entries:
+        longest = max(len(line) for label in entries for line in label.splitlines() or [""])
+        across = max(min(int(figure.get_figwidth() / (0.075 * longest + 0.7)), len(entries)), 1)
+        figure.set_figheight(figure.get_figheight() + 0.2 * math.ceil(len(entries) / across))
+        figure.legend(
+            entries.values(),
+            entries.keys(),
+            loc="outside lower center",
+            ncols=across,
+            frameon=False,
+            fontsize=9,
+        )
+
+
+def render(name: str, figure: Figure) -> dict[str, bytes]:
+    """The figure as PNG and PDF, the same bytes each time."""
+    files = {}
+    with warnings.catch_warnings(), mpl.rc_context({"pdf.fonttype": 42}):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for kind, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
+            figure.set_layout_engine("none")
+            files[f"{name}.{kind}"] = buffer.getvalue()
+    return files

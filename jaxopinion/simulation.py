@@ -1,0 +1,281 @@
+"""The one loop. Runs, sweeps, advice and benchmarks all play rounds through `play_round`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxopinion.controllers.protocol import Controller, View
+from jaxopinion.estimators.fixed import Known
+from jaxopinion.estimators.protocol import Belief, Estimator, Transition
+from jaxopinion.model import dynamics, metrics, status
+from jaxopinion.model.arrays import as_floats, largest, length
+from jaxopinion.model.mixing import Mixing
+from jaxopinion.model.problem import Problem, Terms, make_problem
+from jaxopinion.model.settings import is_built_in
+from jaxopinion.model.sparse import SparseMixing
+from jaxopinion.theory.floor import reachable_floor
+from jaxopinion.theory.learning import combined_error, lyapunov
+
+RECORDS = ("trace", "curves", "final")
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The outcome of a run of T rounds on n agents. Fields not recorded are None."""
+
+    final_error: Array
+    final_error_l2: Array
+    cost: Array
+    estimate_error: Array
+    saturated: Array
+    polarization: Array
+    disagreement: Array
+    status_code: Array
+    # The share of true susceptibilities inside the estimator's 95% intervals, if it has them.
+    coverage: Array | None = None
+    # The least 2-norm error that any effort could reach, for per-agent targets.
+    reachable_floor: Array | None = None
+    # record="curves" and "trace": T + 1 values each.
+    error_curve: Array | None = None
+    cost_curve: Array | None = None
+    estimate_error_curve: Array | None = None
+    # record="trace": (T + 1, n) each, but T rows of effort and of details.
+    opinions: Array | None = None
+    observed: Array | None = None
+    effort: Array | None = None
+    estimate: Array | None = None
+    lower: Array | None = None
+    upper: Array | None = None
+    details: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def status(self) -> Any:
+        """'ok' or why not; a list for a batch."""
+        return jax.tree.map(status.DESCRIPTIONS.__getitem__, self.status_code.tolist())
+
+
+class Planner(NamedTuple):
+    """A controller and an estimator, on a problem."""
+
+    problem: Problem
+    controller: Controller
+    estimator: Estimator
+
+
+def make_planner(
+    mixing: Mixing,
+    controller: Controller,
+    estimator: Estimator,
+    terms: Terms,
+    horizon: int,
+    present: Array | None = None,
+) -> Planner:
+    def widen(leaf: Any) -> Array:
+        return jnp.asarray(leaf, float if jnp.result_type(leaf).kind == "f" else None)
+
+    problem = make_problem(jax.tree.map(widen, mixing), terms, horizon, present)
+    return Planner(problem, as_floats(controller), as_floats(estimator))
+
+
+class Progress(NamedTuple):
+    """What one round hands to the next."""
+
+    deviation: Array
+    # What the planner saw of the deviation; None when it sees it exactly.
+    observed: Array | None
+    control: Any
+    learning: Any
+    spent: Array
+    saturated: Array
+    invalid: Array
+
+    @property
+    def seen(self) -> Array:
+        return self.deviation if self.observed is None else self.observed
+
+
+def begin(
+    planner: Planner, susceptibility: Array, deviation: Array, draw: Array | None
+) -> Progress:
+    problem, controller, estimator = planner
+    learning = estimator.init(problem)
+    if type(estimator) is Known:
+        learning = Belief(*[problem.per_agent(susceptibility)] * 3)
+    deviation, zero = problem.per_agent(deviation), problem.per_run(0)
+    observed = _observe(problem, deviation, draw)
+    return Progress(deviation, observed, controller.init(problem), learning, zero, zero, zero > 0)
+
+
+def view_of(planner: Planner, progress: Progress, round: Any) -> View:
+    problem = planner.problem
+    belief = planner.estimator.belief(progress.learning, problem)
+    return View(problem, jnp.asarray(round), progress.seen, belief, problem.budget - progress.spent)
+
+
+def _observe(problem: Problem, deviation: Array, draw: Array | None) -> Array | None:
+    if problem.noise is None or draw is None:
+        return None
+    return deviation + problem.noise * problem.mask(problem.column(draw.astype(deviation.dtype)))
+
+
+def infer_shift(problem: Problem, before: Array, after: Array) -> Array:
+    return problem.mixing.unmix(after if problem.drift is None else after - problem.drift) - before
+
+
+def learn(planner: Planner, learning: Any, control: Any, seen: Transition) -> Any:
+    problem, controller, estimator = planner
+    # A push on an agent with openness 1 leaves no mark on any opinion.
+    seen = seen._replace(shift=seen.shift * problem.column(problem.mixing.movable))
+    allowed = controller.allows_learning(control)
+    updated = estimator.step(learning, seen, problem)
+    if allowed is None:
+        return updated
+    return jax.tree.map(
+        lambda new, old: old if new is old else jnp.where(allowed, new, old), updated, learning
+    )
+
+
+def play_round(
+    planner: Planner, susceptibility: Array, progress: Progress, round: Array, draw: Array | None
+) -> tuple[Progress, Array]:
+    """The controller picks effort, the budget trims it, the society moves, the estimator learns."""
+    problem, controller, estimator = planner
+    view = view_of(planner, progress, round)
+    control, effort = controller.step(progress.control, view)
+    effort, invalid = problem.mask(problem.per_agent(effort)), progress.invalid
+    if not (is_built_in(controller) and is_built_in(estimator)):
+        legal = jnp.isfinite(effort) & (effort >= 0)
+        effort, invalid = jnp.where(legal, effort, 0), invalid | ~legal.all(axis=0)
+    effort, asked = dynamics.trim(effort, view.budget_left)
+
+    push = susceptibility * effort
+    shift = dynamics.shift_of(push, progress.deviation)
+    deviation = dynamics.settle(problem, progress.deviation + shift)
+
+    observed = _observe(problem, deviation, draw)
+    if observed is None:
+        # Exact observations determine the shift, which saves recovering it from them.
+        seen = Transition(progress.deviation, effort, deviation, shift)
+    else:
+        seen = Transition(
+            progress.seen, effort, observed, infer_shift(problem, progress.seen, observed)
+        )
+    learning = learn(planner, progress.learning, control, seen)
+
+    beyond = push > 1 + 4 * jnp.finfo(push.dtype).eps
+    saturated = progress.saturated + beyond.astype(push.dtype).sum(axis=0)
+    spent = jnp.where(asked >= view.budget_left, problem.budget, progress.spent + asked)
+    return Progress(deviation, observed, control, learning, spent, saturated, invalid), effort
+
+
+def noise_draws(problem: Problem, seed: Array) -> Array | None:
+    """Standard normals for T + 1 surveys: the same for any horizon, padding and precision."""
+    if problem.noise is None:
+        return None
+
+    def survey(seed: Array, round: Array) -> Array:
+        key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), round)
+        return jax.random.normal(key, (problem.mixing.size,), jnp.float32)
+
+    surveys = jax.vmap(survey, (0, None), 1) if jnp.ndim(seed) else survey
+    return jax.vmap(surveys, (None, 0))(seed, jnp.arange(problem.horizon + 1, dtype=jnp.uint32))
+
+
+def play(planner: Planner, opinion: Array, susceptibility: Array, seed: Array, record: str) -> Run:
+    """A whole run, or a block of runs on one graph, which may each have their own agents."""
+    problem = planner.problem
+    truth = problem.column(susceptibility)
+    draws = noise_draws(problem, seed)
+    first_draw, later_draws = (None, None) if draws is None else (draws[0], draws[1:])
+    deviation = problem.mask(problem.column(opinion) - problem.target)
+    first = begin(planner, truth, deviation, first_draw)
+    snapshot = partial(_snapshot, planner, truth, record)
+
+    def one_round(progress: Progress, given: Any) -> tuple[Progress, Any]:
+        progress, effort = play_round(planner, truth, progress, *given)
+        acted = (effort, planner.controller.details(progress.control)) if record == "trace" else ()
+        return progress, (snapshot(progress), acted)
+
+    last, (later, acted) = lax.scan(one_round, first, (jnp.arange(problem.horizon), later_draws))
+    history = jax.tree.map(lambda a, b: jnp.concatenate([a[None], b]), snapshot(first), later)
+    run = replace(_outcome(planner, truth, last), **history)
+    if record != "trace":
+        return run
+    effort, details = acted
+    if details:
+        details = details | _errors_of_theory(planner, truth, history)
+    return replace(run, effort=effort, details=details)
+
+
+def _estimate_error(planner: Planner, truth: Array, progress: Progress) -> Array:
+    problem = planner.problem
+    miss = problem.mask(planner.estimator.belief(progress.learning, problem).estimate - truth)
+    return length(miss) / problem.agents**0.5
+
+
+def _snapshot(planner: Planner, truth: Array, record: str, progress: Progress) -> dict[str, Any]:
+    if record == "final":
+        return {}
+    problem = planner.problem
+    kept = {
+        "error_curve": largest(progress.deviation),
+        "cost_curve": progress.spent,
+        "estimate_error_curve": _estimate_error(planner, truth, progress),
+    }
+    if record == "trace":
+        belief = planner.estimator.belief(progress.learning, problem)
+        # Rounding alone can carry x − d + d a hair past either end.
+        opinions = progress.deviation + problem.target
+        opinions = opinions + lax.stop_gradient(jnp.clip(opinions, 0, 1) - opinions)
+        observed = opinions if progress.observed is None else progress.observed + problem.target
+        kept |= {"opinions": opinions, "observed": observed}
+        kept |= {name: problem.per_agent(part) for name, part in belief._asdict().items()}
+    return kept
+
+
+def _errors_of_theory(
+    planner: Planner, truth: Array, history: dict[str, Array]
+) -> dict[str, Array]:
+    """R and the combined error at the start of each round. Only the simulator can know them."""
+    psi = getattr(planner.estimator, "psi", None)
+    misses = jnp.swapaxes(history["estimate"][:-1] - truth, 0, 1)
+    deviations = jnp.swapaxes(history["opinions"][:-1] - planner.problem.target, 0, 1)
+    value = lyapunov(misses, 1.0 if psi is None else psi)
+    return {"lyapunov": value, "combined_error": combined_error(value, deviations)}
+
+
+def _outcome(planner: Planner, truth: Array, last: Progress) -> Run:
+    problem, controller, estimator = planner
+    estimate_error = _estimate_error(planner, truth, last)
+    # A sum carries a NaN on every back end; a maximum does not.
+    poison = 0 * last.deviation.sum(axis=0)
+    broken = status.NOT_CONVERGED if isinstance(problem.mixing, SparseMixing) else status.NOT_FINITE
+    code = controller.status(last.control, view_of(planner, last, problem.horizon))
+    code = jnp.where(jnp.isfinite(poison + estimate_error), code, broken)
+    code = jnp.where(last.invalid, status.INVALID_EFFORT, code)
+    interval = estimator.interval(last.learning, problem)
+    coverage = floor = None
+    if interval is not None:
+        covered = (interval[0] <= truth) & (truth <= interval[1])
+        coverage = problem.mean(covered.astype(truth.dtype))
+    if problem.drift is not None:
+        floor = problem.per_run(reachable_floor(problem.mixing, problem.target.ravel()))
+    return Run(
+        final_error=largest(last.deviation) + poison,
+        final_error_l2=length(last.deviation) + poison,
+        cost=last.spent,
+        estimate_error=estimate_error,
+        saturated=last.saturated.astype(jnp.int32),
+        polarization=metrics.polarization(problem, last.deviation),
+        disagreement=metrics.disagreement(problem, last.deviation),
+        status_code=code.astype(jnp.int32),
+        coverage=coverage,
+        reachable_floor=floor,
+    )

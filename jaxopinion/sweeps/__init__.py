@@ -1,0 +1,1 @@
+"""Sweeps: spec → plan → instances → batches → rows → results."""

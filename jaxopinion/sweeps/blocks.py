@@ -1,0 +1,95 @@
+"""The shapes in which runs are computed. They affect speed, and results only by rounding."""
+
+import os
+from typing import Any, NamedTuple
+
+from jaxopinion.controllers.protocol import Controller
+from jaxopinion.errors import InputError, suggest
+from jaxopinion.footprint import run_bytes
+from jaxopinion.limits import memory_bytes
+from jaxopinion.sweeps.plan import Group, Plan
+from jaxopinion.sweeps.variants import Variant
+
+# Numbers in one per-agent array of a block, so that a round's arrays stay in the L2 cache.
+_BLOCK_NUMBERS = 4096
+# Fewer columns than this leave a matrix product waiting on memory.
+_LEAST_COLUMNS = 64
+_SPARSE_COLUMNS = 16
+# Bytes of V that graphs run side by side may take, and that one batch may take.
+_LANE_BYTES, _BATCH_BYTES = 2**18, 2**21
+_LAYOUTS = ("cache", "wide")
+
+
+class Shape(NamedTuple):
+    """One call runs `steps` blocks in turn. A block is `lanes` graphs by `width` columns."""
+
+    steps: int
+    lanes: int
+    width: int
+
+
+def floor_power_of_two(value: float) -> int:
+    return 1 << (max(int(value), 1).bit_length() - 1)
+
+
+def layout_of(device: Any) -> str:
+    chosen = os.environ.get("JAXOPINION_LAYOUT") or (
+        "cache" if device.platform == "cpu" else "wide"
+    )
+    if chosen not in _LAYOUTS:
+        raise InputError(f"JAXOPINION_LAYOUT is '{chosen}'. {suggest(chosen, _LAYOUTS)}")
+    return chosen
+
+
+def device_memory(device: Any) -> int:
+    return int((device.memory_stats() or {}).get("bytes_limit") or memory_bytes())
+
+
+def column_bytes(plan: Plan, group: Group, controller: Controller) -> float:
+    size = plan.variants[group.variant].size
+    return run_bytes(size, controller, group.horizon, plan.record, group.noisy)
+
+
+def block_width(variant: Variant, controller: Controller, horizon: int, columns: int) -> int:
+    """Columns of a block on a CPU: `columns` cut into equal blocks that fit the cache."""
+    most = max(_BLOCK_NUMBERS // variant.size, _LEAST_COLUMNS) if variant.dense else _SPARSE_COLUMNS
+    if controller.workload(horizon).arrays > horizon:
+        most = min(most, 16)
+    return even_share(columns, most)
+
+
+def even_share(total: int, most: int) -> int:
+    """The size of the fewest equal parts of at most about `most`, in whole vector registers."""
+    share = -(-total // -(-total // most))
+    return -(-share // 4) * 4 if share > 8 else share
+
+
+def batch_seeds(variant: Variant, chunk_seeds: int, device: Any, memory: float) -> int:
+    """How many seeds are drawn and sent to the device at once."""
+    each = 8 * variant.size * (4 if variant.shares_mixing else variant.size)
+    if not (variant.dense or variant.shares_mixing):
+        return 1
+    room = _BATCH_BYTES if layout_of(device) == "cache" else memory / 16
+    return min(floor_power_of_two(room / each), chunk_seeds)
+
+
+def choose_shape(
+    plan: Plan, group: Group, controller: Controller, seeds: int, device: Any, memory: float
+) -> Shape:
+    """`seeds` is the size of a batch, and `memory` what one call may use."""
+    variant = plan.variants[group.variant]
+    affordable = max(int(memory / column_bytes(plan, group, controller)), 1)
+    columns = group.count * (seeds if variant.shares_mixing else 1)
+    wide = layout_of(device) == "wide"
+    width = columns if wide else block_width(variant, controller, group.horizon, columns)
+    if width > affordable:
+        width = min(even_share(columns, affordable), affordable)
+    if variant.shares_mixing:
+        return Shape(1 if wide or not variant.dense else min(-(-columns // width), 16), 1, width)
+    lanes = affordable / width
+    if not wide:
+        lanes = min(
+            lanes, _BLOCK_NUMBERS / 2 / (variant.size * width), _LANE_BYTES / (8 * variant.size**2)
+        )
+    lanes = min(floor_power_of_two(lanes), seeds)
+    return Shape(seeds // lanes, lanes, width)

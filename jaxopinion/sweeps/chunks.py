@@ -1,0 +1,99 @@
+"""The units of work and of storage. They depend on the grid alone, never on the machine."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from jaxopinion.sweeps.blocks import block_width, floor_power_of_two
+from jaxopinion.sweeps.plan import Group, Plan
+from jaxopinion.sweeps.ranges import uncovered
+
+# A first chunk takes about this long on one core. Later ones grow, so that long sweeps make few
+# files while short ones still fill every core.
+_CHUNK_SECONDS, _PART_SECONDS = 0.1, 2.0
+_DOUBLE_EVERY, _MOST_DOUBLINGS = 16, 4
+_CHUNK_ROWS, _PART_SETTINGS = 8192, 2048
+
+
+class Part(NamedTuple):
+    """Consecutive settings on one network, and the seeds in its first chunks."""
+
+    first: int
+    stop: int
+    seeds: int
+
+
+class Chunk(NamedTuple):
+    part: int
+    seeds: range
+
+
+def _seconds(plan: Plan, group: Group) -> float:
+    """A rough time for one run."""
+    variant = plan.variants[group.variant]
+    size = variant.size
+    edges = len(variant.network.weight)
+    per_round = 20 + 2 * size + 0.08 * size**2 if variant.dense else 20 * (edges + 4 * size)
+    return (
+        1e-9 * per_round * group.horizon * group.policy(plan.folder)[0].workload(group.horizon).time
+    )
+
+
+def plan_parts(plan: Plan) -> list[Part]:
+    parts = []
+    for index, variant in enumerate(plan.variants):
+        # (first, stop, seconds for one seed, values in one seed's curves)
+        pieces: list[list[float]] = []
+        for group in (group for group in plan.groups if group.variant == index):
+            each = _seconds(plan, group)
+            points = group.horizon / 8 if plan.record == "curves" else 0
+            width = block_width(variant, group.policy(plan.folder)[0], group.horizon, group.count)
+            for first in range(group.first, group.first + group.count, width):
+                count = min(width, group.first + group.count - first)
+                if (
+                    not pieces
+                    or pieces[-1][2] > _PART_SECONDS
+                    or first + count - pieces[-1][0] > _PART_SETTINGS
+                ):
+                    pieces.append([first, first, 0, 0])
+                last = pieces[-1]
+                last[1:] = first + count, last[2] + count * each, last[3] + count * (1 + points)
+        drawing = 0 if variant.shares_mixing else 1e-5 + variant.dense * 2e-10 * variant.size**3
+        seeds = min(
+            min(_CHUNK_SECONDS / (time + drawing), _CHUNK_ROWS / rows) for *_, time, rows in pieces
+        )
+        parts += [
+            Part(int(first), int(stop), floor_power_of_two(seeds)) for first, stop, *_ in pieces
+        ]
+    return parts
+
+
+def _cells(part: Part, seeds: range) -> Iterator[range]:
+    start, number = seeds.start, 0
+    while start < seeds.stop:
+        stop = start + (part.seeds << min(number // _DOUBLE_EVERY, _MOST_DOUBLINGS))
+        yield range(start, min(stop, seeds.stop))
+        start, number = stop, number + 1
+
+
+def missing_chunks(
+    parts: Sequence[Part],
+    seeds: range,
+    done: Mapping[int, list[range]],
+    shard: tuple[int, int] = (1, 1),
+) -> list[Chunk]:
+    """This shard's chunks that are not done, low seeds first, so a partial folder is balanced."""
+    chunks = []
+    for index, part in enumerate(parts):
+        gaps = uncovered(seeds, done.get(index, []))
+        for number, cell in enumerate(_cells(part, seeds)):
+            while gaps and gaps[0].stop <= cell.start:
+                del gaps[0]
+            if (number + index) % shard[1] != shard[0] - 1:
+                continue
+            for gap in gaps:
+                if gap.start >= cell.stop:
+                    break
+                chunks.append(
+                    Chunk(index, range(max(gap.start, cell.start), min(gap.stop, cell.stop)))
+                )
+    return sorted(chunks, key=lambda chunk: (chunk.seeds.start, chunk.part))

@@ -1,0 +1,90 @@
+"""Running chunks on this machine: host threads over every local device."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from functools import cache
+from itertools import islice
+from queue import SimpleQueue
+from typing import Any
+
+import jax
+import pyarrow as pa
+from threadpoolctl import ThreadpoolController
+
+from jaxopinion.limits import memory_bytes
+from jaxopinion.sweeps.blocks import column_bytes
+from jaxopinion.sweeps.chunks import Chunk, Part
+from jaxopinion.sweeps.engine import Engine
+from jaxopinion.sweeps.plan import Plan
+
+Keep = Callable[[Chunk, pa.Table], None]
+# A sparse graph's host copies and tables take about this much for each stored edge.
+_BYTES_PER_EDGE = 100
+
+
+@cache
+def blas() -> ThreadpoolController:
+    # JAX's eigenvalue routines run in SciPy's BLAS, which must be loaded to be limited.
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController()
+
+
+def default_threads(plan: Plan, devices: Sequence[Any]) -> int:
+    """One for each core, or two for each accelerator so that drawing overlaps with its work."""
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    wanted = max(cores, len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
+    largest = max(
+        column_bytes(plan, group, group.policy(plan.folder)[0])
+        + _BYTES_PER_EDGE * len(plan.variants[group.variant].network.weight)
+        for group in plan.groups
+    )
+    return max(min(wanted, int(memory_bytes() / 2 / largest)), 1)
+
+
+def run_locally(
+    plan: Plan,
+    parts: Sequence[Part],
+    chunks: Sequence[Chunk],
+    keep: Keep,
+    threads: int | None = None,
+    batch: int | None = None,
+) -> float:
+    """Each thread draws, computes and stores whole chunks, so those three overlap across threads.
+
+    Returns the seconds spent in compiled programs, as a mean over the threads.
+    """
+    devices = jax.local_devices()
+    threads = threads or default_threads(plan, devices)
+    sharers = threads if devices[0].platform == "cpu" else -(-threads // len(devices))
+    engine = Engine(plan, parts, sharers, batch)
+    free: SimpleQueue[Any] = SimpleQueue()
+    for number in range(max(threads, len(devices))):
+        free.put(devices[number % len(devices)])
+
+    def work(chunk: Chunk) -> None:
+        device = free.get()
+        try:
+            keep(chunk, engine.compute(chunk, device))
+        finally:
+            free.put(device)
+
+    waiting, pool = iter(chunks), ThreadPoolExecutor(threads)
+    try:
+        with blas().limit(limits=1 if len(chunks) > 1 else None):
+            running = {pool.submit(work, chunk) for chunk in islice(waiting, 2 * threads)}
+            while running:
+                done, running = wait(running, return_when=FIRST_COMPLETED)
+                for future in done:
+                    future.result()
+                running |= {pool.submit(work, chunk) for chunk in islice(waiting, len(done))}
+    except Exception:
+        # Chunks under way may still be stored. An interrupt does not wait for them.
+        pool.shutdown(cancel_futures=True)
+        raise
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    return sum(engine.kernel_seconds) / min(threads, max(len(chunks), 1))

@@ -1,0 +1,127 @@
+"""A sweep from spec to results."""
+
+import os
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import jax
+import pyarrow as pa
+
+from jaxopinion.errors import InputError, count_of, some_of
+from jaxopinion.limits import check_memory
+from jaxopinion.sweeps.chunks import Chunk, Part, missing_chunks, plan_parts
+from jaxopinion.sweeps.local import run_locally
+from jaxopinion.sweeps.manifest import make_manifest
+from jaxopinion.sweeps.plan import make_plan
+from jaxopinion.sweeps.results import Results
+from jaxopinion.sweeps.spec import read_spec
+from jaxopinion.sweeps.store import Store
+
+_ROW_BYTES = 300
+
+
+class Watcher:
+    """Hears how a sweep is going. `advance` is called from several threads."""
+
+    def tell(self, note: str) -> None:
+        pass
+
+    def start(self, runs: int, already: int) -> None:
+        pass
+
+    def advance(self, runs: int) -> None:
+        pass
+
+    def finish(self, seconds: float, kernel_seconds: float | None) -> None:
+        pass
+
+
+def sweep(
+    spec: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    seeds: int | None = None,
+    shard: tuple[int, int] = (1, 1),
+    scheduler: Any = None,
+    threads: int | None = None,
+    batch: int | None = None,
+) -> Results:
+    """Run a sweep: a TOML file, the name of a shipped one, or the same content as a dict.
+
+    With `out`, rows go to that folder chunk by chunk, and a second call computes only what is
+    missing. Without it they stay in memory. `seeds` overrides the spec's. `shard` is (I, N), with I
+    from 1. `scheduler` is a Dask address or client. `threads` and `batch` (seeds in one call) are
+    chosen for the machine unless given.
+    """
+    given = spec if isinstance(spec, Mapping) else os.fspath(spec)
+    folder = None if out is None else Path(out)
+    return run_sweep(given, folder, Watcher(), seeds, shard, scheduler, threads, batch)
+
+
+def run_sweep(
+    given: str | Mapping[str, Any],
+    out: Path | None,
+    watcher: Watcher,
+    seeds: int | None = None,
+    shard: tuple[int, int] = (1, 1),
+    scheduler: Any = None,
+    threads: int | None = None,
+    batch: int | None = None,
+) -> Results:
+    if not 1 <= shard[0] <= shard[1]:
+        raise InputError(
+            f"The shard {shard[0]}/{shard[1]} does not exist. Give I/N with I from 1 to N."
+        )
+    for name, value in (("threads", threads), ("batch", batch)):
+        if value is not None and value < 1:
+            raise InputError(f"{name} = {value} is out of range. Give 1 or more.")
+    spec = read_spec(given, seeds)
+    plan = make_plan(spec)
+    for note in plan.notes:
+        watcher.tell(note)
+    with ExitStack() as stack:
+        if scheduler is not None:
+            from jaxopinion.sweeps.cluster import connect, run_on_cluster
+
+            client = connect(scheduler, stack)
+        device = "Dask workers" if scheduler is not None else jax.local_devices()[0].device_kind
+        manifest = make_manifest(spec, plan, plan_parts(plan), out, device)
+        store, kept = None if out is None else Store(out), []
+        done: dict[int, list[range]] = {}
+        if store is None:
+            check_memory(
+                _ROW_BYTES * plan.runs, f"Keeping {plan.runs:,} runs", "Give a folder as `out`."
+            )
+        else:
+            manifest = store.open(manifest, plan.settings)
+            done, damaged = store.finished()
+            if damaged:
+                watcher.tell(
+                    f"Moved {count_of(len(damaged), 'damaged or stray file')} to {out}/damaged, and any "
+                    f"rows in them are computed again: {some_of(damaged, 3)}."
+                )
+        parts = [Part(*part) for part in manifest["parts"]]
+
+        def runs_in(chunk: Chunk) -> int:
+            return len(chunk.seeds) * (parts[chunk.part].stop - parts[chunk.part].first)
+
+        def keep(chunk: Chunk, table: pa.Table) -> None:
+            if store is None:
+                kept.append((*chunk, table))
+            else:
+                store.add(*chunk, table)
+            watcher.advance(runs_in(chunk))
+
+        chunks = missing_chunks(parts, plan.seeds, done, shard)
+        already = sum(runs_in(Chunk(part, seeds)) for part in done for seeds in done[part])
+        watcher.start(sum(map(runs_in, chunks)), already)
+        began, kernel_seconds = time.perf_counter(), None
+        if scheduler is None:
+            kernel_seconds = run_locally(plan, parts, chunks, keep, threads, batch)
+        elif chunks:
+            run_on_cluster(client, plan, parts, chunks, keep, watcher.tell)
+        watcher.finish(time.perf_counter() - began, kernel_seconds)
+    return Results._in_memory(manifest, plan.settings, kept) if out is None else Results(out)

@@ -1,0 +1,251 @@
+"""A sweep file, read and checked for form. `plan` checks what the values mean."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from jaxopinion.errors import InputError, suggest
+from jaxopinion.io.text import read_text
+from jaxopinion.limits import check_limit
+
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class TableOptions(_Table):
+    """How to read a table that the file alone does not settle."""
+
+    columns: dict[str, str] | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+
+    def reading(self, *more: str) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in (*TableOptions.model_fields, *more)}
+
+
+class NetworkTable(TableOptions):
+    """Other keys are the generator's parameters."""
+
+    model_config = ConfigDict(extra="allow", strict=True)
+
+    generator: str | list[str] | None = None
+    name: str | list[str] | None = None
+    file: str | list[str] | None = None
+    label: str | None = None
+    directed: bool | None = None
+    undirected: bool | None = None
+    reverse: bool = False
+    unweighted: bool = False
+    negative: Literal["refuse", "drop"] = "refuse"
+    laplacian: str | list[str] = "random-walk"
+    format: str | None = None
+    header: bool | None = None
+    mixing: Literal["auto", "dense", "sparse"] = "auto"
+
+
+class AgentsTable(TableOptions):
+    file: str | None = None
+    series: Literal["first", "last", "mean"] | None = None
+    add_isolated: bool = False
+    opinion: Any = None
+    openness: Any = None
+    susceptibility: Any = None
+    target: Any = None
+
+
+class TopTable(_Table):
+    title: str | None = None
+    description: str = ""
+    seeds: int = Field(default=1, ge=1)
+    first_seed: int = Field(default=0, ge=0)
+    horizon: Any = 50
+    target: Any = None
+    budget: Any = None
+    budget_per_agent: Any = None
+    noise: Any = 0.0
+    max_rate: Any = 0.9
+    prior: Pair | None = None
+    scale: Pair | None = None
+    precision: Literal["float64", "float32"] = "float64"
+    record: Literal["final", "curves"] = "final"
+    network: Any = None
+    agents: Any = None
+    policy: Any = None
+
+
+@dataclass(frozen=True)
+class Spec:
+    name: str
+    # As the user gave it, for messages and for the command that repeats the sweep.
+    source: str
+    folder: Path
+    text: str
+    top: TopTable
+    networks: list[NetworkTable]
+    agents: AgentsTable
+    policies: list[dict[str, Any]]
+
+    def place(self, key: str = "", table: str = "", index: int = 0) -> str:
+        return _place(self.source, self.text, key, table, index)
+
+
+def _place(source: str, text: str, key: str, table: str, index: int) -> str:
+    """The file and the line of `key` in the index-th [table], or of the table itself."""
+    current, seen, found = "", 0 if not table else -1, None
+    for number, line in enumerate(text.splitlines(), 1):
+        if header := re.match(r"\s*\[+\s*([\w.-]+)\s*\]+\s*(#|$)", line):
+            current = header[1]
+            seen += current == table
+            if (current == table and seen == index) or (not table and current == key):
+                found = found or number
+        elif current == table and seen == index and re.match(rf"\s*{re.escape(key)}\s*=", line):
+            found = number
+    where = f", line {found}" if found else ""
+    return f"{source}{where}" + (f", [{table}]" if table else "")
+
+
+def shipped_specs() -> dict[str, Path]:
+    installed = Path(__file__).parent / "shipped"
+    folder = installed if installed.is_dir() else Path(__file__).parents[2] / "sweeps"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def read_spec(given: str | Path | Mapping[str, Any], seeds: int | None = None) -> Spec:
+    """`given` is a TOML file, the name of a shipped sweep, or the same content as a dict."""
+    if isinstance(given, Mapping):
+        name, source, folder, text, content = "sweep", "the sweep", Path.cwd(), "", dict(given)
+    else:
+        source, path = str(given), _find(given)
+        name, folder, text = path.stem, path.resolve().parent, read_text(path)
+        content = _parse(source, text)
+    if seeds is not None:
+        content["seeds"] = seeds
+
+    def tables(key: str, written: Any) -> list[dict[str, Any]]:
+        listed = written if isinstance(written, list) else [written]
+        if not listed or not all(isinstance(table, Mapping) for table in listed):
+            example = {"network": 'name = "karate"', "policy": 'controller = "schedule"'}
+            raise InputError(
+                f"{_place(source, text, key, '', 0)}: '{key}' must be a table. Write a line "
+                f"[{key}], and under it {example.get(key, 'the keys')}."
+            )
+        return [dict(table) for table in listed]
+
+    def checked(model: type[Model], key: str, index: int, table: dict[str, Any]) -> Model:
+        try:
+            return model.model_validate(table)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            field = str(problem["loc"][0])
+            place = _place(source, text, field, key, index)
+            raise InputError(f"{place}: {_explain(model, field, problem, key)}") from None
+
+    top = checked(TopTable, "", 0, content)
+    networks = [
+        checked(NetworkTable, "network", index, table)
+        for index, table in enumerate(tables("network", top.network))
+    ]
+    agents = checked(AgentsTable, "agents", 0, tables("agents", top.agents or {})[0])
+    policies = tables("policy", top.policy or {})
+    return Spec(name, source, folder, text, top, networks, agents, policies)
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def _find(given: str | Path) -> Path:
+    path, shipped = Path(given), shipped_specs()
+    if path.is_file():
+        return path
+    if str(given).removesuffix(".toml") in shipped:
+        return shipped[str(given).removesuffix(".toml")]
+    raise InputError(
+        f"There is no sweep file or shipped sweep called '{given}'. {suggest(str(given), shipped)}"
+    )
+
+
+def _parse(source: str, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{source}: brackets nest too deeply. Lists need two levels.") from None
+    except ValueError as error:
+        raise InputError(
+            f"{source} is not valid TOML: {error}. Write key = value, with text in straight "
+            "quotes, decimal points in numbers, and / in paths."
+        ) from None
+
+
+def misplaced(key: str, table: str) -> str | None:
+    """The cure for a top-level key that was written under a table, where TOML files it."""
+    if table and key in TopTable.model_fields:
+        return f"'{key}' belongs at the top of the file. Move it above the first [table]."
+    return None
+
+
+def _explain(model: type[BaseModel], key: str, problem: Any, table: str) -> str:
+    if problem["type"] == "extra_forbidden":
+        return misplaced(key, table) or f"unknown key '{key}'. {suggest(key, model.model_fields)}"
+    value, wanted = problem["input"], problem["msg"].replace("Input should", "It must")
+    if problem["type"] == "literal_error":
+        near = difflib.get_close_matches(str(value), re.findall(r"'(.*?)'", wanted), n=1)
+        wanted += f". Did you mean '{near[0]}'?" if near else ""
+    return f"{key} = {value!r} is not allowed. {wanted.rstrip('.')}".rstrip(".") + (
+        "" if wanted.endswith("?") else "."
+    )
+
+
+def axis(key: str, written: Any, depth: int = 0) -> list[Any]:
+    """The distinct values of an axis. `depth` is how many levels of list one value has."""
+    if isinstance(written, Mapping):
+        values = _spaced(key, written)
+    elif isinstance(written, np.ndarray | range | tuple):
+        return axis(key, np.asarray(written).tolist(), depth)
+    else:
+        values = written if _depth(written) > depth else [written]
+    if not values:
+        raise InputError(f"{key} is an empty list. Give it at least one value.")
+    values = [float("inf") if value == "inf" else value for value in values]
+    if depth == 0 and any(isinstance(value, list | Mapping) for value in values):
+        raise InputError(f"{key} is a list inside a list. Give a value or a flat list of them.")
+    return list({value if depth == 0 else repr(value): value for value in values}.values())
+
+
+def _depth(value: Any) -> int:
+    return 1 + (_depth(value[0]) if value else 0) if isinstance(value, list) else 0
+
+
+def _spaced(key: str, written: Mapping[str, Any]) -> list[float]:
+    kinds = {"linspace": np.linspace, "logspace": np.geomspace}
+    kind, ends = next(iter(written.items()), ("", None))
+    if kind not in kinds or len(written) > 1:
+        raise InputError(f"{key}: unknown spacing '{kind}'. {suggest(kind, kinds)}")
+    numeric = isinstance(ends, list) and all(type(end) in (int, float) for end in ends)
+    if not (
+        numeric
+        and len(ends) == 3
+        and np.all(np.isfinite(ends))
+        and ends[2] >= 1
+        and ends[2] % 1 == 0
+    ):
+        raise InputError(f"{key}: cannot use {kind} = {ends!r}. Give [first, last, count].")
+    if kind == "logspace" and min(ends[:2]) <= 0:
+        raise InputError(
+            f"{key}: logspace takes the first and last values, not their exponents, and both must "
+            "be above 0. Write it as [0.001, 0.1, 3]."
+        )
+    check_limit("settings", ends[2], key)
+    # Twelve digits turn 0.15000000000000002 into the 0.15 that a user will filter on.
+    return [float(f"{value:.12g}") for value in kinds[kind](ends[0], ends[1], int(ends[2]))]

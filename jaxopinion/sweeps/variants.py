@@ -1,0 +1,212 @@
+"""The networks of a sweep, each with the agents that go on it."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxopinion.errors import InputError, located, suggest
+from jaxopinion.io.agents import AgentTable, match_agents, read_agents
+from jaxopinion.io.generators import Generator, parameters_of, parse_generator
+from jaxopinion.io.networks import NAMED, load_network
+from jaxopinion.limits import check_limit
+from jaxopinion.model.distributions import DEFAULTS, TRAITS, Distribution, parse_distribution
+from jaxopinion.model.network import Network
+from jaxopinion.model.scale import Scale
+from jaxopinion.model.society import default_prior, uses_dense
+from jaxopinion.model.structure import check_mixing_exists
+from jaxopinion.sweeps.spec import NetworkTable, Spec, axis, misplaced
+
+_SOURCES = ("generator", "name", "file")
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """One value of every network setting."""
+
+    # Its columns in the results.
+    columns: dict[str, Any]
+    # The network itself; for a generator, the first seed's, which stands for the rest.
+    network: Network
+    generator: Generator | None
+    # A distribution for each trait that is random, and an array for each that is not.
+    traits: dict[str, Distribution | np.ndarray]
+    prior: tuple[float, float]
+    dense: bool
+    # The size that it is padded to, so that nearby sizes share a program; 0 for no padding.
+    padded: int = 0
+
+    @property
+    def size(self) -> int:
+        return self.padded or self.network.size
+
+    @property
+    def shares_mixing(self) -> bool:
+        """Whether all seeds have one V, so that they can be columns of one product."""
+        varies = any(isinstance(self.traits.get(t), Distribution) for t in ("openness", "target"))
+        return self.generator is None and not varies
+
+
+def read_variants(spec: Spec, scale: Scale) -> tuple[list[Variant], dict[str, str], list[str]]:
+    """The variants, the hash of each input file, and notes on how those were read."""
+    files, notes, table = [], [], None
+    if spec.agents.file is not None:
+        files.append(spec.agents.file)
+        path = spec.folder / spec.agents.file
+        table = read_agents(path, scale=scale, **spec.agents.reading("series"))
+        notes += table.notes
+        if absent := [
+            t for t in DEFAULTS if t not in table.values and getattr(spec.agents, t) is None
+        ]:
+            notes.append(f"Not in {spec.agents.file}, so drawn by default: {', '.join(absent)}.")
+    variants = []
+    for index, written in enumerate(spec.networks):
+        for columns, network, generator in _networks(spec, index, written):
+            notes += [f"{columns['network']}: {note}" for note in network.notes]
+            variants.append(_populate(spec, scale, table, written, columns, network, generator))
+        files += axis("file", written.file) if written.file else []
+    hashes = {name: _hash(spec.folder / name) for name in files}
+    return variants, hashes, list(dict.fromkeys(notes))
+
+
+def _hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _networks(
+    spec: Spec, index: int, table: NetworkTable
+) -> Iterator[tuple[dict[str, Any], Network, Generator | None]]:
+    def at(key: str = "") -> Any:
+        return located(spec.place(key, "network", index))
+
+    kinds = [kind for kind in _SOURCES if getattr(table, kind) is not None]
+    extra = table.model_extra or {}
+    known = list(NetworkTable.model_fields)
+    with at("generator"):
+        names = axis("generator", table.generator) if table.generator else []
+        known += [key for name in names for key in parameters_of(name.partition(":")[0])]
+    for key in extra.keys() - set(known):
+        with at(key):
+            raise InputError(
+                misplaced(key, "network") or f"unknown key '{key}'. {suggest(key, known)}"
+            )
+    with at():
+        if len(kinds) != 1:
+            raise InputError('give one of generator, name and file, as in name = "karate".')
+        if table.directed is not None and table.directed == table.undirected:
+            raise InputError("directed and undirected contradict each other. Keep one.")
+        sources, laplacians = (
+            axis(kinds[0], getattr(table, kinds[0])),
+            axis("laplacian", table.laplacian),
+        )
+    directed = table.directed if table.undirected is None else not table.undirected
+    options = {key: getattr(table, key) for key in ("reverse", "unweighted", "negative")}
+
+    for source, laplacian in product(sources, laplacians):
+        label = source if table.label is None else table.label
+        label = f"{label}: {source}" if table.label and len(sources) > 1 else label
+        columns = {"network": label, "laplacian": laplacian}
+        if kinds == ["generator"]:
+            for generator in _generators(spec, index, source, extra):
+                with at("laplacian"):
+                    first = generator.draw(spec.top.first_seed)
+                    first = replace(first, directed=bool(directed), laplacian=laplacian)
+                given = {
+                    key: str(value) if isinstance(value, list) else value
+                    for key, value in (
+                        parameters_of(generator.name) | dict(generator.parameters)
+                    ).items()
+                }
+                yield columns | given | {"n": generator.size}, first, generator
+            continue
+        with at(kinds[0]):
+            if kinds == ["name"] and source not in NAMED:
+                raise InputError(f"unknown network '{source}'. {suggest(source, NAMED)}")
+            network = load_network(
+                spec.folder / source if kinds == ["file"] else source,
+                directed=directed,
+                laplacian=laplacian,
+                **options,
+                **table.reading("format", "header"),
+            )
+        yield columns | {"n": network.size}, network, None
+
+
+def _generators(spec: Spec, index: int, source: str, extra: dict[str, Any]) -> Iterator[Generator]:
+    name = source.partition(":")[0]
+    axes = {}
+    for key in parameters_of(name):
+        if key in extra:
+            depth = {"sizes": 1, "p": 2}[key] if name == "stochastic-block" else 0
+            with located(spec.place(key, "network", index)):
+                axes[key] = [_whole(key, value) for value in axis(key, extra[key], depth)]
+    with located(spec.place("", "network", index)):
+        check_limit("settings", math.prod(map(len, axes.values())), "the grid of networks")
+        inline = parse_generator(source).parameters if ":" in source else {}
+        generators = [
+            Generator(name, {**inline, **dict(zip(axes, values))})
+            for values in product(*axes.values())
+        ]
+    yield from generators
+
+
+def _whole(key: str, value: Any) -> Any:
+    return int(value) if key != "p" and isinstance(value, float) and value.is_integer() else value
+
+
+def _populate(
+    spec: Spec,
+    scale: Scale,
+    table: AgentTable | None,
+    written: NetworkTable,
+    columns: dict[str, Any],
+    network: Network,
+    generator: Generator | None,
+) -> Variant:
+    traits: dict[str, Any] = {}
+    if table is not None:
+        network, traits = match_agents(table, network, spec.agents.add_isolated)
+        columns = columns | {"n": network.size}
+    for trait in TRAITS:
+        given = getattr(spec.agents, trait)
+        with located(spec.place(trait, "agents")):
+            if given is not None and trait in traits:
+                raise InputError(f"{trait} is also a column of {spec.agents.file}. Keep one.")
+            if given is not None:
+                traits[trait] = parse_distribution(trait, given, scale)
+            elif trait in DEFAULTS and trait not in traits:
+                traits[trait] = parse_distribution(trait, DEFAULTS[trait])
+    prior = default_prior(traits["susceptibility"])
+    first = {
+        name: trait.draw(np.array([spec.top.first_seed]), network.size)[0]
+        for name, trait in traits.items()
+        if isinstance(trait, Distribution)
+    }
+    with located(spec.place("openness", "agents")):
+        check_mixing_exists(network, first.get("openness", traits["openness"]))
+    traits |= {name: values for name, values in first.items() if not traits[name].is_random}
+    edges = len(network.weight) if generator is None else 2 * generator.expected_edges
+    return Variant(
+        columns, network, generator, traits, prior, uses_dense(network.size, edges, written.mixing)
+    )
+
+
+def size_class(size: int) -> int:
+    """Sizes are classed by rounding up: to a multiple of 8, and past 64 to four steps an octave."""
+    step = max(8, 2 ** (size - 1).bit_length() // 8)
+    return -(-size // step) * step
+
+
+def pad_to_classes(variants: list[Variant]) -> list[Variant]:
+    """Pad each variant to the largest in its class, if the class holds several sizes."""
+    sizes: dict[tuple[bool, int], set[int]] = {}
+    for variant in variants:
+        sizes.setdefault((variant.dense, size_class(variant.size)), set()).add(variant.size)
+    classes = [sizes[variant.dense, size_class(variant.size)] for variant in variants]
+    return [replace(v, padded=max(c)) if len(c) > 1 else v for v, c in zip(variants, classes)]
