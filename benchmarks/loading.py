@@ -1,9 +1,6 @@
 """Time loading a large edge list against pyarrow's parser plus SciPy's matrix builder."""
 
-import argparse
-import statistics
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +8,7 @@ import pyarrow as pa
 from pyarrow import csv
 from scipy.sparse import csr_array
 
+from benchmarks.measuring import Timing, race, table
 from jaxopinion.io.networks import load_network
 
 BASELINE = "pyarrow + scipy"
@@ -23,15 +21,15 @@ def write_edge_list(path: Path, edges: int) -> None:
     rng = np.random.default_rng(0)
     # Every id is used, so that all contenders number the nodes alike.
     sources = rng.permutation(np.arange(edges) % nodes)
-    table = pa.table({"source": sources, "target": rng.integers(nodes, size=edges)})
-    csv.write_csv(table, path, csv.WriteOptions(include_header=False, delimiter="\t"))
+    pairs = pa.table({"source": sources, "target": rng.integers(nodes, size=edges)})
+    csv.write_csv(pairs, path, csv.WriteOptions(include_header=False, delimiter="\t"))
 
 
 def parse_and_build(path: Path) -> csr_array:
-    table = csv.read_csv(
+    pairs = csv.read_csv(
         path, csv.ReadOptions(autogenerate_column_names=True), csv.ParseOptions(delimiter="\t")
     )
-    sources, targets = (column.to_numpy() for column in table.columns)
+    sources, targets = (column.to_numpy() for column in pairs.columns)
     size = int(max(sources.max(), targets.max())) + 1
     return csr_array((np.ones(len(sources)), (sources, targets)), shape=(size, size))
 
@@ -43,7 +41,7 @@ def check_equal(path: Path) -> None:
             raise AssertionError(f"load_network(directed={directed}) differs from {BASELINE}")
 
 
-def measure(edges: int = 5_000_000, repeats: int = 5) -> dict[str, list[float]]:
+def measure(edges: int = 5_000_000, repeats: int = 5) -> dict[str, Timing]:
     """Seconds for each contender, taken in turns. The baseline builds the directed matrix."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "edges.tsv"
@@ -54,21 +52,18 @@ def measure(edges: int = 5_000_000, repeats: int = 5) -> dict[str, list[float]]:
             "jaxopinion, directed": lambda: load_network(path, directed=True),
             "jaxopinion, undirected": lambda: load_network(path),
         }
-        seconds: dict[str, list[float]] = {name: [] for name in contenders}
-        for _ in range(repeats):
-            for name, load in contenders.items():
-                start = time.perf_counter()
-                load()
-                seconds[name].append(time.perf_counter() - start)
-    return seconds
+        return race(contenders, repeats)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--edges", type=int, default=5_000_000)
-    parser.add_argument("--repeats", type=int, default=5)
-    timings = measure(**vars(parser.parse_args()))
-    baseline = statistics.median(timings[BASELINE])
-    for contender, times in timings.items():
-        median = statistics.median(times)
-        print(f"{contender:24} {median:6.2f} s  {median / baseline:4.1f} x")
+def report() -> tuple[str, dict[str, bytes]]:
+    timings = measure()
+    rows = [[name, str(t), t.median / timings[BASELINE].median] for name, t in timings.items()]
+    page = f"""
+# Loading five million edges
+
+A tab-separated list in random order. The baseline is pyarrow's parser and SciPy's matrix builder,
+for the directed matrix. The matrices are checked equal.
+
+{table(["Reader", "Seconds", "Time against the baseline"], rows)}
+"""
+    return page, {}

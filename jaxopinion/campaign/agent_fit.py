@@ -64,7 +64,9 @@ def _fit_one(start: Array, free: Array, series: _Series) -> Any:
         residual, normal = _whitened(parameters, series), slopes.T @ slopes
         scale = jnp.diag(normal)
         system = normal + jnp.diag(damping * scale + (scale < 1e-200))
-        trial = parameters - jnp.linalg.solve(system, slopes.T @ residual)
+        (a, b), (c, d) = system
+        inverse = jnp.array([[d, -b], [-c, a]]) / (a * d - b * c)
+        trial = parameters - inverse @ (slopes.T @ residual)
         trial = jnp.where(free, jnp.clip(trial, 0, jnp.array([_MOST_OPEN, jnp.inf])), parameters)
         better = squares(trial) < (residual**2).sum()
         return jnp.where(better, trial, parameters), damping * jnp.where(better, 0.2, 8)

@@ -1,9 +1,12 @@
 """The user's cache folder, which keeps compiled programs between commands."""
 
 import os
+import platform
 import tempfile
 import warnings
+import zlib
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 _OFF = {"off", "0", "false", "no", "none"}
@@ -27,13 +30,21 @@ def cache_folder(arguments: Namespace) -> Path | None:
     return Path(chosen)
 
 
+def _processor() -> str:
+    """Machines that share a home folder must not run code compiled for each other's processors."""
+    described = platform.machine()
+    with suppress(OSError), open("/proc/cpuinfo") as lines:
+        described += next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return f"{zlib.crc32(described.encode()):08x}"
+
+
 def keep_compilations(arguments: Namespace) -> None:
     import jax
 
     folder = cache_folder(arguments)
-    if folder is None or jax.config.jax_compilation_cache_dir:
+    if folder is None or os.environ.get("JAX_COMPILATION_CACHE_DIR"):
         return
-    jax.config.update("jax_compilation_cache_dir", str(folder / "xla"))
+    jax.config.update("jax_compilation_cache_dir", str(folder / f"xla-{_processor()}"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     # A damaged entry or a full disk only costs a compilation.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")

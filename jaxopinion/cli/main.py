@@ -1,5 +1,6 @@
 """The entry point: dispatch, exit status and signals."""
 
+import gc
 import importlib
 import os
 import signal
@@ -45,9 +46,14 @@ def main() -> NoReturn:
         signal.signal(number, stop)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # XLA reports its own tuning hints as missing CPU features whenever it loads a cached program.
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    # Imports and tracing make objects that live to the end, so frequent collections find nothing.
+    gc.set_threshold(100_000)
     try:
         status = dispatch(sys.argv[1:])
         sys.stdout.flush()
     except BrokenPipeError:
         os._exit(128 + 13)
+    gc.freeze()
     sys.exit(status)

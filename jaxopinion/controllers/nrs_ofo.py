@@ -17,6 +17,8 @@ from jaxopinion.model.problem import Problem
 from jaxopinion.model.settings import number
 
 SETTLING_ROUNDS = 32
+# The default step sizes. The first, with the interval, is the best of the sweep paper-tuning.
+COMMON_TARGET_STEP, OWN_TARGETS_STEP = 0.01, 3.0
 # With no push at all, any consensus is a fixed point. This much picks one.
 _LEAST_PUSH = 1e-4
 _MOST_KRYLOV_STEPS = 400
@@ -50,8 +52,8 @@ class NrsOfo(Controller):
     targets, so for those it holds u only in as many last rounds as the budget covers.
     """
 
-    step_size: Number = number(1.0, 0, open_low=True)
-    interval: int = number(5, 1)
+    step_size: Number | None = number(None, 0, open_low=True)
+    interval: int = number(10, 1)
 
     handles_blocks = True
 
@@ -68,12 +70,13 @@ class NrsOfo(Controller):
             return (settled_deviation(problem, view.deviation, push, self.interval) ** 2).sum() / 2
 
         def update() -> Array:
-            optimiser = optax.sgd(self.step_size)
+            default = COMMON_TARGET_STEP if problem.drift is None else OWN_TARGETS_STEP
+            optimiser = optax.sgd(default if self.step_size is None else self.step_size)
             if problem.drift is None:
                 change, _ = optimiser.update(jax.grad(loss)(held), optimiser.init(held))
                 return jnp.clip(held + change, 0, cap)
             rate, zero = problem.budget / window, problem.per_run(0)
-            # The fixed point has no Jacobian at zero effort, so the descent starts from even effort.
+            # The fixed point has no Jacobian at zero effort, so start from even effort.
             start = jnp.where(view.round == 0, jnp.minimum(cap, rate / problem.agents), held)
             change, _ = optimiser.update(jax.grad(loss)(start), optimiser.init(start))
             return project(start + change, cap, rate, zero)[0]

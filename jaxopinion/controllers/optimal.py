@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,19 @@ from jaxopinion.model.settings import choice, number
 _SHARPNESS = (8.0, 512.0)
 # A plan that starts from the last one gets this share of the iterations.
 _WARM_SHARE = 4
+# Rounds between bursts in the first plans.
+_INTERVALS = (5, 3, 8, 1, 4, 6, 12, 2)
+_RESTART_EVERY, _MOVED_SHARE = 50, 0.6
+
+
+class _Search(NamedTuple):
+    """Tables have a row for each round and agent, and a column for each start."""
+
+    table: Array
+    price: Array
+    velocity: Any
+    best: Array
+    least: Array
 
 
 @dataclass(frozen=True)
@@ -33,8 +46,8 @@ class Optimal(Controller):
 
     objective: str = choice("l2", "max")
     iterations: int = number(200, 1)
-    starts: int = number(3, 1, 64)
-    step_size: Number = number(1.0, 0, open_low=True)
+    starts: int = number(8, 1, 32)
+    step_size: Number = number(1.25, 0, open_low=True)
     momentum: Number = number(0.9, 0, 1)
     replan: int | None = number(None, 1)
 
@@ -61,29 +74,37 @@ class Optimal(Controller):
 
     def workload(self, horizon: int) -> Workload:
         replans = horizon / self.replan / _WARM_SHARE if self.replan else 0
-        return Workload(12 * horizon * self.starts, 2 * self.iterations * (self.starts + replans))
+        return Workload(
+            12 * horizon * self.starts, 2 * self.iterations * (self.starts / 2 + replans)
+        )
 
     def _first_plans(self, view: View) -> Array:
-        """Plans of shape (rounds, agents, starts, ...): greedy, even, then late and early ones."""
-        problem = view.problem
-        greedy = Targeted()
-        memory = greedy.init(problem)
+        """Plans of shape (rounds, agents, starts, ...): targeted bursts, and smooth ones."""
+        problem, rounds = view.problem, jnp.arange(view.problem.horizon)
+        dtype = view.cap.dtype
 
-        def greedy_round(now: Any, round: Array) -> Any:
-            deviation, left = now
-            seen = view._replace(round=round, deviation=deviation, budget_left=left)
-            effort = greedy.step(memory, seen)[1]
-            deviation = move(problem, deviation, view.belief.estimate * effort)
-            return (deviation, jnp.maximum(left - effort.sum(axis=0), 0)), effort
+        def in_bursts(interval: Array) -> Array:
+            greedy = Targeted(interval, rest=0.0, opening=0.0)
+            memory = greedy.init(problem)
 
-        rounds = jnp.arange(problem.horizon)
-        plans = [lax.scan(greedy_round, (view.deviation, view.budget_left), rounds)[1]]
-        time = (rounds / problem.horizon).astype(view.cap.dtype).reshape(-1, *[1] * view.cap.ndim)
-        for start in range(self.starts - 1):
-            tilt = 8.0 * ((start + 1) // 2) ** 0.5 * (1 if start % 2 else -1)
-            shape = jnp.exp(tilt * time) * view.cap
-            plans.append(jnp.minimum(shape * divide(view.budget_left, shape.sum((0, 1))), view.cap))
-        return jnp.stack(plans, axis=2)
+            def one_round(now: Any, round: Array) -> Any:
+                deviation, left = now
+                seen = view._replace(round=round, deviation=deviation, budget_left=left)
+                effort = greedy.step(memory, seen)[1]
+                deviation = move(problem, deviation, view.belief.estimate * effort)
+                return (deviation, jnp.maximum(left - effort.sum(axis=0), 0)), effort
+
+            return lax.scan(one_round, (view.deviation, view.budget_left), rounds)[1]
+
+        intervals = _INTERVALS[: (self.starts + 1) // 2]
+        bursts = jax.vmap(in_bursts, out_axes=2)(jnp.array(intervals, dtype))
+        # Even over time, then tilted ever more towards the start and the end in turn.
+        tilts = [4 * ((k + 1) // 2) * (-1) ** k for k in range(self.starts - len(intervals))]
+        growth = jnp.outer(rounds / problem.horizon - 0.5, jnp.array(tilts)).astype(dtype)
+        cap = view.cap[:, None]
+        smooth = jnp.exp(growth).reshape(len(rounds), 1, len(tilts), *[1] * (cap.ndim - 2)) * cap
+        smooth = jnp.minimum(smooth * divide(view.budget_left, smooth.sum((0, 1))), cap)
+        return jnp.concatenate([bursts, smooth], axis=2)
 
     def _improve(self, plans: Array, view: View, iterations: int) -> Array:
         horizon, runs = len(plans), plans.shape[2:]
@@ -94,25 +115,43 @@ class Optimal(Controller):
         optimiser = optax.trace(self.momentum, nesterov=True)
         loss = jax.grad(partial(self._loss, view, plans.shape), has_aux=True)
 
-        def iterate(state: Any, sharpness: Array) -> tuple[Any, None]:
-            table, price, velocity, best, least = state
-            slope, error = loss(table, sharpness)
-            best, least = jnp.where(error < least, table, best), jnp.fmin(error, least)
+        def leader(search: _Search) -> Array:
+            best = jnp.take_along_axis(search.best, search.least.argmin(axis=0)[None, None], axis=1)
+            return best.reshape(horizon, -1, *best.shape[1:])
+
+        def restart(search: _Search) -> _Search:
+            # Local optima differ mostly in when their bursts fall, so the leader's are moved.
+            lead = leader(search)
+            shifts = [(k // 2 + 1) * (-1) ** k for k in range(runs[0])]
+            moved = jnp.concatenate([jnp.roll(lead, shift, axis=0) for shift in shifts], axis=2)
+            table = (lead + _MOVED_SHARE * (moved - lead)).reshape(cap.shape)
+            table = project(table, cap, view.budget_left, search.price)[0]
+            return search._replace(table=table, velocity=optimiser.init(table))
+
+        # The largest error needs the later iterations to sharpen.
+        last_restart = iterations - _RESTART_EVERY if self.objective == "l2" else iterations // 2
+
+        def iterate(search: _Search, given: tuple[Array, Array]) -> tuple[_Search, None]:
+            count, sharpness = given
+            if runs[0] > 1:
+                due = (count % _RESTART_EVERY == 0) & (count > 0) & (count <= last_restart)
+                search = lax.cond(due, restart, lambda same: same, search)
+            slope, error = loss(search.table, sharpness)
+            best = jnp.where(error < search.least, search.table, search.best)
             slope = jnp.where(cap > 0, slope, 0)
-            step, velocity = optimiser.update(slope * divide(1.0, largest(slope)), velocity)
+            step, velocity = optimiser.update(slope * divide(1.0, largest(slope)), search.velocity)
             size = self.step_size * reach
             if self.objective == "max":
                 size = size * _SHARPNESS[0] / sharpness
-            table, price = project(table - size * step, cap, view.budget_left, price)
-            return (table, price, velocity, best, least), None
+            table, price = project(search.table - size * step, cap, view.budget_left, search.price)
+            return _Search(table, price, velocity, best, jnp.fmin(error, search.least)), None
 
         zero = jnp.zeros(runs, plans.dtype)
         table, _ = project(plans.reshape(cap.shape), cap, view.budget_left, zero)
-        start = (table, zero, optimiser.init(table), table, zero + jnp.inf)
+        search = _Search(table, zero, optimiser.init(table), table, zero + jnp.inf)
         sharpness = jnp.geomspace(*_SHARPNESS, iterations + 1, dtype=plans.dtype)
-        *_, best, least = lax.scan(iterate, start, sharpness)[0]
-        winner = jnp.take_along_axis(best, least.argmin(axis=0)[None, None], axis=1)
-        return winner.reshape(horizon, *view.problem.shape)
+        search, _ = lax.scan(iterate, search, (jnp.arange(iterations + 1), sharpness))
+        return leader(search)[:, :, 0]
 
     def _loss(
         self, view: View, shape: tuple[int, ...], table: Array, sharpness: Array

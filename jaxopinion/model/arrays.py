@@ -4,6 +4,7 @@ Agents lie on axis 0. Any further axes are runs that share a graph, so a per-run
 against a per-agent array, and one step function serves a single run and a block of them.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,6 +13,7 @@ from jax import Array
 
 # A setting as the user gives it, or the array that stands for it under jit or in a block.
 Number = Any
+Operator = Callable[[Array], Array]
 
 
 def is_traced(tree: Any) -> bool:
@@ -26,6 +28,15 @@ def as_floats(tree: Any) -> Any:
 def along(per_agent: Array, like: Array) -> Array:
     """Shape a vector over agents to broadcast against `like`."""
     return per_agent.reshape(per_agent.shape + (1,) * (like.ndim - per_agent.ndim))
+
+
+def product(matrix: Array, values: Array) -> Array:
+    # Accelerators otherwise round float32 operands to ten bits.
+    return jnp.tensordot(matrix, values, 1, precision=jax.lax.Precision.HIGHEST)
+
+
+def inner(one: Array, other: Array) -> Array:
+    return (one * other).sum(axis=0)
 
 
 def largest(values: Array) -> Array:

@@ -9,14 +9,12 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
-from jaxopinion.model.arrays import is_traced
-from jaxopinion.model.mixing import Mixing, Operator
+from jaxopinion.model.arrays import Operator, is_traced, product
+from jaxopinion.model.eigenvectors import top_eigenvector_by_squaring
+from jaxopinion.model.mixing import Mixing
 from jaxopinion.model.network import attention_of
 
-
-def _product(matrix: Array, values: Array) -> Array:
-    # Accelerators otherwise round float32 operands to ten bits.
-    return jnp.tensordot(matrix, values, 1, precision=jax.lax.Precision.HIGHEST)
+_SQUARING_UP_TO = 64
 
 
 @jax.tree_util.register_dataclass
@@ -26,37 +24,42 @@ class DenseMixing(Mixing):
     weights: Any
 
     def apply(self, values: Array) -> Array:
-        return _product(self.matrix, values)
+        return product(self.matrix, values)
 
     def apply_transposed(self, values: Array) -> Array:
-        return _product(self.matrix.T, values)
+        return product(self.matrix.T, values)
 
     def neighbour_sum(self, values: Array) -> Array:
-        return _product(self.weights, values)
+        return product(self.weights, values)
 
     def gram(self) -> Operator:
-        return Partial(_product, self.apply_transposed(self.matrix))
+        return Partial(product, self.apply_transposed(self.matrix))
 
-    def norm(self) -> Array:
-        return jnp.sqrt(jnp.linalg.eigvalsh(self.apply_transposed(self.matrix))[-1])
-
-    def smallest_singular_value(self) -> Array:
-        smallest = jnp.linalg.svd(self.matrix, compute_uv=False)[-1]
-        return jnp.where(jnp.all(self.movable), smallest, 0)
+    def _leading(self, operator: Operator, start: Array) -> Array:
+        if self.size > _SQUARING_UP_TO:
+            return super()._leading(operator, start)
+        return top_eigenvector_by_squaring(operator(jnp.eye(self.size, dtype=start.dtype)))
 
 
 def dense_mixing(adjacency: np.ndarray, openness: Any, laplacian: str, directed: bool) -> Mixing:
     """Invert on the host, or in JAX if openness is traced. Leading axes are a batch."""
     arrays: Any = jnp if is_traced(openness) else np
-    identity = np.eye(adjacency.shape[-1])
-    attention = attention_of(adjacency.sum(-1), laplacian)
-    weights = adjacency * (1 - identity)
-    degree = weights.sum(-1)
+    agent, whole = np.arange(adjacency.shape[-1]), np.einsum("...ij->...i", adjacency)
+    attention, weights, degree = attention_of(whole, laplacian), adjacency, whole
+    if adjacency[..., agent, agent].any():
+        weights = adjacency * (1 - np.eye(len(agent)))
+        degree = weights.sum(-1)
     pull = openness * attention
-    system = (1 - openness + pull * degree)[..., None] * identity - pull[..., None] * weights
-    matrix = arrays.linalg.inv(system) * (1 - openness)[..., None, :]
+    system, diagonal = -pull[..., None] * weights, 1 - openness + pull * degree
+    if arrays is np:
+        system[..., agent, agent] = diagonal
+    else:
+        system = system.at[..., agent, agent].set(diagonal)
+    matrix = arrays.linalg.inv(system)
+    matrix *= (1 - openness)[..., None, :]
+    squared_degree = np.einsum("...ij,...ij->...i", weights, weights)
     attention, degree, squared_degree = (
-        np.broadcast_to(part, openness.shape) for part in (attention, degree, (weights**2).sum(-1))
+        np.broadcast_to(part, openness.shape) for part in (attention, degree, squared_degree)
     )
     weights = np.broadcast_to(weights, matrix.shape)
     return DenseMixing(openness, attention, degree, squared_degree, directed, matrix, weights)

@@ -11,7 +11,8 @@ import numpy as np
 
 from jaxopinion.model.randomness import uniform_at, uniforms
 
-_REWIRING_ATTEMPTS = 64
+_REWIRING_ATTEMPTS = 16
+_TABLE_UP_TO = 256
 _WAVES_PER_GRAPH_SIZE = 64
 
 
@@ -51,26 +52,33 @@ def watts_strogatz(seeds: np.ndarray, n: int, k: int, p: float) -> Edges:
     position = np.arange(len(graph)) % max(len(graph) // len(seeds), 1)
     moving = np.flatnonzero(uniform_at(seeds[graph], "rewire", position) < p)
 
-    def pair(edges: np.ndarray | slice, to: np.ndarray) -> np.ndarray:
+    def pair(edges: np.ndarray, to: np.ndarray) -> np.ndarray:
         return (graph[edges] * n + np.minimum(one[edges], to)) * n + np.maximum(one[edges], to)
 
     for attempt in range(_REWIRING_ATTEMPTS):
         if not moving.size:
             break
-        draw = uniform_at(seeds[graph[moving]], f"rewire {attempt}", position[moving])
-        proposal = (draw * n).astype(int)
-        wanted = pair(moving, proposal)
-        still_moving = np.zeros(len(seeds), bool)
-        still_moving[graph[moving]] = True
-        nearby = np.flatnonzero(still_moving[graph])
-        accepted = np.zeros(len(moving), bool)
-        accepted[np.unique(wanted, return_index=True)[1]] = True
-        taken = np.sort(pair(nearby, other[nearby]))
-        accepted &= taken[np.searchsorted(taken, wanted) % len(taken)] != wanted
-        accepted &= proposal != one[moving]
-        other[moving[accepted]] = proposal[accepted]
-        moving = moving[~accepted]
+        # Each edge takes the first of its proposals that is free, unless another took it just now.
+        edges, proposals = moving[:, None], min(4**attempt, 16)
+        stream = position[edges] * proposals + np.arange(proposals)
+        to = (uniform_at(seeds[graph[edges]], f"rewire {attempt}", stream) * n).astype(int)
+        busy = np.zeros(len(seeds), bool)
+        busy[graph[moving]] = True
+        nearby = np.flatnonzero(busy[graph])
+        free = ~_contains(pair(nearby, other[nearby]), pair(edges, to), n) & (to != one[edges])
+        rows = np.flatnonzero(free.any(axis=1))
+        chosen = to[rows, free[rows].argmax(axis=1)]
+        first = np.unique(pair(moving[rows], chosen), return_index=True)[1]
+        other[moving[rows[first]]] = chosen[first]
+        moving = np.delete(moving, rows[first])
     return Edges(graph, one, other)
+
+
+def _contains(taken: np.ndarray, wanted: np.ndarray, size: int) -> np.ndarray:
+    if size <= _TABLE_UP_TO:
+        return np.isin(wanted, taken, kind="table")
+    taken = np.sort(taken)
+    return taken[np.searchsorted(taken, wanted) % len(taken)] == wanted
 
 
 def barabasi_albert(seeds: np.ndarray, n: int, m: int) -> Edges:

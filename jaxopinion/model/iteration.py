@@ -1,19 +1,13 @@
-"""Matrix-free solvers. Each column (everything past axis 0) is a problem of its own."""
+"""Matrix-free linear solvers. Each column (everything past axis 0) is a problem of its own."""
 
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxopinion.model.arrays import Number, divide, largest
-from jaxopinion.model.mixing import Operator
+from jaxopinion.model.arrays import Number, Operator, divide, inner, largest
 
 _KRYLOV_RESTART = 200
-_EIGEN_STEPS = 100
-
-
-def _dot(one: Array, other: Array) -> Array:
-    return (one * other).sum(axis=0)
 
 
 def fixed_point(
@@ -66,13 +60,13 @@ def bicgstab(system: Operator, wanted: Array, start: Array, threshold: Array, mo
         def step(state: _Krylov) -> _Krylov:
             live = state.best_size > threshold
             pushed = system(state.direction)
-            alpha = jnp.where(live, divide(state.alignment, _dot(shadow, pushed)), 0)
+            alpha = jnp.where(live, divide(state.alignment, inner(shadow, pushed)), 0)
             half = state.residual - alpha * pushed
             turned = system(half)
-            omega = jnp.where(live, divide(_dot(turned, half), _dot(turned, turned)), 0)
+            omega = jnp.where(live, divide(inner(turned, half), inner(turned, turned)), 0)
             solution = state.solution + alpha * state.direction + omega * half
             residual = half - omega * turned
-            alignment = _dot(shadow, residual)
+            alignment = inner(shadow, residual)
             beta = divide(alignment * alpha, state.alignment * omega)
             direction = residual + beta * (state.direction - omega * pushed)
             better = largest(residual) < state.best_size
@@ -83,44 +77,9 @@ def bicgstab(system: Operator, wanted: Array, start: Array, threshold: Array, mo
         end = lax.while_loop(
             lambda state: (state.count_ < _KRYLOV_RESTART) & jnp.any(state.best_size > threshold),
             step,
-            _Krylov(0, solution, shadow, shadow, _dot(shadow, shadow), solution, largest(shadow)),
+            _Krylov(0, solution, shadow, shadow, inner(shadow, shadow), solution, largest(shadow)),
         )
         improving = (end.best_size > threshold) & (end.best_size < largest(shadow) / 2)
         return count + end.count_, end.best, jnp.any(improving)
 
     return lax.while_loop(lambda o: (o[0] < most) & o[2], restart, (0, start, jnp.array(True)))[1]
-
-
-def top_eigenvector(operator: Operator, start: Array) -> Array:
-    """The leading unit eigenvector of a positive semi-definite operator, by one-vector LOBPCG."""
-    tolerance = max(1e-6, 3 * float(jnp.finfo(start.dtype).eps) ** 0.5)
-
-    def unit(pair: Array) -> Array:
-        return divide(pair, jnp.linalg.norm(pair[0]))
-
-    def without(pair: Array, other: Array) -> Array:
-        return pair - _dot(pair[0], other[0]) * other
-
-    def residual(pair: Array) -> Array:
-        return pair[1] - _dot(pair[0], pair[1]) * pair[0]
-
-    def unsettled(state: Any) -> Array:
-        count, best, _ = state
-        off = jnp.linalg.norm(residual(best)) > tolerance * _dot(best[0], best[1])
-        return (count < _EIGEN_STEPS) & off
-
-    def step(state: Any) -> Any:
-        # A pair is a vector stacked on its image, so that each step applies the operator once.
-        count, best, previous = state
-        fresh = residual(best) / jnp.linalg.norm(residual(best))
-        fresh = unit(without(jnp.stack([fresh, operator(fresh)]), best))
-        previous = without(without(unit(previous), best), fresh)
-        previous = jnp.where(jnp.linalg.norm(previous[0]) > 1e-3, unit(previous), 0)
-        basis = (best, fresh, previous)
-        small = jnp.array([[_dot(one[0], other[1]) for other in basis] for one in basis])
-        mix = jnp.linalg.eigh(small)[1][:, -1]
-        move = mix[1] * fresh + mix[2] * previous
-        return count + 1, unit(mix[0] * best + move), move
-
-    first = unit(jnp.stack([start, operator(start)]))
-    return lax.while_loop(unsettled, step, (0, first, jnp.zeros_like(first)))[1][0]

@@ -1,17 +1,16 @@
 """The mixing operator V = (ΛL + I − Λ)⁻¹(I − Λ): where talk settles between two rounds."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import Partial
 
-from jaxopinion.model.arrays import Number, along, divide
-
-Operator = Callable[[Array], Array]
+from jaxopinion.model.arrays import Number, Operator, along, divide
+from jaxopinion.model.eigenvectors import top_eigenvector
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +39,23 @@ class Mixing(ABC):
     def neighbour_sum(self, values: Array) -> Array:
         """A·values: one pass over the edges."""
 
-    @abstractmethod
     def norm(self) -> Array:
         """‖V‖₂."""
+        # An eigenvalue's derivative needs none of its eigenvector.
+        fixed = lax.stop_gradient(self)
+        direction = fixed._leading(fixed.gram(), jnp.ones_like(fixed.openness))
+        return jnp.linalg.norm(self.apply(direction))
 
-    @abstractmethod
     def smallest_singular_value(self) -> Array:
-        """The paper's λ_V; zero if an agent has openness 1."""
+        """The paper's λ_V, as 1/‖V⁻¹‖₂; zero if an agent has openness 1."""
+        fixed = lax.stop_gradient(self)
+        inverse_gram = jax.grad(lambda values: (fixed.unmix(values) ** 2).sum() / 2)
+        rough = jnp.cos(2.4 * jnp.arange(self.size, dtype=self.openness.dtype) ** 1.5)
+        stretch = jnp.linalg.norm(self.unmix(fixed._leading(inverse_gram, rough)))
+        return jnp.where(jnp.all(self.movable), 1 / stretch, 0)
+
+    def _leading(self, operator: Operator, start: Array) -> Array:
+        return top_eigenvector(operator, start)
 
     def gram(self) -> Operator:
         """VᵀV, as a pytree that a state can carry."""

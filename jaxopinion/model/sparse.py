@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxopinion.model.arrays import along, divide, is_traced, largest
-from jaxopinion.model.iteration import bicgstab, fixed_point, top_eigenvector
-from jaxopinion.model.mixing import Mixing, Operator
+from jaxopinion.model.arrays import Operator, along, divide, is_traced, largest
+from jaxopinion.model.iteration import bicgstab, fixed_point
+from jaxopinion.model.mixing import Mixing
 from jaxopinion.model.neighbours import Layout, NeighbourTable, neighbour_table
 from jaxopinion.model.network import Network, attention_of
 
@@ -101,23 +101,6 @@ class SparseMixing(Mixing):
             lambda z: constant + heard(z), guess, threshold, self.radius, self.most_sweeps
         )
         return table.unpack(settled) * scale
-
-    def norm(self) -> Array:
-        direction = self._leading(lambda fixed: fixed.gram(), jnp.ones_like(self.openness))
-        return jnp.linalg.norm(self.apply(direction))
-
-    def smallest_singular_value(self) -> Array:
-        def inverse_gram(fixed: Mixing) -> Operator:
-            return lambda values: jax.grad(lambda v: (fixed.unmix(v) ** 2).sum() / 2)(values)
-
-        rough = jnp.cos(2.4 * jnp.arange(self.size, dtype=self.openness.dtype) ** 1.5)
-        stretch = jnp.linalg.norm(self.unmix(self._leading(inverse_gram, rough)))
-        return jnp.where(jnp.all(self.movable), 1 / stretch, 0)
-
-    def _leading(self, operator_of: Callable[[Mixing], Operator], start: Array) -> Array:
-        # An eigenvalue's derivative needs none of its eigenvector.
-        fixed, start = lax.stop_gradient((self, start))
-        return top_eigenvector(operator_of(fixed), start)
 
 
 def _solve(system: Operator, wanted: Array, invert: Operator, transposed: Operator) -> Array:

@@ -14,7 +14,8 @@ from jaxopinion.sweeps.variants import Variant
 _BLOCK_NUMBERS = 4096
 # Fewer columns than this leave a matrix product waiting on memory.
 _LEAST_COLUMNS = 64
-_SPARSE_COLUMNS = 16
+# On a sparse graph: numbers that the rows being gathered may take, to stay in the last cache.
+_SPARSE_NUMBERS = 2**19
 # Bytes of V that graphs run side by side may take, and that one batch may take.
 _LANE_BYTES, _BATCH_BYTES = 2**18, 2**21
 _LAYOUTS = ("cache", "wide")
@@ -52,7 +53,9 @@ def column_bytes(plan: Plan, group: Group, controller: Controller) -> float:
 
 def block_width(variant: Variant, controller: Controller, horizon: int, columns: int) -> int:
     """Columns of a block on a CPU: `columns` cut into equal blocks that fit the cache."""
-    most = max(_BLOCK_NUMBERS // variant.size, _LEAST_COLUMNS) if variant.dense else _SPARSE_COLUMNS
+    most = max(_BLOCK_NUMBERS // variant.size, _LEAST_COLUMNS)
+    if not variant.dense:
+        most = min(max(floor_power_of_two(_SPARSE_NUMBERS / variant.size), 4), 16)
     if controller.workload(horizon).arrays > horizon:
         most = min(most, 16)
     return even_share(columns, most)
@@ -62,6 +65,11 @@ def even_share(total: int, most: int) -> int:
     """The size of the fewest equal parts of at most about `most`, in whole vector registers."""
     share = -(-total // -(-total // most))
     return -(-share // 4) * 4 if share > 8 else share
+
+
+def is_small_product(size: int, width: int) -> bool:
+    """Whether XLA writes this product out as tiled code of its own."""
+    return max(size, width) <= 128 and min(size, width) <= 32
 
 
 def batch_seeds(variant: Variant, chunk_seeds: int, device: Any, memory: float) -> int:

@@ -10,7 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from jaxopinion.model import status
-from jaxopinion.sweeps.blocks import Shape, batch_seeds, choose_shape, device_memory
+from jaxopinion.sweeps.blocks import (
+    Shape,
+    batch_seeds,
+    choose_shape,
+    device_memory,
+    is_small_product,
+)
 from jaxopinion.sweeps.chunks import Chunk, Part
 from jaxopinion.sweeps.columns import CURVES, MEASURES
 from jaxopinion.sweeps.instances import Drawer, Instances
@@ -29,7 +35,7 @@ class Engine:
     ) -> None:
         self.plan, self.parts, self.sharers, self.batch = plan, parts, sharers, batch
         self.policies = {group: group.policy(plan.folder) for group in plan.groups}
-        self.drawer = Drawer()
+        self.drawer = Drawer(len(plan.seeds) * len(plan.variants) > 1)
         # The length of each call into a compiled program.
         self.kernel_seconds: list[float] = []
         self._turns = itertools.count(1)
@@ -140,7 +146,8 @@ class _Batch:
         if own_targets and self.shared:
             fixed["target"] = self.agents["target"][0]
         fixed = self.fixed | self._put(fixed)
-        recipe = Recipe(group.horizon, plan.record, shape.lanes, variant.dense)
+        small = variant.dense and is_small_product(variant.size, shape.width)
+        recipe = Recipe(group.horizon, plan.record, shape.lanes, variant.dense, small)
         if self.shared:
             return self._seeds_as_columns(recipe, shape, fixed, numbers)
         varying = {k: v for k, v in self.stacked.items() if k != "target" or own_targets}

@@ -32,9 +32,12 @@ class Instances(NamedTuple):
 class Drawer:
     """Draws instances, and keeps what seeds have in common."""
 
-    def __init__(self) -> None:
+    def __init__(self, several_graphs: bool = True) -> None:
+        """A single sparse graph needs no layout with room for others."""
+        self._layout_for = self._shared_layout if several_graphs else None
         self._lock = threading.RLock()
         self._kept: dict[Any, Any] = {}
+        self._latest: tuple[Any, Any] = (None, None)
         self._layouts: dict[int, list[Layout]] = {}
 
     def draw(self, variant: Variant, seeds: np.ndarray) -> Instances:
@@ -80,7 +83,14 @@ class Drawer:
             return jax.tree.map(lambda leaf: leaf[0], stack)
         if variant.generator is None:
             return self._once(variant, lambda: SparseGraph(_network(variant, 0))).mixing(openness)
-        return SparseGraph(_network(variant, seed), self._shared_layout).mixing(openness)
+        with self._lock:
+            # The parts of one seed follow each other, so keeping the latest graph draws it once.
+            if self._latest[0] != (variant, seed):
+                self._latest = (None, None)
+                graph = SparseGraph(_network(variant, seed), self._layout_for)
+                self._latest = ((variant, seed), graph)
+            graph = self._latest[1]
+        return graph.mixing(openness)
 
     def _shared_layout(self, degrees: np.ndarray) -> Layout:
         with self._lock:

@@ -25,9 +25,6 @@ _BYTES_PER_EDGE = 100
 
 @cache
 def blas() -> ThreadpoolController:
-    # JAX's eigenvalue routines run in SciPy's BLAS, which must be loaded to be limited.
-    import scipy.linalg  # noqa: F401
-
     return ThreadpoolController()
 
 

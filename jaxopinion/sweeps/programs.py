@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxopinion.model.problem import Terms
+from jaxopinion.model.settings import is_built_in
 from jaxopinion.policies import blaming_users_code
 from jaxopinion.simulation import Run, make_planner, play
 
@@ -25,6 +26,8 @@ class Recipe(NamedTuple):
     lanes: int
     # Host threads fill the cores, so the program itself should use one.
     one_core: bool
+    # Products so small that XLA's own code beats a call into its matrix library.
+    small_products: bool
 
 
 def _run(recipe: Recipe, shared: Inputs, columns: Inputs) -> Run:
@@ -78,16 +81,20 @@ def run_blocks(recipe: Recipe, fixed: Inputs, varying: Inputs, count: Any) -> Ru
 
 
 @cache
-def compiler_options(platform: str, one_core: bool) -> dict[str, Any]:
+def compiler_options(platform: str, one_core: bool, small_products: bool) -> dict[str, Any]:
     """The tuning flags that this XLA accepts. A flag that a later one drops is left out."""
     if platform != "cpu":
         return {}
     wanted: dict[str, Any] = {
         "xla_cpu_prefer_vector_width": 512,
         "xla_cpu_enable_fast_min_max": True,
+        "xla_cpu_enable_concurrency_optimized_scheduler": False,
+        "xla_cpu_copy_insertion_use_region_analysis": True,
     }
     if one_core:
         wanted["xla_cpu_multi_thread_eigen"] = False
+    if small_products:
+        wanted["xla_cpu_experimental_ynn_fusion_type"] = ""
     trivial = jax.jit(jnp.negative).lower(0)
 
     def accepted(options: dict[str, Any]) -> bool:
@@ -102,6 +109,7 @@ def compiler_options(platform: str, one_core: bool) -> dict[str, Any]:
 
 _programs: dict[Any, Callable[..., Run]] = {}
 _compiling: dict[Any, threading.Lock] = {}
+_lapack = threading.Lock()
 
 
 def program_for(recipe: Recipe, device: Any, *inputs: Any) -> Callable[..., Run]:
@@ -112,5 +120,15 @@ def program_for(recipe: Recipe, device: Any, *inputs: Any) -> Callable[..., Run]
         if key not in _programs:
             with blaming_users_code(*inputs[0]["policy"]):
                 lowered = jax.jit(run_blocks, static_argnums=0).lower(recipe, *inputs)
-            _programs[key] = lowered.compile(compiler_options(device.platform, recipe.one_core))
+            options = compiler_options(device.platform, recipe.one_core, recipe.small_products)
+            program = lowered.compile(options)
+            own = not all(map(is_built_in, inputs[0]["policy"]))
+            risky = own and "lapack_" in lowered.as_text()
+            _programs[key] = partial(_run_alone, program) if risky else program
     return _programs[key]
+
+
+def _run_alone(program: Callable[..., Run], *inputs: Any) -> Run:
+    """Batched LAPACK calls deadlock if they fill jaxlib's thread pool, so these take turns."""
+    with _lapack:
+        return jax.block_until_ready(program(*inputs))

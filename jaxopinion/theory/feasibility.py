@@ -110,19 +110,12 @@ class Question:
         return self.cost_factor * rate_sum if rate_sum < horizon else None
 
     def least_horizon(self, budget: float) -> int | None:
-        def enough(horizon: int) -> bool:
-            least = self.least_budget(horizon)
-            return least is not None and least <= budget
-
+        """The fewest rounds are also the cheapest, since more only add a tail to pay for."""
         fewest = self.needed / self.gain(self.max_rate, 1, 1)
-        # Past this many rounds the cheapest schedule's tail is below rounding.
-        low, high = 0, int(min(200 * fewest + 200, limit("horizon")))
-        if not enough(high):
+        if fewest > limit("horizon"):
             return None
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if enough(middle) else (middle, high)
-        return high
+        least = self.least_budget(rounds := max(math.ceil(fewest), 1))
+        return rounds if least is not None and least <= budget else None
 
     def exact(self, budget: float, horizon: int) -> Verdict:
         least, rounds = self.least_budget(horizon), self.least_horizon(budget)
@@ -165,7 +158,9 @@ class Question:
                 f"The tolerance binds: each round leaves some error, so give one above 0. {_SCOPE}"
             )
         if least is not None:
-            more = f", or this budget needs {rounds} rounds" if rounds else ""
+            more = (
+                f" (a steeper schedule that ends after round {rounds} would fit)" if rounds else ""
+            )
             return f"The budget binds: it is {budget:g}, and {least:.6g} is needed{more}. {_SCOPE}"
         short = f"{horizon} is too few rounds {rates}"
         if rounds is None:

@@ -1,0 +1,38 @@
+"""Run the measurements, and write a page for each to results/."""
+
+import argparse
+import importlib
+from pathlib import Path
+
+from benchmarks.measuring import machine
+
+SPEED = ("dense", "sparse", "commands", "optimiser", "cluster", "loading")
+ACCURACY = ("steering", "learning", "precision")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    choices = ", ".join(SPEED + ACCURACY)
+    parser.add_argument(
+        "sections", nargs="*", help=f"speed (the default), accuracy, or any of {choices}"
+    )
+    parser.add_argument("--out", type=Path, default=Path("results"))
+    arguments = parser.parse_args()
+    groups = {"speed": SPEED, "accuracy": ACCURACY}
+    names = [n for given in arguments.sections or ["speed"] for n in groups.get(given, [given])]
+    for name in set(names) - {*SPEED, *ACCURACY}:
+        parser.error(f"unknown section '{name}'. Choose from: speed, accuracy, {choices}")
+    for name in names:
+        page, files = importlib.import_module(f"benchmarks.{name}").report()
+        footer = f"Written by `python -m benchmarks {name}` on: {machine()}."
+        folder = arguments.out / ("speed" if name in SPEED else "accuracy")
+        folder.mkdir(parents=True, exist_ok=True)
+        for file, content in (
+            files | {f"{name}.md": f"{page.strip()}\n\n{footer}\n".encode()}
+        ).items():
+            (folder / file).write_bytes(content)
+        print(page, flush=True)
+
+
+if __name__ == "__main__":
+    main()

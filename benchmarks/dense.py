@@ -1,0 +1,224 @@
+"""Small and medium graphs: the sweep against NumPy, Numba and the bare matrix products."""
+
+import os
+import statistics
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import dense_peers as peers
+from benchmarks.measuring import SweepPath, race, spread, table, timed
+from jaxopinion.reporting.style import draw_bands, legend_below, log_if_wide, panels, render
+from jaxopinion.sweeps.instances import Drawer
+from jaxopinion.sweeps.local import blas
+from jaxopinion.sweeps.plan import make_plan
+from jaxopinion.sweeps.spec import read_spec
+
+ROUNDS, REPEATS, CORES = 100, 7, os.cpu_count() or 1
+# (agents, graphs, settings a graph)
+CASES = [(32, 512, 64), (8, 2048, 64), (128, 64, 64), (512, 8, 64), (32, 8192, 1)]
+OURS, LIMIT = "jaxopinion", "matrix products alone"
+_LOOP_RUNS = 128
+
+
+def spec_for(n: int, graphs: int, settings: int) -> dict[str, Any]:
+    """The budget runs out in about a third of the settings."""
+    a, b = (
+        ({"linspace": [0.05, 0.4, 8]}, {"linspace": [0.8, 0.99, 8]})
+        if settings > 1
+        else (0.2, 0.95)
+    )
+    return {
+        "seeds": graphs,
+        "horizon": ROUNDS,
+        "budget_per_agent": 5.0,
+        "network": {"generator": "watts-strogatz", "n": n, "k": min(n // 2, 6), "p": 0.3},
+        "policy": {"controller": "schedule", "estimator": "gradient", "a": a, "b": b},
+    }
+
+
+def _across_cores(work: Callable[..., np.ndarray], *stacks: np.ndarray) -> np.ndarray:
+    pieces = zip(*(np.array_split(stack, max(CORES, len(stack) // 128)) for stack in stacks))
+    with ThreadPoolExecutor(CORES) as pool:
+        return np.concatenate(list(pool.map(lambda piece: work(*piece), pieces)))
+
+
+def _contenders(spec: dict[str, Any]) -> tuple[dict[str, Callable[[], Any]], int]:
+    plan = make_plan(read_spec(spec))
+    settings = [np.ascontiguousarray(plan.groups[0].numbers[key]) for key in ("a", "b", "budget")]
+
+    def draw(seeds: np.ndarray) -> np.ndarray:
+        mixing, agents, _ = Drawer().draw(plan.variants[0], seeds)
+        rows = [mixing.matrix, agents["susceptibility"][:, None], agents["opinion"][:, None] - 1]
+        return np.concatenate(rows, axis=1)
+
+    prepare = partial(_across_cores, draw, np.array(plan.seeds))
+    drawn = prepare()
+    stacks = [np.ascontiguousarray(part) for part in (drawn[:, :-2], drawn[:, -2], drawn[:, -1])]
+    few = min(max(_LOOP_RUNS // len(settings[0]), 1), len(drawn))
+    n, width = drawn.shape[2], max(len(settings[0]), 64)
+
+    def products(matrices: np.ndarray) -> np.ndarray:
+        # As many multiply-adds as the runs need, in the shape that BLAS does best with.
+        block, out = np.ones((n, width)), np.empty((2 * ROUNDS, n, width))
+        repeated = np.lib.stride_tricks.as_strided(out, out.shape, (0, *out.strides[1:]))
+        for matrix in matrices[:: width // len(settings[0])]:
+            np.matmul(np.broadcast_to(matrix, (2 * ROUNDS, n, n)), block, out=repeated)
+        return out[0, 0]
+
+    contenders = {
+        OURS: SweepPath(spec),
+        "Numba, BLAS over settings": lambda: peers.numba_blas(*stacks, *settings, ROUNDS),
+        "Numba, one run at a time": lambda: peers.numba_single(*stacks, *settings, ROUNDS),
+        "NumPy, batched": lambda: _across_cores(
+            lambda *piece: peers.numpy_batched(*piece, *settings, ROUNDS), *stacks
+        ),
+        "NumPy loop": lambda: peers.numpy_loop(
+            *(stack[:few] for stack in stacks), *settings, ROUNDS
+        ),
+        LIMIT: lambda: _across_cores(products, stacks[0]),
+        "draw": prepare,
+    }
+    return contenders, few
+
+
+def _check(results: dict[str, Any]) -> None:
+    ours = (
+        results[OURS].to_pandas()[["final_error", "cost", "estimate_error", "saturated"]].to_numpy()
+    )
+    for name, rows in results.items():
+        if name.startswith("Num"):
+            rows = rows.reshape(-1, 4)
+            np.testing.assert_allclose(rows, ours[: len(rows)], rtol=0, atol=1e-9, err_msg=name)
+
+
+def _case(n: int, graphs: int, settings: int) -> tuple[list[Any], str, list[dict[str, Any]]]:
+    with blas().limit(limits=1):
+        contenders, few = _contenders(spec_for(n, graphs, settings))
+        timings = race(contenders, REPEATS, _check)
+    drawing, rounds = timings.pop("draw").median, graphs * settings * ROUNDS
+    kernels = {name: np.array(timing.seconds) for name, timing in timings.items()}
+    kernels["NumPy loop"] *= graphs / few
+    kernels[OURS] = np.array(contenders[OURS].kernel_seconds[1:])
+    wholes = {name: seconds + drawing for name, seconds in kernels.items() if name != LIMIT}
+    wholes[OURS] = np.array(timings[OURS].seconds)
+    rows = [
+        [
+            name,
+            spread(wholes[name]) if name in wholes else "",
+            spread(kernels[name]),
+            rounds / np.median(kernels[name]) / 1e6,
+            f"{max(timing.first - timing.median, 0):.1f}",
+        ]
+        for name, timing in timings.items()
+    ]
+    best = min((name for name in wholes if name != OURS), key=lambda name: np.median(wholes[name]))
+
+    def ratio(seconds: dict[str, np.ndarray], other: str) -> float:
+        return float(np.median(seconds[other]) / np.median(seconds[OURS]))
+
+    case = f"n = {n}, {graphs:,} graphs x {settings}"
+    summary = [
+        case,
+        best,
+        ratio(wholes, best),
+        ratio(kernels, best),
+        ratio(wholes, "Numba, one run at a time"),
+        f"{ratio(kernels, LIMIT):.0%}",
+    ]
+    header = ["", "Whole job, s", "Kernel, s", "Kernel, million rounds/s", "Compile, s"]
+    points = [
+        {
+            "series": name,
+            "x": n,
+            **dict(zip(("high", "mean", "low"), rounds / np.percentile(seconds, [0, 50, 100]))),
+        }
+        for name, seconds in (wholes | {LIMIT: kernels[LIMIT]}).items()
+        if settings > 1
+    ]
+    return summary, f"### {case}\n\n{table(header, rows)}", points
+
+
+def _own_variants() -> str:
+    base = spec_for(*CASES[0])
+    grid = {"optimism": {"linspace": [0, 0.7, 8]}, "rest": {"linspace": [0, 0.07, 8]}}
+    karate = base | {
+        "seeds": 16384,
+        "network": {"name": "karate"},
+        "policy": spec_for(34, 1, 1)["policy"],
+    }
+    specs = {
+        "`schedule` + `gradient`, float64": base,
+        "The same in float32": base | {"precision": "float32"},
+        "`targeted` + `least-squares`, float64": base
+        | {"policy": {"controller": "targeted", "estimator": "least-squares", **grid}},
+        "Karate club, 16,384 seeds, one setting, openness drawn": karate,
+        "The same with fixed openness (seeds share V)": karate | {"agents": {"openness": 0.5}},
+    }
+    paths = {name: SweepPath(spec) for name, spec in specs.items()}
+    timings = race(paths, REPEATS)
+    kernel = {name: statistics.median(path.kernel_seconds[1:]) for name, path in paths.items()}
+    first = next(iter(specs))
+    rows = []
+    for name, timing in timings.items():
+        scale = len(timings[first].result) / len(timing.result)
+        rows.append(
+            [
+                name,
+                str(timing),
+                scale * timing.median / timings[first].median,
+                scale * kernel[name] / kernel[first],
+            ]
+        )
+    return table(
+        ["Sweep", "Whole job, s", "Time per run, against the first", "The same for the kernel"],
+        rows,
+    )
+
+
+def report() -> tuple[str, dict[str, bytes]]:
+    timed(SweepPath(spec_for(4, 1, 1)))
+    summaries, details, points = zip(*(_case(*case) for case in CASES))
+    lines = pd.DataFrame([point for case in points for point in case]).sort_values(
+        "x", kind="stable"
+    )
+    figure, (plot,) = panels(size=(7.0, 4.0))
+    draw_bands(plot, lines, list(lines["series"].unique()))
+    plot.set(xlabel="Agents", ylabel="Rounds per second, whole job")
+    log_if_wide(plot, lines["x"], "x")
+    plot.set_yscale("log")
+    legend_below(figure)
+    header = [
+        "Work",
+        "Best peer",
+        "Our speed against it, whole job",
+        "Kernel alone",
+        "Against Numba one run at a time",
+        "Our kernel's share of the product rate",
+    ]
+    page = f"""
+# Speed on small and medium graphs
+
+`schedule` + `gradient`, {ROUNDS} rounds, float64, Watts-Strogatz graphs. All contenders agree to 1e-9 and
+take {REPEATS} turns each; times are medians with their range. A ratio above 1 means that we are faster.
+
+Our whole job is a real sweep, with its plan, Parquet files and every result column. A peer's whole
+job is its kernel plus our code for drawing and inverting the graphs on all cores; it writes nothing.
+The NumPy loop is timed on about {_LOOP_RUNS} runs and scaled.
+
+{table(header, summaries)}
+
+![Rounds per second against agents](dense-scaling.png)
+
+## Our own variants
+
+{_own_variants()}
+
+## Each case
+
+""" + "\n\n".join(details)
+    return page, {"dense-scaling.png": render("figure", figure)["figure.png"]}

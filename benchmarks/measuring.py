@@ -1,0 +1,117 @@
+"""Timing in turns, and writing tables."""
+
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jaxopinion.sweeps.results import Results
+from jaxopinion.sweeps.runner import Watcher, run_sweep
+
+COMMAND = [sys.executable, "-m", "jaxopinion"]
+
+
+class Timing(NamedTuple):
+    seconds: list[float]
+    # The first call, which compiles.
+    first: float
+    result: Any
+
+    @property
+    def median(self) -> float:
+        return statistics.median(self.seconds)
+
+    def __str__(self) -> str:
+        return spread(self.seconds)
+
+
+def spread(seconds: Sequence[float]) -> str:
+    return f"{statistics.median(seconds):.3g} ({min(seconds):.3g} to {max(seconds):.3g})"
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def race(
+    contenders: Mapping[str, Callable[[], Any]],
+    repeats: int,
+    check: Callable[[dict[str, Any]], None] = lambda _: None,
+) -> dict[str, Timing]:
+    """Run each once and check the results, then time them in turns, so that drift hits all alike."""
+    timings = {name: Timing([], *timed(work)) for name, work in contenders.items()}
+    check({name: timing.result for name, timing in timings.items()})
+    for _ in range(repeats):
+        for name, work in contenders.items():
+            timings[name].seconds.append(timed(work)[0])
+    return timings
+
+
+class SweepPath(Watcher):
+    """A real sweep into a fresh folder: planning, drawing, kernel and Parquet."""
+
+    def __init__(self, spec: dict[str, Any]) -> None:
+        self.spec, self.kernel_seconds = spec, []
+        self._scratch = tempfile.TemporaryDirectory()
+
+    def __call__(self) -> Results:
+        return run_sweep(self.spec, Path(tempfile.mkdtemp(dir=self._scratch.name)), self)
+
+    def finish(self, seconds: float, kernel_seconds: float | None) -> None:
+        self.kernel_seconds.append(kernel_seconds)
+
+
+class Finished(NamedTuple):
+    seconds: float
+    peak_gib: float
+    output: str
+
+
+# A child starts with its parent's peak memory, so a small process in between measures it.
+_MEASURE = (
+    "import resource, subprocess, sys, time; t = time.perf_counter(); subprocess.run(sys.argv[1:], "
+    "check=True); print(time.perf_counter() - t, resource.getrusage(-1).ru_maxrss)"
+)
+
+
+def run_command(words: Sequence[Any], **environment: str) -> Finished:
+    done = subprocess.run(
+        [sys.executable, "-c", _MEASURE, *map(str, words)],
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    if done.returncode:
+        raise RuntimeError(done.stdout)
+    output, _, last = done.stdout.rstrip().rpartition("\n")
+    seconds, peak = map(float, last.split())
+    return Finished(seconds, peak / 2 ** (30 if sys.platform == "darwin" else 20), output)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    def line(cells: Sequence[Any]) -> str:
+        return (
+            "| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells) + " |"
+        )
+
+    return "\n".join([line(header), "|" + "---|" * len(header), *map(line, rows)])
+
+
+def machine() -> str:
+    described = Path("/proc/cpuinfo")
+    lines = described.read_text().splitlines() if described.exists() else []
+    model = next(
+        (line.split(": ")[1] for line in lines if "model name" in line), platform.machine()
+    )
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("jax", "numpy", "scipy"))
+    return f"{model}, {os.cpu_count()} cores, Python {platform.python_version()}, {libraries}"
