@@ -171,7 +171,7 @@ def numba_blas(v: Array, h: Array, e0: Array, a: Array, b: Array, c: Array, roun
             for i in range(n):
                 for s in range(width):
                     new = estimate[i, s] + peak[s] * y[i, s] * correction[i, s]
-                    new = LOW if new < LOW else (HIGH if new > HIGH else new)  # noqa: SIM108
+                    new = LOW if new < LOW else (HIGH if new > HIGH else new)
                     estimate[i, s], y[i, s] = new, 1 / new
                     price[s] += 1 / new
         for s in range(width):

@@ -103,7 +103,8 @@ def run_society(
     record: str,
 ) -> Run:
     planner = make_planner(society.mixing, controller, estimator, terms, horizon)
-    return play(planner, *as_floats((society.opinion, society.susceptibility)), seed, record)
+    opinion, susceptibility = as_floats((society.opinion, society.susceptibility))
+    return play(planner, opinion, susceptibility, seed, record)
 
 
 _compiled: Callable[..., Run] = jax.jit(run_society, static_argnames=("horizon", "record"))

@@ -110,7 +110,8 @@ def check_keys(
     for key in given:
         if key not in known:
             raise InputError(
-                f"'{key}' is not a setting of {' or '.join(classes)}. {suggest(key, [*known, *also])}"
+                f"'{key}' is not a setting of {' or '.join(classes)}."
+                f" {suggest(key, [*known, *also])}"
             )
     for key, setting in known.items():
         if key not in given and setting.default is MISSING and setting.default_factory is MISSING:

@@ -1,8 +1,23 @@
 import os
 from pathlib import Path
+from unittest import mock
 
+import jax
 import pytest
 from hypothesis import settings
+
+from support import Commands
+
+# Compiling takes most of the suite's time, so this process does it without optimising. Tests that
+# start a process of their own check the optimised code.
+QUICK_COMPILING = "--xla_backend_optimization_level=0"
+if jax.__version_info__ < (0, 11):
+    QUICK_COMPILING += " --xla_cpu_use_fusion_emitters=false"
+with mock.patch.dict(os.environ, XLA_FLAGS=QUICK_COMPILING):
+    jax.jit(abs)(0)
+jax.config.update("jax_enable_x64", True)
+# Tests leave the user's cache alone. Those that are about it name a folder.
+os.environ["JAXOPINION_CACHE"] = "off"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -16,3 +31,10 @@ def real_networks():
     if not (folder / "MANIFEST.tsv").exists():
         pytest.skip("no folder of public networks; set JAXOPINION_TEST_NETWORKS")
     return folder
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in this process, in a folder of its own."""
+    monkeypatch.chdir(tmp_path)
+    return Commands(capsys)

@@ -69,7 +69,7 @@ def advise(
     """Replay the log through the policy, and return its next move.
 
     The society gives the network and openness, with agents in the log's order. Its opinions are
-    not used, and its susceptibilities only by `Known`. Without `noise`, the log's residuals give it.
+    not used, and its susceptibilities only by `Known`. Without `noise`, the residuals give it.
     """
     if len(log.agents) != society.size:
         raise InputError(

@@ -67,7 +67,7 @@ def _fit_one(start: Array, free: Array, series: _Series) -> Any:
         (a, b), (c, d) = system
         inverse = jnp.array([[d, -b], [-c, a]]) / (a * d - b * c)
         trial = parameters - inverse @ (slopes.T @ residual)
-        trial = jnp.where(free, jnp.clip(trial, 0, jnp.array([_MOST_OPEN, jnp.inf])), parameters)
+        trial = jnp.where(free, jnp.clip(trial, 0, jnp.array([1, jnp.inf])), parameters)
         better = squares(trial) < (residual**2).sum()
         return jnp.where(better, trial, parameters), damping * jnp.where(better, 0.2, 8)
 
@@ -89,9 +89,14 @@ def _series(log: Log, network: Network, target: Any) -> _Series:
     # NaN spreads to exactly the equations that a missing opinion is part of.
     pull = diagonal[:, None] * after - weights @ after
     used = ~np.isnan(pull + before)
-    parts = (after - before, np.reshape(target, (-1, 1)) - before, log.effort.T, pull)
-    return _Series(
-        *(np.where(used, p, 0) for p in parts), used, diagonal, weights.power(2).sum(axis=1)
+    gap, others = np.reshape(target, (-1, 1)) - before, weights.power(2).sum(axis=1)
+    return _only(_Series(after - before, gap, log.effort.T, pull, used, diagonal, others), used)
+
+
+def _only(series: _Series, used: np.ndarray) -> _Series:
+    by_round = ("change", "gap", "effort", "pull")
+    return series._replace(
+        used=used, **{n: np.where(used, getattr(series, n), 0) for n in by_round}
     )
 
 
@@ -119,9 +124,9 @@ def fit_agents(
     for _ in range(2):
         mostly_noise = (everything.effort > 0) & (np.abs(everything.gap) <= GATE * level)
         used = everything.used & ~mostly_noise
-        series = _Series(*(part * used for part in everything[:4]), used, *everything[5:])
+        series = _only(everything, used)
         pushed = np.abs(series.effort * series.gap) > FAINTEST_SIGNAL
-        swayed = (np.abs(series.pull).max(axis=1) > FAINTEST_SIGNAL) & (openness is None)
+        swayed = (series.diagonal > 0) & (openness is None)
         free = np.stack([swayed, pushed.any(axis=1)], axis=1)
         with jax.enable_x64(True):
             fitted, squares, normal, hessian = jax.device_get(

@@ -35,19 +35,22 @@ def main(arguments: Namespace) -> None:
         inputs.log_of(arguments, people.network, people.network.size)
     if type(estimator) is Known and arguments.agents and "susceptibility" not in people.given:
         raise InputError(
-            f"{arguments.agents} has no column 'susceptibility', which the estimator 'known' needs. Add it, or let 'least-squares' learn it."
+            f"{arguments.agents} has no column 'susceptibility', which the estimator 'known' needs."
+            " Add it, or let 'least-squares' learn it."
         )
     society = people.society(
         arguments, ("openness", "susceptibility") if type(estimator) is Known else ("openness",)
     )
     if "openness" not in people.given:
         people.notes.append(
-            "Drawn openness is a stand-in. `jaxopinion fit LOG --network NETWORK --out DIR` estimates it; then give --agents DIR/agents.csv."
+            "Drawn openness is a stand-in. `jaxopinion fit LOG --network NETWORK --out DIR`"
+            " estimates it; then give --agents DIR/agents.csv."
         )
     prior = arguments.prior or society.prior
     if not arguments.prior and prior != WIDE_PRIOR:
         people.notes.append(
-            f"Susceptibilities are assumed to lie in [{prior[0]:g}, {prior[1]:g}]; --prior changes that."
+            f"Susceptibilities are assumed to lie in [{prior[0]:g}, {prior[1]:g}]; --prior changes"
+            " that."
         )
     with blaming_users_code(controller, estimator):
         advice = advise(
@@ -78,7 +81,8 @@ def main(arguments: Namespace) -> None:
         return
     chosen = order[advice.effort[order] > 0]
     print(
-        f"Round {advice.round}: spend {number(advice.effort.sum())} of the {number(advice.budget_left)} left, on {count_of(len(chosen), 'agent')}."
+        f"Round {advice.round}: spend {number(advice.effort.sum())} of the"
+        f" {number(advice.budget_left)} left, on {count_of(len(chosen), 'agent')}."
     )
     rows = [
         [advice.agents[i], *(number(v[i], 3) for v in (advice.effort, opinion, advice.estimate))]
@@ -91,10 +95,14 @@ def main(arguments: Namespace) -> None:
     floor = (
         ""
         if advice.reachable_floor is None
-        else f" In the 2-norm {number(answer['predicted_final_error_l2'], 3)}, against a reachable floor of {number(answer['reachable_floor'], 3)}."
+        else (
+            f" In the 2-norm {number(answer['predicted_final_error_l2'], 3)}, against a reachable"
+            f" floor of {number(answer['reachable_floor'], 3)}."
+        )
     )
     print(
-        f"Predicted final error, {count_of(arguments.horizon - log.rounds, 'round')} from now: {number(answer['predicted_final_error'], 3)}.{floor}"
+        f"Predicted final error, {count_of(arguments.horizon - log.rounds, 'round')} from now:"
+        f" {number(answer['predicted_final_error'], 3)}.{floor}"
     )
     print_notes(answer["notes"])
 
@@ -112,7 +120,8 @@ def _save(path: Path, advice: Advice, opinion: np.ndarray, order: np.ndarray) ->
     with writing_to(path):
         if path.exists() and not (path.is_file() and _is_advice(path)):
             raise InputError(
-                f"{path} exists and is not earlier advice, so it was left as it is. Give --out another file."
+                f"{path} exists and is not earlier advice, so it was left as it is. Give --out"
+                " another file."
             )
         write_whole(path, csv_bytes(dict(zip(_COLUMNS, values))))
 

@@ -34,7 +34,8 @@ class Parser(argparse.ArgumentParser):
                 flag = word.partition("=")[0]
                 if flag.startswith("--") and flag not in self._option_string_actions:
                     raise InputError(
-                        f"{self.prog} has no flag {flag}. {suggest(flag, self._option_string_actions)}"
+                        f"{self.prog} has no flag {flag}."
+                        f" {suggest(flag, self._option_string_actions)}"
                     )
         return super().parse_known_args(args, namespace)
 
@@ -150,7 +151,10 @@ def _policy(parser: Parser) -> None:
         "--controller",
         default="targeted",
         metavar="NAME",
-        help="targeted (default), none, schedule, uniform, two-phase, optimal, nrs-ofo, probe, or module:Class",
+        help=(
+            "targeted (default), none, schedule, uniform, two-phase, optimal, nrs-ofo, probe, or"
+            " module:Class"
+        ),
     )
     add(
         "--estimator",
@@ -169,7 +173,9 @@ def _policy(parser: Parser) -> None:
 def build_parser() -> Parser:
     parser = Parser(
         prog="jaxopinion",
-        description="Steer opinions in a social network on a budget, while learning how people respond.",
+        description=(
+            "Steer opinions in a social network on a budget, while learning how people respond."
+        ),
     )
     parser.add_argument("--version", action="version", version=f"jaxopinion {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")

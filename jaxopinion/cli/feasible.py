@@ -30,14 +30,18 @@ def main(arguments: Namespace) -> None:
     )
     policy = "--controller schedule --estimator known"
     if prior:
-        policy = f"--controller uniform --estimator prior --set cautious=true --prior {prior[0]:g} {prior[1]:g}"
+        policy = (
+            f"--controller uniform --estimator prior --set cautious=true --prior {prior[0]:g}"
+            f" {prior[1]:g}"
+        )
         people.notes.append(
-            f"The susceptibilities are taken as unknown: the certificate holds for all in [{prior[0]:g}, {prior[1]:g}], "
-            f"with the effort a*b^t/{prior[1]:g} for everyone."
+            "The susceptibilities are taken as unknown: the certificate holds for all in"
+            f" [{prior[0]:g}, {prior[1]:g}], with the effort a*b^t/{prior[1]:g} for everyone."
         )
     elif arguments.prior:
         people.notes.append(
-            "The agents file gives the susceptibilities, so --prior is not used. Add --unknown to use it."
+            "The agents file gives the susceptibilities, so --prior is not used. Add --unknown to"
+            " use it."
         )
 
     def on_scale(verdict: Verdict) -> Verdict:

@@ -55,7 +55,8 @@ def main(arguments: Namespace) -> None:
 def _print(answer: dict[str, Any], fitted: Fit, log: Log) -> None:
     size = len(log.agents)
     print(
-        f"{printable(log.source)}: {count_of(size, 'agent')}, {count_of(log.rounds, 'round')}. Identified {size - len(fitted.unidentified):,} susceptibilities."
+        f"{printable(log.source)}: {count_of(size, 'agent')}, {count_of(log.rounds, 'round')}."
+        f" Identified {size - len(fitted.unidentified):,} susceptibilities."
     )
     rows = [
         [name, *(number(answer[key][i], 3) for key in _PER_AGENT)]
@@ -71,12 +72,14 @@ def _print(answer: dict[str, Any], fitted: Fit, log: Log) -> None:
         print(f"Openness not identified: {some_of(unknown, _MOST_PRINTED)}.")
     if "influence" in answer:
         print(
-            f"Found {count_of(len(answer['influence']), 'directed edge')}; --out or --json lists them. The intervals take these edges as right."
+            f"Found {count_of(len(answer['influence']), 'directed edge')}; --out or --json lists"
+            " them. The intervals take these edges as right."
         )
     print(f"Observation noise: {number(answer['noise'], 2)}.")
     if fitted.held_out_error is not None:
         print(
-            f"On {count_of(fitted.held_out_rounds, 'held-out round')} the model errs by {number(answer['held_out_error'], 3)}, "
+            f"On {count_of(fitted.held_out_rounds, 'held-out round')} the model errs by"
+            f" {number(answer['held_out_error'], 3)}, "
             f'and "nothing changes" by {number(answer["no_change_error"], 3)}.'
         )
     print_notes(answer["notes"])

@@ -37,15 +37,20 @@ def main(arguments: Namespace) -> None:
     if arguments.json:
         print(to_json(answer))
         return
+    kind = "directed" if network.directed else "undirected"
+    kind += ", weighted" if network.weighted else ", unweighted"
     about = "" if character.exact else "at least "
-    half_life = f"{about}{number(character.half_life, 3)} rounds to halve the slowest difference, at openness 0.5"
+    half_life = (
+        f"{about}{number(character.half_life, 3)} rounds to halve the slowest difference, at"
+        " openness 0.5"
+    )
     print(printable(arguments.network))
     print_table(
         [
             ["Agents", f"{network.size:,}"],
             [
                 "Edges",
-                f"{network.edges:,}, {'directed' if network.directed else 'undirected'}, {'weighted' if network.weighted else 'unweighted'}",
+                f"{network.edges:,}, {kind}",
             ],
             ["Self-loops", f"{network.self_loops:,}"],
             [
@@ -54,7 +59,10 @@ def main(arguments: Namespace) -> None:
             ],
             [
                 "Closed groups",
-                f"{answer['closed_groups']:,}; the largest has {answer['largest_closed_group']:,} (each listens only to itself, so needs its own effort)",
+                (
+                    f"{answer['closed_groups']:,}; the largest has "
+                    f"{answer['largest_closed_group']:,} (each listens only to itself)"
+                ),
             ],
             [
                 "Most influential",
@@ -80,5 +88,8 @@ def _save(arguments: Namespace, answer: str, network: Network, character: Charac
     if legible:
         files |= render("network", network_figure(network, character.influence))
     save_outputs(Path(arguments.out), inputs.request_of(arguments, answer), files)
-    skipped = f" A drawing is legible up to {LEGIBLE_AGENTS} agents and {LEGIBLE_EDGES:,} edges, so there is none."
+    skipped = (
+        f" A drawing is legible up to {LEGIBLE_AGENTS} agents and {LEGIBLE_EDGES:,} edges, so there"
+        " is none."
+    )
     return [f"Wrote {', '.join(files)} in {arguments.out}.{'' if legible else skipped}"]

@@ -108,7 +108,8 @@ class People:
                 return f"{trait} in [{low:g}, {high:g}]"
 
             self.notes.append(
-                f"Not given, so drawn uniformly by default with seed {arguments.seed}: {', '.join(map(described, drawn))}."
+                f"Not given, so drawn uniformly by default with seed {arguments.seed}:"
+                f" {', '.join(map(described, drawn))}."
             )
         traits = {trait: self.given.get(trait) for trait in DEFAULTS}
         return Society.draw(self.network, arguments.seed, **traits)  # type: ignore[arg-type]

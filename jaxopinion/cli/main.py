@@ -47,7 +47,8 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # XLA reports its own tuning hints as missing CPU features whenever it loads a cached program.
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    if os.environ.get("TF_CPP_MIN_LOG_LEVEL") != "0":
+        os.environ["TF_CPP_MIN_LOG_LEVEL"] = "3"
     # Imports and tracing make objects that live to the end, so frequent collections find nothing.
     gc.set_threshold(100_000)
     try:

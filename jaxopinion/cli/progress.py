@@ -63,5 +63,6 @@ class Progress(Watcher):
                 "" if kernel_seconds is None else f", {kernel_seconds:.1f} s of it in the kernel"
             )
             tell(
-                f"{self._title}: {self._runs:,} runs in {seconds:.1f} s ({self._runs / seconds:,.0f} runs/s){kernel}."
+                f"{self._title}: {self._runs:,} runs in {seconds:.1f} s"
+                f" ({self._runs / seconds:,.0f} runs/s){kernel}."
             )

@@ -25,7 +25,8 @@ def show(results: Results, folder: Path) -> None:
             else ""
         )
         print(
-            f"The results are partial: {len(results):,} of {results.planned:,} runs{damaged}. To finish, run: {printable(results.manifest['command'])}"
+            f"The results are partial: {len(results):,} of {results.planned:,} runs{damaged}. To"
+            f" finish, run: {printable(results.manifest['command'])}"
         )
     for table in (best, failures):
         if len(table) > 1:

@@ -110,8 +110,9 @@ def _print(
 ) -> None:
     network = people.network
     print(
-        f"{printable(arguments.network)}: {count_of(network.size, 'agent')}, {count_of(network.edges, 'edge')}. "
-        f"{arguments.controller} + {arguments.estimator}, {count_of(arguments.horizon, 'round')}."
+        f"{printable(arguments.network)}: {count_of(network.size, 'agent')},"
+        f" {count_of(network.edges, 'edge')}. {arguments.controller} + {arguments.estimator},"
+        f" {count_of(arguments.horizon, 'round')}."
     )
     first = scale.width * np.abs(society.opinion - people.target).max()
     floor = (

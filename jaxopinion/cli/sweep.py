@@ -31,7 +31,8 @@ def main(arguments: Namespace) -> None:
         )
     if not results.complete:
         print(
-            f"This shard is done. {out} has {len(results):,} of {results.planned:,} runs; the last shard to finish completes it."
+            f"This shard is done. {out} has {len(results):,} of {results.planned:,} runs; the last"
+            " shard to finish completes it."
         )
     elif arguments.no_report:
         print(f"{len(results):,} runs are in {out / 'runs'}. `jaxopinion report {out}` draws them.")

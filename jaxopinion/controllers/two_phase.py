@@ -66,7 +66,8 @@ class TwoPhase(Controller):
             delta, decay = state.delta * factor**cycles, state.decay
         else:
             ended |= ~exploring & (state.decay < _SPENT_CLOCK)
-            cycles, delta, decay = 1, self.shrink * gap, jnp.where(ended, 1, state.decay)
+            cycles, delta = jnp.ones_like(gap), self.shrink * gap
+            decay = jnp.where(ended, 1, state.decay)
 
         strongest = view.problem.mask(upper) / view.problem.max_rate
         opening = self.shrink * gap

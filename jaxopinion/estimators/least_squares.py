@@ -17,60 +17,82 @@ GATE = 4.0
 SAFETY = 2.5
 
 
+class _Row(NamedTuple):
+    """A round's equation, less the noise that earlier rounds predict. Variances are over σ²."""
+
+    regressor: Array
+    shift: Array
+    precision: Array
+    # The covariance of the regressor with the equation's own noise.
+    bias: Array
+
+
 class LeastSquaresState(NamedTuple):
-    signal: Array  # Σ y²
-    response: Array  # Σ y·shift
+    signal: Array  # Σ y², weighted
+    response: Array  # Σ y·shift, weighted
     # Saturated pushes only show that h is at least this.
     floor: Array
-    # With noise: Var(response − h·signal) / σ², and the last regressor, whose noise this round shares.
-    spread: Array | None
-    previous: Array | None
+    # None without noise.
+    previous: _Row | None
 
 
 @dataclass(frozen=True)
 class LeastSquares(Estimator):
     """Exact after one push without noise, at the cost of one pass over the edges a round.
 
-    With noise η, shift − h·y = (V⁻¹η(t+1))ᵢ − (1 − h·u)·ηᵢ(t), while y itself contains −u·ηᵢ(t).
-    The sums subtract the bias that this causes, and the variance counts the η that neighbouring
-    rounds share.
+    With noise η, shift − h·y = (V⁻¹η(t+1))ᵢ − (1 − h·u)·ηᵢ(t). Successive rounds share an η, so
+    each equation is whitened against the one before. And y itself contains −u·ηᵢ(t), so the bias
+    that this causes is subtracted.
     """
 
     handles_blocks = True
 
     def init(self, problem: Problem) -> LeastSquaresState:
         zero = problem.per_agent(0)
-        noisy = None if problem.noise is None else zero
-        return LeastSquaresState(zero, zero, problem.per_agent(problem.prior[0]), noisy, noisy)
+        previous = None if problem.noise is None else _Row(zero, zero, zero, zero)
+        return LeastSquaresState(zero, zero, problem.per_agent(problem.prior[0]), previous)
 
     def step(
         self, state: LeastSquaresState, seen: Transition, problem: Problem
     ) -> LeastSquaresState:
         y, u, distance = seen.regressor, seen.effort, jnp.abs(seen.before)
-        noise = 0.0 if problem.noise is None else problem.noise
         own, amplified = map(problem.column, problem.mixing.unmix_noise())
-        usable = problem.column(problem.mixing.movable) & (jnp.abs(y) > FAINTEST_SIGNAL)
+        pushed = problem.column(problem.mixing.movable) & (jnp.abs(y) > FAINTEST_SIGNAL)
+        usable, upper, doubt = pushed, problem.prior[1], jnp.zeros((), y.dtype)
+        if problem.noise is not None:
+            usable &= distance > GATE * problem.noise
+            upper = self.belief(state, problem).upper
+            doubt = 3 * problem.noise * jnp.sqrt(amplified)
 
         # An agent that went all the way may have been pushed past 1.
         travelled = jnp.where(seen.before > 0, -seen.shift, seen.shift)
-        upper, doubt = problem.prior[1], 0.0
-        if problem.noise is not None:
-            usable &= distance > GATE * noise
-            upper, doubt = self.belief(state, problem).upper, 3 * noise * jnp.sqrt(amplified)
-        whole_way = travelled + doubt >= distance * (1 - 1e-9)
-        saturated = usable & whole_way & (u * upper > 1)
+        saturated = usable & (travelled + doubt >= distance * (1 - 1e-9)) & (u * upper > 1)
         at_least = (travelled - doubt) / jnp.where(saturated, jnp.abs(y), 1)
         floor = jnp.where(saturated, jnp.clip(at_least, state.floor, problem.prior[1]), state.floor)
+        usable &= ~saturated
+        y, u = jnp.where(usable, y, 0), jnp.where(usable, u, 0)
+        if problem.noise is None or state.previous is None:
+            signal, response = state.signal + y * y, state.response + y * seen.shift
+            return LeastSquaresState(signal, response, floor, None)
 
-        y = jnp.where(usable & ~saturated, y, 0)
-        signal, response = state.signal + y * y, state.response + y * seen.shift
-        if problem.noise is None:
-            return LeastSquaresState(signal, response, floor, None, None)
-        shared = jnp.where(y != 0, noise**2 * u, 0)
-        signal, response = signal - shared * u, response - shared
-        kept = jnp.maximum(1 - jnp.clip(divide(response, signal), *problem.prior) * u, 0)
-        spread = state.spread + y * (y * (amplified + kept**2) - 2 * state.previous * own * kept)
-        return LeastSquaresState(signal, response, floor, spread, y)
+        rough = divide(
+            state.response * amplified + y * seen.shift, state.signal * amplified + y * y
+        )
+        kept = jnp.maximum(1 - jnp.clip(rough, *problem.prior) * u, 0)
+        last = state.previous
+        carried = own * kept * last.precision
+        # A round with no push has no signal, but it does show the noise of its neighbours in time.
+        valid = usable | ~pushed
+        valid = valid if seen.evidence is None else valid & seen.evidence
+        row = _Row(
+            y + carried * last.regressor,
+            seen.shift + carried * last.shift,
+            jnp.where(valid, 1 / (amplified + kept**2 - carried * own * kept), 0),
+            u * (kept - carried * own) + carried**2 * last.bias,
+        )
+        signal = state.signal + row.precision * row.regressor**2
+        product = row.regressor * row.shift - problem.noise**2 * row.bias
+        return LeastSquaresState(signal, state.response + row.precision * product, floor, row)
 
     def belief(self, state: LeastSquaresState, problem: Problem) -> Belief:
         low, high = state.floor, problem.prior[1]
@@ -109,6 +131,4 @@ class LeastSquares(Estimator):
 def _fit(state: LeastSquaresState, problem: Problem) -> tuple[Array, Array | None]:
     """The estimate from the data alone, and its variance."""
     scale = divide(1.0, state.signal)
-    if problem.noise is None or state.spread is None:
-        return state.response * scale, None
-    return state.response * scale, problem.noise**2 * (state.spread * scale) * scale
+    return state.response * scale, None if problem.noise is None else problem.noise**2 * scale

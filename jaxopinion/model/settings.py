@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import Field, dataclass, field, fields
-from functools import cache
+from functools import cache, partial
 from typing import Any, ClassVar, Self
 
 import jax
@@ -32,8 +32,7 @@ def kind_of(setting: Field) -> str:
     return kind if kind in _STATIC_TYPES else "float"
 
 
-@cache
-def _split(cls: type) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def _split(cls: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
     leaves = tuple(f.name for f in fields(cls) if kind_of(f) == "float")
     return leaves, tuple(f.name for f in fields(cls) if f.name not in leaves)
 
@@ -50,14 +49,17 @@ class Settings:
         # A subclass may override methods, so it does not inherit the promise.
         cls.handles_blocks = cls.__dict__.get("handles_blocks", False)
 
+        # The dataclass decorator has not run yet, so the fields are looked up on first use.
+        names = cache(partial(_split, cls))
+
         def flatten(self: Settings) -> tuple[list[Any], tuple[Any, ...]]:
-            leaves, static = _split(cls)
+            leaves, static = names()
             return [getattr(self, n) for n in leaves], tuple(getattr(self, n) for n in static)
 
         def unflatten(static: tuple[Any, ...], leaves: Any) -> Settings:
             # JAX passes placeholders through here, so the checks in __init__ must not run.
             self = object.__new__(cls)
-            leaf_names, static_names = _split(cls)
+            leaf_names, static_names = names()
             self.__dict__.update(zip(leaf_names + static_names, (*leaves, *static)))
             return self
 

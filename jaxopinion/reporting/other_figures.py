@@ -39,7 +39,8 @@ def network_figure(network: Network, influence: np.ndarray) -> Figure:
         )
     area = 12 + 200 * influence / influence.max()
     dots = plot.scatter(
-        *place.T,
+        place[:, 0],
+        place[:, 1],
         s=area,
         c=influence,
         cmap="viridis",

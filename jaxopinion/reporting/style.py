@@ -109,7 +109,7 @@ def log_if_wide(plot: Axes, values: Any, axis: str = "y", ratio: float = 20) -> 
 
 
 def legend_below(figure: Figure) -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for plot in figure.axes:
         handles, labels = plot.get_legend_handles_labels()
         entries |= dict(zip(labels, handles))
@@ -118,8 +118,8 @@ def legend_below(figure: Figure) -> None:
         across = max(min(int(figure.get_figwidth() / (0.075 * longest + 0.7)), len(entries)), 1)
         figure.set_figheight(figure.get_figheight() + 0.2 * math.ceil(len(entries) / across))
         figure.legend(
-            entries.values(),
-            entries.keys(),
+            list(entries.values()),
+            list(entries),
             loc="outside lower center",
             ncols=across,
             frameon=False,

@@ -197,7 +197,10 @@ def _heat_maps(comparison: Comparison) -> Iterator[Drawn]:
         plot.set(xlabel=label_of(across), ylabel=label_of(up))
         plot.set_title(plain(title, 40), fontsize=10)
         figure.colorbar(image, label="Mean final error", format=LogFormatter() if norm else None)
-    caption = "Mean final error over two settings, at the best value of any others. A star marks the least."
+    caption = (
+        "Mean final error over two settings, at the best value of any others. A star marks the"
+        " least."
+    )
     yield Drawn("heat-map", caption + _left_out(len(maps)), figure)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import pyarrow as pa
@@ -64,8 +65,9 @@ def connect(scheduler: Any, stack: ExitStack) -> Any:
         )
     except (OSError, ValueError, TimeoutError) as error:
         raise InputError(
-            f"Cannot reach a Dask scheduler at {scheduler} ({str(error).splitlines()[0]}). Start one "
-            "with `dask scheduler` and give the address that it prints, or leave out --scheduler."
+            f"Cannot reach a Dask scheduler at {scheduler} ({str(error).splitlines()[0]}). Start"
+            " one with `dask scheduler` and give the address that it prints, or leave out"
+            " --scheduler."
         ) from None
 
 
@@ -109,44 +111,41 @@ def run_on_cluster(
     tell: Callable[[str], None],
 ) -> None:
     """The scheduler reruns the chunks of a lost worker, and keeps the plan to send it anew."""
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
     from distributed.client import FutureCancelledError
     from distributed.comm import CommClosedError
 
     _prepare_workers(client, plan, tell)
     job = uuid.uuid4().hex
     payload = client.submit(bytes, pickle.dumps((plan, list(parts))), key=f"plan-{job}")
-    waiting, running = iter(chunks), {}
+    waiting = iter(chunks)
+    running: dict[Any, Chunk] = {}
+    finished: SimpleQueue[Any] = SimpleQueue()
     try:
         while True:
+            if client.status != "running":
+                raise CommClosedError
             room = 3 * max(sum(client.nthreads().values()), 1) - len(running)
             for chunk in islice(waiting, max(room, 0)):
                 key = f"chunk-{job}-{chunk.part}-{chunk.seeds.start}"
-                running[client.submit(_compute, job, payload, chunk, key=key)] = chunk
+                future = client.submit(_compute, job, payload, chunk, key=key)
+                running[future] = chunk
+                future.add_done_callback(finished.put)
             if not running:
                 return
             try:
-                done = wait(list(running), _POLL_SECONDS, "FIRST_COMPLETED").done
-            except TimeoutError:
+                future = finished.get(timeout=_POLL_SECONDS)
+            except Empty:
                 continue
-            for future in done:
-                try:
-                    table = future.result()
-                except ImportError as error:
-                    raise InputError(
-                        f"A worker cannot run the sweep ({error}). Install it there."
-                    ) from None
-                keep(running.pop(future), table)
+            keep(running.pop(future), future.result())
+    except ImportError as error:
+        raise InputError(f"A worker cannot run the sweep ({error}). Install it there.") from None
     except KilledWorker:
         raise RunError(
             "A chunk killed every worker that took it, most likely for lack of memory. Finished "
             "chunks are kept: give the workers more memory, and run the same command again."
         ) from None
-    except (FutureCancelledError, CommClosedError, OSError, RuntimeError) as error:
-        if isinstance(error, RunError) or (
-            client.status == "running" and isinstance(error, RuntimeError)
-        ):
-            raise
+    except (FutureCancelledError, OSError):
         raise RunError(
             "The Dask scheduler was lost. Finished chunks are kept: start it again, and run the "
             "same command."

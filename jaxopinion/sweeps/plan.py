@@ -270,7 +270,8 @@ def _grid(
 def _columns(group: Group, policy: _Policy, variant: Variant, per_agent: bool) -> dict[str, Any]:
     if shared := policy.fields.keys() & variant.columns.keys():
         raise InputError(
-            f"'{min(shared)}' is a setting of both the network and {policy.label}. Rename the latter."
+            f"'{min(shared)}' is a setting of both the network and {policy.label}. Rename the"
+            " latter."
         )
     columns = {"policy": policy.label, "controller": group.controller, "estimator": group.estimator}
     defaults = {

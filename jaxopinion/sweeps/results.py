@@ -155,7 +155,7 @@ class Results:
         return data.set_index(setting=levels)
 
     def matrices(self, measures: Sequence[str], settings: np.ndarray) -> dict[str, np.ndarray]:
-        """For each measure, an array of settings by seeds; NaN for a run that failed or is to come."""
+        """For each measure, an array of settings by seeds; NaN for a failed or missing run."""
         row_of = np.full(len(self.settings), -1)
         row_of[settings] = np.arange(len(settings))
         seeds = max(

@@ -100,8 +100,8 @@ def run_sweep(
             done, damaged = store.finished()
             if damaged:
                 watcher.tell(
-                    f"Moved {count_of(len(damaged), 'damaged or stray file')} to {out}/damaged, and any "
-                    f"rows in them are computed again: {some_of(damaged, 3)}."
+                    f"Moved {count_of(len(damaged), 'damaged or stray file')} to {out}/damaged, and"
+                    f" any rows in them are computed again: {some_of(damaged, 3)}."
                 )
         parts = [Part(*part) for part in manifest["parts"]]
 

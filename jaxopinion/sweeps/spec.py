@@ -199,12 +199,9 @@ def _explain(model: type[BaseModel], key: str, problem: Any, table: str) -> str:
     if problem["type"] == "extra_forbidden":
         return misplaced(key, table) or f"unknown key '{key}'. {suggest(key, model.model_fields)}"
     value, wanted = problem["input"], problem["msg"].replace("Input should", "It must")
-    if problem["type"] == "literal_error":
-        near = difflib.get_close_matches(str(value), re.findall(r"'(.*?)'", wanted), n=1)
-        wanted += f". Did you mean '{near[0]}'?" if near else ""
-    return f"{key} = {value!r} is not allowed. {wanted.rstrip('.')}".rstrip(".") + (
-        "" if wanted.endswith("?") else "."
-    )
+    near = difflib.get_close_matches(str(value), re.findall(r"'(.*?)'", wanted), n=1)
+    hint = f" Did you mean '{near[0]}'?" if near else ""
+    return f"{key} = {value!r} is not allowed. {wanted}.{hint}"
 
 
 def axis(key: str, written: Any, depth: int = 0) -> list[Any]:
@@ -228,8 +225,8 @@ def _depth(value: Any) -> int:
 
 
 def _spaced(key: str, written: Mapping[str, Any]) -> list[float]:
-    kinds = {"linspace": np.linspace, "logspace": np.geomspace}
-    kind, ends = next(iter(written.items()), ("", None))
+    kinds: dict[str, Any] = {"linspace": np.linspace, "logspace": np.geomspace}
+    kind, ends = next(iter(written.items()), ("", []))
     if kind not in kinds or len(written) > 1:
         raise InputError(f"{key}: unknown spacing '{kind}'. {suggest(kind, kinds)}")
     numeric = isinstance(ends, list) and all(type(end) in (int, float) for end in ends)

@@ -95,8 +95,8 @@ class Store:
         names = sorted(name for name in os.listdir(self.folder) if not name.startswith("."))
         if names and not (self.folder / "manifest.json").exists():
             raise InputError(
-                f"{self.folder} holds other files, such as {names[0]}, and is not a sweep's folder. "
-                "Nothing was changed. Give --out a new or empty folder."
+                f"{self.folder} holds other files, such as {names[0]}, and is not a sweep's folder."
+                " Nothing was changed. Give --out a new or empty folder."
             )
 
     def finished(self) -> tuple[dict[int, list[range]], list[str]]:

@@ -54,7 +54,8 @@ class Variant:
 
 def read_variants(spec: Spec, scale: Scale) -> tuple[list[Variant], dict[str, str], list[str]]:
     """The variants, the hash of each input file, and notes on how those were read."""
-    files, notes, table = [], [], None
+    notes: list[str] = []
+    files, table = [], None
     if spec.agents.file is not None:
         files.append(spec.agents.file)
         path = spec.folder / spec.agents.file
@@ -188,8 +189,11 @@ def _populate(
         for name, trait in traits.items()
         if isinstance(trait, Distribution)
     }
-    with located(spec.place("openness", "agents")):
-        check_mixing_exists(network, first.get("openness", traits["openness"]))
+    openness = first.get("openness", traits["openness"])
+    # Where only some generated graphs lack V, their rows say so.
+    if generator is None or openness.min() == 1:
+        with located(spec.place("openness", "agents")):
+            check_mixing_exists(network, openness)
     traits |= {name: values for name, values in first.items() if not traits[name].is_random}
     edges = len(network.weight) if generator is None else 2 * generator.expected_edges
     return Variant(

@@ -164,7 +164,10 @@ class Question:
             return f"The budget binds: it is {budget:g}, and {least:.6g} is needed{more}. {_SCOPE}"
         short = f"{horizon} is too few rounds {rates}"
         if rounds is None:
-            return f"The horizon and the budget both bind: {short}, and no number of rounds makes {budget:g} enough. {_SCOPE}"
+            return (
+                f"The horizon and the budget both bind: {short}, and no number of rounds makes"
+                f" {budget:g} enough. {_SCOPE}"
+            )
         return f"The horizon binds: {short}, and {rounds} are needed. {_SCOPE}"
 
 
@@ -215,8 +218,8 @@ def _for_own_targets(society: Society, target: np.ndarray, tolerance: float) -> 
     with jax.enable_x64(True):
         floor = float(jax.jit(reachable_floor)(society.mixing, target))
     reason = (
-        "The certificate does not apply to per-agent targets, because talk moves opinions off them. "
-        f"The reachable floor is {floor:.4g} in the 2-norm"
+        "The certificate does not apply to per-agent targets, because talk moves opinions off"
+        f" them. The reachable floor is {floor:.4g} in the 2-norm"
     )
     if floor / math.sqrt(society.size) > tolerance + 1e-6:
         return Verdict(False, f"{reason}, so no effort at all can reach this tolerance.")

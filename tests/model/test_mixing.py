@@ -1,0 +1,149 @@
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxopinion as jo
+from jaxopinion.model.dense import DenseMixing
+from jaxopinion.model.sparse import SparseMixing
+
+import reference
+from support import random_adjacency
+
+
+@jax.jit
+def products(mixing, x):
+    return mixing.apply(x), mixing.apply_transposed(x), mixing.unmix(x), mixing.unmix_noise()
+
+
+@jax.jit
+def singular_values(mixing):
+    return mixing.norm(), mixing.smallest_singular_value()
+
+
+@pytest.mark.parametrize("mixing", ["dense", "sparse"])
+def test_the_published_four_person_group(mixing):
+    weights = np.array(
+        [
+            [0.220, 0.120, 0.360, 0.300],
+            [0.147, 0.215, 0.344, 0.294],
+            [0, 0, 1, 0],
+            [0.090, 0.178, 0.446, 0.286],
+        ]
+    )
+    opinion, openness = np.array([25, 25, 75, 85]) / 100, 1 - np.diag(weights)
+    society = jo.Society.draw(
+        jo.load_network(weights), opinion=opinion, openness=openness, mixing=mixing
+    )
+    assert np.round(100 * jo.consensus(society, 1)[1]).tolist() == [60, 60, 75, 75]
+
+
+@pytest.mark.parametrize("mixing", ["dense", "sparse"])
+@pytest.mark.parametrize(
+    ("laplacian", "directed"),
+    [("random-walk", True), ("random-walk", False), ("combinatorial", True)],
+)
+def test_products_match_the_formula(mixing, laplacian, directed):
+    adjacency = random_adjacency(3, 20, directed)
+    society = jo.Society.draw(jo.load_network(adjacency, laplacian=laplacian), mixing=mixing)
+    v, x = (
+        reference.mixing(adjacency, society.openness, laplacian),
+        np.random.default_rng(0).normal(size=(20, 3)),
+    )
+    forward, backward, inverse, (diagonal, rows) = products(society.mixing, x)
+    assert_allclose(forward, v @ x, atol=1e-9)
+    assert_allclose(backward, v.T @ x, atol=1e-9)
+    assert_allclose(inverse, np.linalg.solve(v, x), atol=1e-9)
+    assert_allclose(diagonal, np.diag(np.linalg.inv(v)))
+    assert_allclose(rows, (np.linalg.inv(v) ** 2).sum(axis=1))
+
+
+@pytest.mark.parametrize(("mixing", "size"), [("dense", 20), ("dense", 90), ("sparse", 90)])
+def test_singular_values(mixing, size):
+    adjacency = random_adjacency(1, size)
+    society = jo.Society.draw(jo.load_network(adjacency), mixing=mixing)
+    expected = np.linalg.svd(reference.mixing(adjacency, society.openness), compute_uv=False)
+    assert_allclose(singular_values(society.mixing), expected[[0, -1]], rtol=1e-9)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_sparse_meets_its_tolerance_on_a_ring_with_openness_near_one(directed):
+    adjacency = np.roll(np.eye(300), 1, axis=1)
+    adjacency = adjacency if directed else adjacency + adjacency.T
+    society = jo.Society.draw(jo.load_network(adjacency), openness=0.999, mixing="sparse")
+    expected = reference.mixing(adjacency, society.openness) @ society.opinion
+    assert_allclose(
+        jo.consensus(society, 1)[1], expected, rtol=0, atol=1e-10 * society.opinion.max()
+    )
+    with jax.enable_x64(False):
+        assert_allclose(jo.consensus(society, 1)[1], expected, rtol=0, atol=1e-3)
+
+
+def test_a_solve_that_does_not_converge_gives_a_status():
+    society = jo.Society.draw(jo.load_network("ring:n=40"), mixing="sparse")
+    hurried = replace(society, mixing=replace(society.mixing, most_sweeps=4))
+    run = jo.simulate(hurried, jo.NoControl(), jo.Prior(), horizon=2)
+    assert run.status.startswith("not converged")
+    assert np.isnan(run.final_error)
+
+
+@pytest.mark.parametrize("mixing", ["dense", "sparse"])
+def test_gradient_in_openness_matches_finite_differences(mixing):
+    adjacency = random_adjacency(2, 8)
+    network, openness, x = (
+        jo.load_network(adjacency),
+        np.linspace(0.2, 0.8, 8),
+        np.linspace(0, 1, 8),
+    )
+
+    def loss(values):
+        return (jo.Society.draw(network, openness=values, mixing=mixing).mixing.apply(x) ** 2).sum()
+
+    steps = [
+        np.sum((reference.mixing(adjacency, openness + 1e-6 * s) @ x) ** 2)
+        for s in (*np.eye(8), *-np.eye(8))
+    ]
+    assert_allclose(
+        jax.jit(jax.grad(loss))(openness), np.subtract(steps[:8], steps[8:]) / 2e-6, atol=1e-7
+    )
+
+
+def test_large_sparse_graphs_get_the_sparse_operator_and_no_square_array():
+    assert isinstance(jo.Society.draw(jo.load_network("complete:n=800")).mixing, DenseMixing)
+    society = jo.Society.draw(jo.load_network("barabasi-albert:n=3001,m=3"))
+    assert isinstance(society.mixing, SparseMixing)
+    program = str(jax.make_jaxpr(lambda s: jo.simulate(s, jo.TwoPhase(), jo.Gradient()))(society))
+    assert "[3001]" in program
+    assert "3001,3001" not in program
+
+
+def test_plain_friedkin_johnsen_settles_at_v_times_the_prejudice():
+    adjacency = random_adjacency(4)
+    society = jo.Society.draw(jo.load_network(adjacency))
+    v = reference.mixing(adjacency, society.openness)
+    assert_allclose(jo.friedkin_johnsen(society, 200)[-1], v @ society.opinion)
+    assert_allclose(jo.friedkin_johnsen(society, 200, 0.7)[-1], 0.7)
+
+
+def test_without_control_opinions_end_at_the_perron_weighted_mean():
+    network = jo.load_network("karate")
+    society = jo.Society.draw(network)
+    perron = network.adjacency.sum(axis=1) * (1 - society.openness) / society.openness
+    assert_allclose(jo.consensus(society, 400)[-1], perron @ society.opinion / perron.sum())
+    assert_allclose(society.mixing.influence(400), 34 * perron / perron.sum())
+
+
+def test_a_closed_group_with_openness_one_is_refused_by_name():
+    adjacency = np.array([[0, 1, 0, 0], [1, 0, 0, 0], [1, 0, 0, 1], [0, 0, 1, 0]])
+    with pytest.raises(jo.InputError, match=r"V does not exist.*: '0', '1'\. Give one"):
+        jo.Society.draw(jo.load_network(adjacency), openness=[1, 1, 0.5, 0.5])
+    following = jo.Society.draw(jo.load_network(adjacency), openness=[1, 0.5, 1, 1])
+    assert_allclose(jo.consensus(following, 1)[1], following.opinion[1])
+
+
+def test_matrix_products_ask_for_full_precision():
+    mixing = jo.Society.draw(jo.load_network("ring:n=4")).mixing
+    assert "HIGHEST" in str(jax.make_jaxpr(mixing.apply)(jnp.ones(4)))

@@ -1,0 +1,219 @@
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxopinion as jo
+from jaxopinion.model.randomness import uniforms
+from jaxopinion.policies import build_policy
+from jaxopinion.sweeps.variants import size_class
+
+import reference
+from support import assert_same_rows, compilations
+
+SMALL_WORLD = {"generator": "watts-strogatz", "n": 10, "k": 4, "p": 0.3}
+LEARNER = {"controller": "schedule", "estimator": "gradient", "a": [0.1, 0.3], "b": [0.8, 1.0]}
+MEASURES = [
+    "final_error",
+    "final_error_l2",
+    "cost",
+    "estimate_error",
+    "saturated",
+    "polarization",
+    "disagreement",
+]
+
+
+def spec(**changes):
+    return {
+        "seeds": 5,
+        "horizon": 12,
+        "budget": [3.0, 100.0],
+        "network": SMALL_WORLD,
+        "policy": LEARNER,
+    } | changes
+
+
+def network_of(row):
+    if row["network"] == "florentine":
+        return jo.load_network("florentine")
+    return jo.load_network(
+        f"watts-strogatz:n={row['n']},k=4,p=0.3", seed=row["seed"], laplacian=row["laplacian"]
+    )
+
+
+def given(row, *keys):
+    return {key: row[key] for key in keys if not pd.isna(row.get(key))}
+
+
+def sweep_in_a_new_process(given, folder, **environment):
+    """Returns the results, and the number of devices that compiled a program."""
+    code = f"""
+import jaxopinion as jo
+from jaxopinion.sweeps import programs
+jo.sweep({json.dumps(given)}, {str(folder)!r})
+print(len({{key[1] for key in programs._programs}}))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return jo.Results(folder), int(done.stdout)
+
+
+def test_rows_equal_plain_numpy_with_and_without_the_budget_running_out(tmp_path):
+    policies = [
+        {
+            "controller": ["schedule", "uniform"],
+            "estimator": ["known", "gradient"],
+            "a": [0.1, 0.9],
+            "b": [0.8, 1.0],
+        },
+        {"controller": ["none", "schedule"], "estimator": "prior"},
+        {"controller": "schedule", "estimator": "gradient", "psi": [0.5, 5.0]},
+    ]
+    network = SMALL_WORLD | {"laplacian": ["random-walk", "combinatorial"]}
+    # Over more rounds, the reference loses the digits of x − d that its estimator needs.
+    grid = spec(seeds=3, horizon=6, target=0.9, policy=policies, network=network)
+    rows = sweep_in_a_new_process(grid, tmp_path)[0].to_pandas()
+    assert len(rows) == 3 * 2 * 2 * (16 + 2 + 2)
+    assert (rows["cost"] == rows["budget"]).any() and (rows["cost"] < 0.9 * rows["budget"]).any()
+    assert rows["saturated"].max() > 0
+    for row in rows.to_dict("records"):
+        network = network_of(row)
+        society = jo.Society.draw(network, row["seed"])
+        v = reference.mixing(network.adjacency.toarray(), society.openness, row["laplacian"])
+        terms = given(row, "a", "b", "psi", "budget", "horizon", "target")
+        expected, _ = reference.run(
+            v, society.opinion, society.susceptibility, row["controller"], row["estimator"], **terms
+        )
+        assert {name: row[name] for name in expected} == pytest.approx(expected, abs=1e-9)
+
+
+TARGETED = {"controller": "targeted", "estimator": "least-squares", "optimism": [0.1, 0.5]}
+OPTIMAL = {"controller": "optimal", "iterations": 4, "starts": 2}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        pytest.param(
+            {"policy": TARGETED, "noise": [0, 0.01], "record": "curves"},
+            id="settings share a graph",
+        ),
+        pytest.param(
+            {"policy": {"controller": "schedule", "estimator": "gradient"}, "budget": 3.0},
+            id="one setting a graph",
+        ),
+        pytest.param(
+            {"network": {"name": "florentine"}, "agents": {"openness": 0.4}, "noise": 0.01},
+            id="seeds share V",
+        ),
+        pytest.param({"network": {"name": "florentine"}}, id="seeds share a network"),
+        pytest.param(
+            {"network": SMALL_WORLD | {"mixing": "sparse"}, "policy": {"controller": "schedule"}},
+            id="sparse",
+        ),
+        pytest.param(
+            {"network": SMALL_WORLD | {"n": [9, 12]}, "policy": TARGETED, "noise": 0.01},
+            id="padded",
+        ),
+        pytest.param(
+            {
+                "network": SMALL_WORLD | {"n": [9, 12]},
+                "policy": {"controller": ["uniform", "probe"], "estimator": "prior"},
+            },
+            id="padded, even effort",
+        ),
+        pytest.param(
+            {"policy": {"controller": "two-phase", "estimator": "gradient", "as_printed": True}},
+            id="two-phase",
+        ),
+        pytest.param({"policy": OPTIMAL, "seeds": 2}, id="optimal"),
+        pytest.param(
+            {"policy": {"controller": "nrs-ofo"}, "agents": {"target": {"uniform": [0.2, 0.8]}}},
+            id="own targets",
+        ),
+    ],
+)
+def test_every_tuned_path_equals_the_plain_run(changes):
+    agents = dict(changes.get("agents", {}))
+    drawn_target = agents.pop("target", None)
+    for row in jo.sweep(spec(**changes)).to_pandas().to_dict("records"):
+        network = network_of(row)
+        target = 1.0
+        if drawn_target:
+            target = 0.2 + 0.6 * uniforms(row["seed"], "target", network.size)[0]
+        settings = given(row, *changes.get("policy", LEARNER).keys() - {"controller", "estimator"})
+        policy = build_policy(row["controller"], row["estimator"], settings)
+        society = jo.Society.draw(network, row["seed"], **agents)
+        run = jo.simulate(
+            society,
+            *policy,
+            target=target,
+            record="curves",
+            **given(row, "budget", "horizon", "noise"),
+        )
+        assert row["status"] == run.status
+        for name in [*MEASURES, *(name for name in row if name.endswith("_curve"))]:
+            np.testing.assert_allclose(row[name], getattr(run, name), atol=1e-8, err_msg=name)
+
+
+def test_rows_do_not_depend_on_batch_threads_or_layout(monkeypatch):
+    many = spec(seeds=1500)
+    expected = jo.sweep(many, threads=1)
+    assert_same_rows(jo.sweep(many, threads=3, batch=7), expected)
+    monkeypatch.setenv("JAXOPINION_LAYOUT", "wide")
+    assert_same_rows(jo.sweep(many), expected)
+    monkeypatch.setenv("JAXOPINION_MAX_MEMORY", "8e6")
+    assert_same_rows(jo.sweep(many | {"seeds": 40}), expected.to_pandas().query("seed < 40"))
+
+
+def test_a_grid_of_numbers_compiles_once():
+    policy = LEARNER | {"a": {"linspace": [0.05, 0.4, 50]}, "psi": [1, 2]}
+    grid = spec(
+        seeds=21, horizon=5, noise=[0, 0.01], target=[0.9, 1], max_rate=[0.5, 0.9], policy=policy
+    )
+    with compilations("run_blocks") as seen:
+        rows = jo.sweep(grid | {"network": SMALL_WORLD | {"p": [0.1, 0.3]}}).to_pandas()
+    assert len(seen) == 1
+    assert len(rows.drop_duplicates(["seed", "setting"])) == len(rows) == 21 * 6400
+
+
+@pytest.mark.parametrize(
+    ("sizes", "mixing"), [([17, 20, 24, 25, 31], "dense"), ([1000, 1020], "sparse")]
+)
+def test_sizes_compile_once_for_each_class(sizes, mixing):
+    network = {"generator": "barabasi-albert", "n": sizes, "m": 2, "mixing": mixing}
+    with compilations("run_blocks") as seen:
+        jo.sweep(spec(horizon=3, network=network, policy={"controller": "schedule"}))
+    assert len(seen) == len(set(map(size_class, sizes))) < len(sizes)
+
+
+def test_float32_is_near_float64():
+    exact, rough = (
+        jo.sweep(spec(precision=p)).to_pandas()["final_error"] for p in ("float64", "float32")
+    )
+    assert 0 < np.abs(rough / exact - 1).max() < 1e-4
+
+
+def test_a_seed_without_v_fails_alone():
+    network, agents = (
+        {"generator": "erdos-renyi", "n": 10, "p": 0.3},
+        {"openness": {"camps": [1.0, 0.5], "share": 0.3}},
+    )
+    rows = jo.sweep(spec(seeds=60, network=network, agents=agents)).to_pandas()
+    failed = rows["status"].str.startswith("V does not exist")
+    assert 0 < failed.mean() < 0.5
+    assert (rows["final_error"].isna() == failed).all()
+
+
+def test_every_local_device_works(tmp_path):
+    grid = spec(seeds=9000, horizon=2, policy={"controller": "schedule"})
+    results, devices = sweep_in_a_new_process(grid, tmp_path, JAX_NUM_CPU_DEVICES="3")
+    assert devices == 3
+    assert_same_rows(results, jo.sweep(grid))

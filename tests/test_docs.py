@@ -1,0 +1,44 @@
+"""The manual's examples run, and its links and names exist."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+from jaxopinion.cli.arguments import build_parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_resolve(page, cli):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
+        if saved := re.match(r"# (\S+\.\w+)\n", code):
+            Path(saved[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
+        for words in (
+            shlex.split(line) for line in code.splitlines() if language in ("bash", "sh")
+        ):
+            if language == "bash":
+                assert words[0] == "jaxopinion"
+                assert cli(*words[1:])
+            elif words[:1] == ["jaxopinion"]:
+                build_parser().parse_args(words[1:])
+
+
+def test_the_paper_page_names_tests_that_exist():
+    named = set(re.findall(r"`(test_\w+)`", (ROOT / "docs/paper.md").read_text(encoding="utf-8")))
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("*.py"))
+    assert named and named <= set(re.findall(r"def (test_\w+)", source))
+
+
+def test_steering_by_a_fitted_graph_is_nearly_as_good_as_by_the_true_one():
+    example = runpy.run_path(str(ROOT / "examples/probe_fit_steer.py"))
+    assert abs(1 - example["opinion"]).max() < 1.1 * example["ideal"].final_error

@@ -1,0 +1,42 @@
+"""Imports point one way."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import jaxopinion
+
+ROOT = Path(jaxopinion.__file__).parent
+LAYERS = [
+    "errors", "limits", "model", "theory", "estimators", "controllers", "footprint", "simulation",
+    "api", "policies", "campaign", "io", "sweeps", "reporting", "cli", "__main__",
+]  # fmt: skip
+OUTSIDE_WORLD = {"pathlib", "argparse", "matplotlib", "pandas", "pyarrow", "rich", "networkx"}
+
+
+def imports_of(layer):
+    for path in [*ROOT.glob(f"{layer}.py"), *(ROOT / layer).rglob("*.py")]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_every_module_has_a_layer():
+    assert {path.relative_to(ROOT).parts[0].removesuffix(".py") for path in ROOT.rglob("*.py")} == {
+        *LAYERS,
+        "__init__",
+    }
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_imports_only_those_below_it(layer):
+    names = [name.split(".") for name in imports_of(layer)]
+    assert {name[1] for name in names if name[0] == "jaxopinion"} <= {
+        *LAYERS[: LAYERS.index(layer) + 1],
+        "__version__",
+    }
+    if LAYERS.index(layer) < LAYERS.index("io"):
+        assert not {name[0] for name in names} & OUTSIDE_WORLD
