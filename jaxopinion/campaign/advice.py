@@ -12,7 +12,8 @@ from jax import Array, lax
 from jaxopinion.api import check_request
 from jaxopinion.campaign.log import Log
 from jaxopinion.controllers.protocol import Controller
-from jaxopinion.errors import InputError
+from jaxopinion.errors import InputError, some_of
+from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.protocol import Estimator, Transition
 from jaxopinion.model import dynamics
 from jaxopinion.model.arrays import largest, length
@@ -98,6 +99,16 @@ def advise(
         raise InputError(
             f"{log.source}: the policy gave no finite advice. Check the policy's settings, and "
             "lower any openness that is within 0.001 of 1."
+        )
+    low, high = terms.prior
+    if (
+        type(estimator) is not Known
+        and low < high
+        and (pinned := np.isin(estimate, (low, high))).any()
+    ):
+        notes.append(
+            f"The estimate of {some_of(np.array(log.agents)[pinned].tolist())} is at an end of the "
+            f"prior [{low:g}, {high:g}]. If the truth may lie beyond, widen --prior."
         )
     if np.isnan(log.opinions[0]).any():
         notes.append("Opinions missing from the first round start at the mean of the others.")

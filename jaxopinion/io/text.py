@@ -105,7 +105,7 @@ def decode(data: bytes, place: str, encoding: str | None, notes: list[str]) -> s
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
             f"{place}, line {line}: this is not plain {chosen or 'UTF-8 or Windows-1252'} text. "
-            "Save the file as UTF-8, or name its code page with --encoding."
+            "Save the file as UTF-8. For a table, --encoding can name its code page instead."
         ) from None
     if "\0" in text:
         raise InputError(

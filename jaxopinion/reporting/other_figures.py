@@ -70,7 +70,14 @@ def region_figure(question: Any, budget: float, horizon: int) -> Figure:
     """Where the exact test and the paper's say yes. `question` is a feasibility.Question."""
     fewest = question.least_horizon(math.inf) or 0
     last = max(2 * horizon, 2 * fewest, 10)
-    horizons = np.unique(np.r_[np.linspace(1, last, 120), max(fewest, 1), horizon].astype(int))
+    horizons = np.unique(
+        np.r_[
+            np.geomspace(1, last, 40),
+            np.linspace(1, last, 40 if last > 1000 else 120),
+            max(fewest, 1),
+            horizon,
+        ].astype(int)
+    )
     figure, (plot,) = panels()
     tests = {"exact test": question.least_budget, "paper's test": question.paper_least_budget}
     least = {

@@ -133,9 +133,10 @@ def make_plan(spec: Spec) -> Plan:
             groups.append(group)
             described.append(_columns(group, policy, variant, "budget_per_agent" in terms))
     resolved = top.model_dump(exclude={"title", "description", "seeds"}) | terms
+    # Defaults are left out, so that a key added in a later release changes no stored spec.
     resolved |= {
-        "network": [table.model_dump() for table in spec.networks],
-        "agents": spec.agents.model_dump(),
+        "network": [table.model_dump(exclude_defaults=True) for table in spec.networks],
+        "agents": spec.agents.model_dump(exclude_defaults=True),
         "policy": [
             {"label": p.label, "controller": p.controller, "estimator": p.estimator, **p.axes}
             for p in policies

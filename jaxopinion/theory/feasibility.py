@@ -125,7 +125,7 @@ class Question:
             rate_sum = budget / self.cost_factor
             a = min(self.max_rate, rate_sum)
             b = _ratio_for(rate_sum / self.max_rate, horizon) if rate_sum < a * horizon else 1.0
-            schedule = min(a, rate_sum / _terms(b, horizon).sum()), b
+            schedule = min(a, rate_sum / float(_terms(b, horizon).sum())), b
         error = self.first_error * math.exp(-self.gain(*schedule, horizon))
         reason = self._reason(least, rounds, budget, horizon, f"at max_rate {self.max_rate:g}")
         return Verdict(

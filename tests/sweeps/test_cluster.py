@@ -24,8 +24,8 @@ class Steady(jo.Controller):
     def step(self, state, view):
         return state, self.share * view.cap
 """
-SPEC = """seeds = 1500
-horizon = 200
+SPEC = """seeds = 3000
+horizon = 20
 budget = inf
 [network]
 file = "ties.txt"

@@ -78,9 +78,12 @@ def test_a_sweep_killed_at_several_points_resumes_to_the_unbroken_rows(tmp_path)
         assert before.items() <= chunks(out).items()
     assert not jo.Results(out).complete
     before = chunks(out)
-    jo.sweep(spec, out)
+    for folder in (out, tmp_path / "unbroken"):
+        subprocess.run(
+            [*COMMAND, "sweep", spec, "--out", folder, "--no-report"], env=environment, check=True
+        )
     assert before.items() < chunks(out).items()
-    assert_same_rows(rows_on_disk(out), jo.sweep(spec))
+    assert_same_rows(rows_on_disk(out), rows_on_disk(tmp_path / "unbroken"))
 
 
 def test_three_shards_give_the_rows_of_one_process(cli):
