@@ -9,7 +9,7 @@ from distributed import LocalCluster
 from benchmarks.commands import GRID
 from benchmarks.measuring import COMMAND, run_command, table
 
-SEEDS = 100_000
+SEEDS = 90_000
 
 
 def report() -> tuple[str, dict[str, bytes]]:

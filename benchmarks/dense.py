@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.linalg  # noqa: F401  (Numba calls this BLAS, which must be loaded to be limited)
 
 from benchmarks import dense_peers as peers
 from benchmarks.measuring import SweepPath, race, spread, table, timed
@@ -18,11 +19,11 @@ from jaxopinion.sweeps.local import blas
 from jaxopinion.sweeps.plan import make_plan
 from jaxopinion.sweeps.spec import read_spec
 
-ROUNDS, REPEATS, CORES = 100, 7, os.cpu_count() or 1
+ROUNDS, REPEATS, CORES = 100, 5, os.cpu_count() or 1
 # (agents, graphs, settings a graph)
 CASES = [(32, 512, 64), (8, 2048, 64), (128, 64, 64), (512, 8, 64), (32, 8192, 1)]
 OURS, LIMIT = "jaxopinion", "matrix products alone"
-_LOOP_RUNS = 128
+_LOOP_RUNS = 64
 
 
 def spec_for(n: int, graphs: int, settings: int) -> dict[str, Any]:
@@ -41,26 +42,32 @@ def spec_for(n: int, graphs: int, settings: int) -> dict[str, Any]:
     }
 
 
-def _across_cores(work: Callable[..., np.ndarray], *stacks: np.ndarray) -> np.ndarray:
-    pieces = zip(*(np.array_split(stack, max(CORES, len(stack) // 128)) for stack in stacks))
-    with ThreadPoolExecutor(CORES) as pool:
-        return np.concatenate(list(pool.map(lambda piece: work(*piece), pieces)))
+def _across_cores(work: Callable[..., Any], *stacks: np.ndarray, cores: int = CORES) -> list[Any]:
+    pieces = zip(*(np.array_split(stack, max(cores, len(stack) // 128)) for stack in stacks))
+    with ThreadPoolExecutor(cores) as pool:
+        return list(pool.map(lambda piece: work(*piece), pieces))
 
 
 def _contenders(spec: dict[str, Any]) -> tuple[dict[str, Callable[[], Any]], int]:
     plan = make_plan(read_spec(spec))
     settings = [np.ascontiguousarray(plan.groups[0].numbers[key]) for key in ("a", "b", "budget")]
 
-    def draw(seeds: np.ndarray) -> np.ndarray:
+    def draw(seeds: np.ndarray) -> tuple[np.ndarray, ...]:
         mixing, agents, _ = Drawer().draw(plan.variants[0], seeds)
-        rows = [mixing.matrix, agents["susceptibility"][:, None], agents["opinion"][:, None] - 1]
-        return np.concatenate(rows, axis=1)
+        return mixing.matrix, agents["susceptibility"], agents["opinion"] - 1
 
     prepare = partial(_across_cores, draw, np.array(plan.seeds))
-    drawn = prepare()
-    stacks = [np.ascontiguousarray(part) for part in (drawn[:, :-2], drawn[:, -2], drawn[:, -1])]
-    few = min(max(_LOOP_RUNS // len(settings[0]), 1), len(drawn))
-    n, width = drawn.shape[2], max(len(settings[0]), 64)
+    stacks = [np.concatenate(parts) for parts in zip(*prepare())]
+    (graphs, n), width = stacks[1].shape, max(len(settings[0]), 64)
+    few = min(max(_LOOP_RUNS // len(settings[0]), 1), graphs)
+
+    def batched() -> np.ndarray:
+        def piece(*stack: np.ndarray) -> np.ndarray:
+            return peers.numpy_batched(*stack, *settings, ROUNDS)
+
+        # On small arrays, threads only fight over the interpreter.
+        cores = 1 if n <= 32 and len(settings[0]) > 1 else CORES
+        return np.concatenate(_across_cores(piece, *stacks, cores=cores))
 
     def products(matrices: np.ndarray) -> np.ndarray:
         # As many multiply-adds as the runs need, in the shape that BLAS does best with.
@@ -74,9 +81,7 @@ def _contenders(spec: dict[str, Any]) -> tuple[dict[str, Callable[[], Any]], int
         OURS: SweepPath(spec),
         "Numba, BLAS over settings": lambda: peers.numba_blas(*stacks, *settings, ROUNDS),
         "Numba, one run at a time": lambda: peers.numba_single(*stacks, *settings, ROUNDS),
-        "NumPy, batched": lambda: _across_cores(
-            lambda *piece: peers.numpy_batched(*piece, *settings, ROUNDS), *stacks
-        ),
+        "NumPy, batched": batched,
         "NumPy loop": lambda: peers.numpy_loop(
             *(stack[:few] for stack in stacks), *settings, ROUNDS
         ),
@@ -147,7 +152,7 @@ def _own_variants() -> str:
     base = spec_for(*CASES[0])
     grid = {"optimism": {"linspace": [0, 0.7, 8]}, "rest": {"linspace": [0, 0.07, 8]}}
     karate = base | {
-        "seeds": 16384,
+        "seeds": 8192,
         "network": {"name": "karate"},
         "policy": spec_for(34, 1, 1)["policy"],
     }
@@ -156,7 +161,7 @@ def _own_variants() -> str:
         "The same in float32": base | {"precision": "float32"},
         "`targeted` + `least-squares`, float64": base
         | {"policy": {"controller": "targeted", "estimator": "least-squares", **grid}},
-        "Karate club, 16,384 seeds, one setting, openness drawn": karate,
+        "Karate club, 8,192 seeds, one setting, openness drawn": karate,
         "The same with fixed openness (seeds share V)": karate | {"agents": {"openness": 0.5}},
     }
     paths = {name: SweepPath(spec) for name, spec in specs.items()}

@@ -18,8 +18,8 @@ from jaxopinion.reporting.style import draw_bands, legend_below, log_if_wide, pa
 ROUNDS, REPEATS, RATE, OURS = 50, 3, 0.1, "jaxopinion"
 # (agents, settings)
 CASES = [(3_000, 1), (10_000, 1), (100_000, 1), (100_000, 16)]
-# Past this size the factors of such a graph fill in, and splu takes minutes.
-_LARGEST_FACTORISED = 10_000
+# Past this size the factors of such a graph fill in, and splu falls far behind.
+_LARGEST_FACTORISED = 3_000
 _SOLVERS = {
     "SciPy, Chebyshev sweeps": partial(peers.sweeps, accelerated=True),
     "SciPy, plain sweeps": partial(peers.sweeps, accelerated=False),
@@ -52,9 +52,9 @@ def _case(size: int, settings: int) -> dict[str, Timing]:
     scipy = {
         name: partial(with_scipy, solver)
         for name, solver in _SOLVERS.items()
-        if "splu" not in name or size <= _LARGEST_FACTORISED
+        if ("splu" not in name or size <= _LARGEST_FACTORISED)
     }
-    return race({OURS: SweepPath(spec), **scipy}, REPEATS, check)
+    return race({OURS: SweepPath(spec), **scipy}, REPEATS if settings == 1 else 2, check)
 
 
 def _settling(size: int = 2000) -> str:
@@ -134,7 +134,7 @@ def report() -> tuple[str, dict[str, bytes]]:
 
 `schedule` + `known`, {ROUNDS} rounds, Barabasi-Albert graphs with five edges an agent. Each time includes
 drawing the graph; ours is a real sweep. All stop at the same tolerance, agree to 1e-8 and take {REPEATS}
-turns each. SciPy runs its settings on all cores, and "Chebyshev sweeps" is our own method written with it.
+turns each (two for 16 settings). SciPy runs its settings on all cores, and "Chebyshev sweeps" is our own method written with it.
 
 {table(["Agents x settings", "Contender", "Seconds", "Time against ours", "Compile, s"], rows)}
 
