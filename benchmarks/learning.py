@@ -48,9 +48,7 @@ def _graph_row(network: str, noise: float) -> list[object]:
             ]
         )
         covered += list(_covered(fitted, society.susceptibility))
-    worst = (
-        np.median(np.nanmax(misses, axis=2), axis=0) if noise else np.nanmax(misses, axis=(0, 2))
-    )
+    worst = (np.nanmedian if noise else np.max)(np.fmax.reduce(misses, axis=2), axis=0)
     shares = (
         right / found,
         right / true,
@@ -147,7 +145,8 @@ the noise measured from the log.
 ## Against the paper's estimator
 
 RMSE of the final estimate on the karate club, 500 seeds, 1.5 units an agent. `targeted` pushes most
-agents only lightly, so under noise it learns little about those that it does not need.
+agents only lightly, so under noise it learns little about those that it does not need. The default gain
+of `gradient`, 1/β², grows as effort fades, so under noise it ends worse than not learning at all.
 
 {by_noise("Policy", misses, ".2g")}
 

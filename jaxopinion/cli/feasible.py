@@ -29,7 +29,7 @@ def main(arguments: Namespace) -> None:
         society, tolerance, target=people.target, prior=prior, **inputs.terms_of(arguments)
     )
     policy = "--controller schedule --estimator known"
-    if prior:
+    if prior and verdict.a is not None:
         policy = (
             f"--controller uniform --estimator prior --set cautious=true --prior {prior[0]:g}"
             f" {prior[1]:g}"
@@ -38,7 +38,7 @@ def main(arguments: Namespace) -> None:
             "The susceptibilities are taken as unknown: the certificate holds for all in"
             f" [{prior[0]:g}, {prior[1]:g}], with the effort a*b^t/{prior[1]:g} for everyone."
         )
-    elif arguments.prior:
+    elif arguments.prior and not unknown:
         people.notes.append(
             "The agents file gives the susceptibilities, so --prior is not used. Add --unknown to"
             " use it."

@@ -1,4 +1,4 @@
-"""Polarisation and disagreement, as sums (Musco, Musco and Tsourakakis, 2018)."""
+"""Polarisation and disagreement, as sums."""
 
 import jax.numpy as jnp
 from jax import Array

@@ -157,7 +157,13 @@ def read_spec(given: str | Path | Mapping[str, Any], seeds: int | None = None) -
         checked(NetworkTable, "network", index, table)
         for index, table in enumerate(tables("network", top.network))
     ]
-    agents = checked(AgentsTable, "agents", 0, tables("agents", top.agents or {})[0])
+    first, *others = tables("agents", top.agents or {})
+    if others:
+        raise InputError(
+            f"{_place(source, text, '', 'agents', 1)}: a sweep has one table of agents. "
+            "Give each its own sweep file."
+        )
+    agents = checked(AgentsTable, "agents", 0, first)
     policies = tables("policy", top.policy or {})
     return Spec(name, source, folder, text, top, networks, agents, policies)
 

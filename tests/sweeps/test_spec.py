@@ -45,6 +45,7 @@ b = 0.9
         ("n = 6", "n = 6\nhorizon = 5", ["line 7", "top of the file"]),
         ('generator = "ring"\nn = 6', 'file = "nowhere.csv"', ["nowhere.csv"]),
         ('generator = "ring"\nn = 6', 'name = "karat"', ["Did you mean 'karate'"]),
+        ("[agents]", "[[agents]]\n[[agents]]", ["line 9", "one table of agents"]),
         ("openness", "opennes", ["line 9", "Did you mean 'openness'"]),
         ("uniform", "unifrom", ["line 9", "Did you mean 'uniform'"]),
         ("0.8] }", "1.8] }", ["line 9", "1.8 is out of range"]),
