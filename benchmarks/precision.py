@@ -44,8 +44,8 @@ def report() -> tuple[str, dict[str, bytes]]:
 # float32 against float64
 
 Relative difference of the final error on the same instances: 50 rounds, and 0.5, 1.5 and 5 units of
-budget an agent. A controller that ranks agents or switches phase can take another path at a near
-tie, which gives the rare larger differences.
+budget an agent. A controller that ranks agents or switches phase could take another path at a near
+tie, and then differ by more.
 
 {table(["Policy", "Agents", "Runs", "Median", "99th percentile", "Largest"], rows)}
 """

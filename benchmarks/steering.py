@@ -72,6 +72,7 @@ Mean final error at budget 50, over 1,000 seeds: the sweeps `cost-of-learning` a
 
 The sweep `policies`: 200 seeds, 34 agents, 50 rounds, no noise. The tables give the geometric mean of
 the final error at 1.5 units of budget an agent. "Ours" is `{OURS}`, which does not know h.
+`nrs-ofo` has the settings tuned for budgets 15 to 50, and leaves part of a larger one unspent.
 
 {table(["Policy", *errors.columns], list(errors.itertuples()))}
 
