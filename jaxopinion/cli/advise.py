@@ -113,7 +113,7 @@ def _save(path: Path, advice: Advice, opinion: np.ndarray, order: np.ndarray) ->
         [float(f"{value:.{digits}g}") for value in column[order]]
         for column, digits in ((advice.effort, 15), (opinion, 6), (advice.estimate, 6))
     ]
-    values = ([advice.round] * len(order), names, *numbers)
+    values: list[list[Any]] = [[advice.round] * len(order), names, *numbers]
     make_folder(path.parent)
     with writing_to(path):
         if path.exists() and not (path.is_file() and _is_advice(path)):

@@ -82,9 +82,9 @@ class NrsOfo(Controller):
             return project(start + change, cap, rate, zero)[0]
 
         held = lax.cond(view.round % self.interval == 0, update, lambda: held)
-        return held, held if problem.drift is None else jnp.where(
-            view.rounds_left <= window, held, 0
-        )
+        if problem.drift is None:
+            return held, held
+        return held, jnp.where(view.rounds_left <= window, held, 0)
 
     def workload(self, horizon: int) -> Workload:
         return Workload(4 * self.interval + 20, 2 + SETTLING_ROUNDS / self.interval)
