@@ -24,7 +24,9 @@ def test_examples_run_and_links_resolve(page, cli):
         elif language == "python":
             exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
         for words in (
-            shlex.split(line) for line in code.splitlines() if language in ("bash", "sh")
+            shlex.split(line, comments=True)
+            for line in code.splitlines()
+            if language in ("bash", "sh")
         ):
             if language == "bash":
                 assert words[0] == "jaxopinion"
