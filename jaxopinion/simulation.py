@@ -122,7 +122,7 @@ def view_of(planner: Planner, progress: Progress, round: Any) -> View:
 def _observe(problem: Problem, deviation: Array, draw: Array | None) -> Array | None:
     if problem.noise is None or draw is None:
         return None
-    return deviation + problem.noise * problem.mask(problem.column(draw.astype(deviation.dtype)))
+    return deviation + problem.noise * problem.mask(problem.column(draw))
 
 
 def infer_shift(problem: Problem, before: Array, after: Array) -> Array:
@@ -182,7 +182,9 @@ def noise_draws(problem: Problem, seed: Array) -> Array | None:
 
     def survey(seed: Array, round: Array) -> Array:
         key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), round)
-        return jax.random.normal(key, (problem.mixing.size,), jnp.float32)
+        # These uniforms are exact, so precisions and machines differ only by their own rounding.
+        even = jax.random.uniform(key, (problem.mixing.size,), jnp.float32, -1 + 2**-24, 1)
+        return 2**0.5 * lax.erf_inv(even.astype(problem.budget.dtype))
 
     surveys = jax.vmap(survey, (0, None), 1) if jnp.ndim(seed) else survey
     return jax.vmap(surveys, (None, 0))(seed, jnp.arange(problem.horizon + 1, dtype=jnp.uint32))
