@@ -1,5 +1,6 @@
 """jaxopinion sweep"""
 
+import logging
 import re
 from argparse import Namespace
 from contextlib import closing
@@ -18,6 +19,9 @@ def main(arguments: Namespace) -> None:
         raise InputError(
             f"--shard {arguments.shard}: write it as I/N with I from 1 to N, as in 2/8."
         )
+    if arguments.scheduler is not None:
+        # Dask logs tracebacks for the failures that the command reports in one message.
+        logging.disable(logging.ERROR)
     name = Path(arguments.spec).stem
     out = Path(arguments.out or Path("out", name))
     with closing(Progress(name)) as progress:

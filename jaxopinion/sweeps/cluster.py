@@ -1,6 +1,5 @@
 """Running chunks on dask.distributed. Rows come back to the client, which alone writes them."""
 
-import logging
 import pickle
 import sys
 import threading
@@ -58,7 +57,6 @@ def connect(scheduler: Any, stack: ExitStack) -> Any:
         return scheduler
     if not str(scheduler).strip():
         raise InputError("--scheduler is empty. Give the address that `dask scheduler` prints.")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         return stack.enter_context(
             Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
