@@ -13,7 +13,6 @@ from jaxopinion.reporting.comparison import Comparison, compare, describe
 from jaxopinion.reporting.style import render
 from jaxopinion.reporting.sweep_figures import sweep_figures
 from jaxopinion.sweeps.results import Results
-from jaxopinion.sweeps.summary import status_counts
 
 _MOST_ROWS = 200
 _FIGURES = ("final-error", "final-error-l2", "paired-difference", "heat-map", "curves")
@@ -48,7 +47,7 @@ def best_rows(comparison: Comparison) -> list[list[str]]:
 def failure_rows(results: Results) -> list[list[str]]:
     counts: Counter[tuple[str, str]] = Counter()
     policies = results.settings["policy"].tolist()
-    for (setting, reason), times in status_counts(results).items():
+    for (setting, reason), times in results._status_counts.items():
         if reason != "ok":
             counts[policies[setting], reason] += times
     rows = [

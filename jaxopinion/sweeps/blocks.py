@@ -72,11 +72,15 @@ def is_small_product(size: int, width: int) -> bool:
     return max(size, width) <= 128 and min(size, width) <= 32
 
 
-def batch_seeds(variant: Variant, chunk_seeds: int, device: Any, memory: float) -> int:
-    """How many seeds are drawn and sent to the device at once."""
-    each = 8 * variant.size * (4 if variant.shares_mixing else variant.size)
+def batch_seeds(
+    variant: Variant, chunk_seeds: int, device: Any, memory: float, wanted: int | None
+) -> int:
+    """How many seeds are drawn and sent to the device at once. Sparse graphs do not stack."""
     if not (variant.dense or variant.shares_mixing):
         return 1
+    if wanted:
+        return wanted
+    each = 8 * variant.size * (4 if variant.shares_mixing else variant.size)
     room = _BATCH_BYTES if layout_of(device) == "cache" else memory / 16
     return min(floor_power_of_two(room / each), chunk_seeds)
 

@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from jaxopinion.controllers.protocol import Controller
 from jaxopinion.sweeps.blocks import block_width, floor_power_of_two
-from jaxopinion.sweeps.plan import Group, Plan
+from jaxopinion.sweeps.plan import Plan
 from jaxopinion.sweeps.ranges import uncovered
+from jaxopinion.sweeps.variants import Variant
 
 # A first chunk takes about this long on one core. Later ones grow, so that long sweeps make few
 # files while short ones still fill every core.
@@ -27,15 +29,12 @@ class Chunk(NamedTuple):
     seeds: range
 
 
-def _seconds(plan: Plan, group: Group) -> float:
+def _seconds(variant: Variant, controller: Controller, horizon: int) -> float:
     """A rough time for one run."""
-    variant = plan.variants[group.variant]
     size = variant.size
     edges = len(variant.network.weight)
     per_round = 20 + 2 * size + 0.08 * size**2 if variant.dense else 20 * (edges + 4 * size)
-    return (
-        1e-9 * per_round * group.horizon * group.policy(plan.folder)[0].workload(group.horizon).time
-    )
+    return 1e-9 * per_round * horizon * controller.workload(horizon).time
 
 
 def plan_parts(plan: Plan) -> list[Part]:
@@ -44,9 +43,10 @@ def plan_parts(plan: Plan) -> list[Part]:
         # (first, stop, seconds for one seed, values in one seed's curves)
         pieces: list[list[float]] = []
         for group in (group for group in plan.groups if group.variant == index):
-            each = _seconds(plan, group)
+            controller, _ = group.policy(plan.folder)
+            each = _seconds(variant, controller, group.horizon)
             points = group.horizon / 8 if plan.record == "curves" else 0
-            width = block_width(variant, group.policy(plan.folder)[0], group.horizon, group.count)
+            width = block_width(variant, controller, group.horizon, group.count)
             for first in range(group.first, group.first + group.count, width):
                 count = min(width, group.first + group.count - first)
                 if (

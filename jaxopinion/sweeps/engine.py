@@ -41,8 +41,7 @@ class Engine:
         variant = plan.variants[groups[0].variant]
         if device not in self._memory:
             self._memory[device] = device_memory(device) / 2 / self.sharers
-        size = self.batch or batch_seeds(variant, part.seeds, device, self._memory[device])
-        size = size if variant.dense or variant.shares_mixing else 1
+        size = batch_seeds(variant, part.seeds, device, self._memory[device], self.batch)
         # Threads take the groups in opposite orders, so that they compile different ones at once.
         order = 1 if next(self._turns) % 2 else -1
         tables = {}

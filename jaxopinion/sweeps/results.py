@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -172,6 +173,18 @@ class Results:
             for name in measures:
                 grids[name][row[kept], column] = batch[name].to_numpy()[kept]
         return grids
+
+    @cached_property
+    def _status_counts(self) -> Counter[tuple[int, str]]:
+        """How many runs of each setting ended with each status."""
+        counts: Counter[tuple[int, str]] = Counter()
+        for batch in self.batches(["setting", "status"]):
+            status = batch["status"].cast(pa.string())
+            for reason in pc.unique(status).to_pylist():
+                settings = batch["setting"].filter(pc.equal(status, reason)).to_numpy()
+                found, times = np.unique(settings, return_counts=True)
+                counts.update({(s, reason): t for s, t in zip(found.tolist(), times.tolist())})
+        return counts
 
     def summary(self) -> pd.DataFrame:
         """A row for each setting: mean, median and a 95% interval of the mean, over seeds."""

@@ -85,9 +85,9 @@ class Store:
             if manifest != stored:
                 text = json.dumps(manifest, indent=1, allow_nan=False) + "\n"
                 write_whole(self.folder / "manifest.json", text.encode())
-            grid, encoded = self.folder / "settings.parquet", _encode(settings)
-            if not grid.exists() or not _opens(grid):
-                write_whole(grid, encoded)
+            grid = self.folder / "settings.parquet"
+            if not _opens(grid):
+                write_whole(grid, _encode(settings))
             (self.folder / "runs").mkdir(exist_ok=True)
         return manifest
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -47,22 +46,10 @@ def _slabs(results: Results, settings: int, copies: int = 1) -> Iterator[slice]:
     return (slice(start, start + each) for start in range(0, settings, each))
 
 
-def status_counts(results: Results) -> Counter[tuple[int, str]]:
-    """How many runs of each setting ended with each status."""
-    counts: Counter[tuple[int, str]] = Counter()
-    for batch in results.batches(["setting", "status"]):
-        status = batch["status"].cast(pa.string())
-        for reason in pc.unique(status).to_pylist():
-            settings = batch["setting"].filter(pc.equal(status, reason)).to_numpy()
-            found, times = np.unique(settings, return_counts=True)
-            counts.update({(s, reason): t for s, t in zip(found.tolist(), times.tolist())})
-    return counts
-
-
 def summarise(results: Results) -> pd.DataFrame:
     everything = np.arange(len(results.settings))
     columns = {name: np.zeros(len(everything), int) for name in ("runs", "failed")}
-    for (setting, reason), times in status_counts(results).items():
+    for (setting, reason), times in results._status_counts.items():
         columns["runs"][setting] += times
         columns["failed"][setting] += times * (reason not in USABLE)
     together = max(_SLAB_VALUES // results.planned, 1)
