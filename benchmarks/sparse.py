@@ -1,5 +1,6 @@
 """Large graphs: the sweep against SciPy, and uncontrolled settling against NDlib."""
 
+import os
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -20,7 +21,11 @@ ROUNDS, REPEATS, RATE, OURS = 50, 3, 0.1, "jaxopinion"
 CASES = [(3_000, 1), (10_000, 1), (100_000, 1), (100_000, 16)]
 # Past this size the factors of such a graph fill in, and splu falls far behind.
 _LARGEST_FACTORISED = 3_000
-_SOLVERS = {
+# From this size it pays SciPy to share one run's products among the cores.
+_SHARED_FROM = 50_000
+_TUNED = "SciPy, all our methods"
+_SOLVERS: dict[str, Callable[..., peers.Solver]] = {
+    _TUNED: peers.refined,
     "SciPy, Chebyshev sweeps": partial(peers.sweeps, accelerated=True),
     "SciPy, plain sweeps": partial(peers.sweeps, accelerated=False),
     "SciPy, splu": peers.factorised,
@@ -30,12 +35,22 @@ _SOLVERS = {
 def _case(size: int, settings: int) -> dict[str, Timing]:
     bs = np.linspace(0.99, 0.8, settings).tolist()
 
-    def with_scipy(solver: Callable[..., peers.Solver]) -> np.ndarray:
+    def with_scipy(name: str) -> np.ndarray:
         adjacency = jo.load_network(f"barabasi-albert:n={size},m=5").adjacency
         opinion, openness = (
             parse_distribution(trait, DEFAULTS[trait]).draw(np.array([0]), size)[0]
             for trait in ("opinion", "openness")
         )
+        solver = _SOLVERS[name]
+        if name == _TUNED:
+            order = np.argsort(-np.diff(adjacency.indptr), kind="stable")
+            adjacency, opinion, openness = (
+                adjacency[order][:, order],
+                opinion[order],
+                openness[order],
+            )
+            alone = settings == 1 and size >= _SHARED_FROM
+            solver = partial(solver, cores=os.cpu_count() if alone else 1)
         return peers.final_errors(solver(adjacency, openness), opinion - 1, RATE, bs, ROUNDS)
 
     def check(results: dict[str, Any]) -> None:
@@ -50,8 +65,8 @@ def _case(size: int, settings: int) -> dict[str, Timing]:
         "policy": {"controller": "schedule", "a": RATE, "b": bs},
     }
     scipy = {
-        name: partial(with_scipy, solver)
-        for name, solver in _SOLVERS.items()
+        name: partial(with_scipy, name)
+        for name in _SOLVERS
         if ("splu" not in name or size <= _LARGEST_FACTORISED)
     }
     return race({OURS: SweepPath(spec), **scipy}, REPEATS if settings == 1 else 2, check)

@@ -8,36 +8,93 @@ from jax import Array, lax
 from jaxopinion.model.arrays import Number, Operator, divide, inner, largest
 
 _KRYLOV_RESTART = 200
+# The least residual that float32 sweeps are asked for, relative to the solution.
+_SINGLE_FLOOR = 16 * 2.0**-23
+# float32 sweeps between two float64 residuals, in case rounding stalls them.
+_STAGE_SWEEPS = 256
 
 
-def fixed_point(
-    sweep: Operator, start: Array, threshold: Array, radius: Number, most_sweeps: int
+class Equation(NamedTuple):
+    """z = constant + heard(z), where `heard` is a contraction."""
+
+    constant: Array
+    heard: Operator
+    # Bounds a real spectrum and gives Chebyshev acceleration. Zero gives plain sweeps.
+    radius: Number
+
+
+def fixed_point(equation: Equation, start: Array, threshold: Array, most_sweeps: int) -> Array:
+    """Solve until a sweep moves z by at most `threshold`; NaN where it never does."""
+    _, solution, moved = _sweeps(equation, start, threshold, most_sweeps)
+    return jnp.where(moved <= threshold, solution, jnp.nan)
+
+
+def refined_fixed_point(
+    equation: Equation, rough: Operator, start: Array, threshold: Array, most_sweeps: int
 ) -> Array:
-    """Solve z = sweep(z) until a sweep moves z by at most `threshold`; NaN where it never does.
+    """The same in float64, with the sweeps in float32, which halves their memory traffic.
 
-    `radius` bounds a real spectrum and gives Chebyshev acceleration. Zero gives plain sweeps.
+    `rough` is `heard` in float32. Each stage solves for what the last one's residual still lacks.
+    The start should be of size 1.
     """
+    single = jnp.float32
+    radius, goal = jnp.asarray(equation.radius, single), jnp.asarray(threshold / 2, single)
+
+    def unsettled(state: Any) -> Array:
+        count, *_, moved = state
+        return (count < most_sweeps) & jnp.any(moved > goal)
+
+    def stage(state: Any) -> Any:
+        count, solution, _ = state
+
+        def lacking() -> tuple[Array, Array, Array]:
+            residual = (equation.constant + equation.heard(solution) - solution).astype(single)
+            return residual, residual, largest(residual)
+
+        def everything() -> tuple[Array, Array, Array]:
+            return equation.constant.astype(single), start.astype(single), ones
+
+        constant, guess, size = lax.cond(count == 0, everything, lacking)
+        # Rounding hides a residual below this. The other half of the threshold pays for it.
+        floor = _SINGLE_FLOOR * size
+        # A slow column must leave the others their second stage.
+        most = min(most_sweeps // 2, _STAGE_SWEEPS)
+        taken, change, moved = _sweeps(
+            Equation(constant, rough, radius), guess, jnp.maximum(goal, floor), most
+        )
+        return count + taken, solution + change, jnp.maximum(moved, floor)
+
+    ones = jnp.ones(start.shape[1:], single)
+    _, solution, moved = lax.while_loop(unsettled, stage, (0, jnp.zeros_like(start), ones))
+    return jnp.where(moved <= goal, solution, jnp.nan)
+
+
+def _sweeps(
+    equation: Equation, start: Array, threshold: Array, most: int
+) -> tuple[Number, Array, Array]:
+    """The sweeps taken, the last iterate that was checked, and how far a sweep moves it."""
+    constant, heard, radius = equation
 
     def next_weight(weight: Array) -> Array:
         return 1 / (1 - radius**2 * weight / 4)
 
     def unsettled(state: Any) -> Array:
         count, *_, moved = state
-        return (count < most_sweeps) & jnp.any(moved > threshold)
+        return (count < most) & jnp.any(moved > threshold)
 
     def two_sweeps(state: Any) -> Any:
         # Two in a row let each of the two iterates be updated in place.
         count, older, newer, weight, _ = state
         first = jnp.where(count == 0, 1, next_weight(weight))
-        older = older + first * (sweep(newer) - older)
+        older = older + first * (constant + heard(newer) - older)
         second = next_weight(jnp.where(count == 0, 2, first))
-        swept = sweep(older)
+        swept = constant + heard(older)
         return count + 2, older, newer + second * (swept - newer), second, largest(swept - older)
 
     one = jnp.ones((), start.dtype)
     state = (0, start, start, one, jnp.full(start.shape[1:], jnp.inf, start.dtype))
-    _, checked, _, _, moved = lax.while_loop(unsettled, two_sweeps, state)
-    return jnp.where(moved <= threshold, checked, jnp.nan)
+    count, checked, _, _, moved = lax.while_loop(unsettled, two_sweeps, state)
+    return count, checked, moved
 
 
 class _Krylov(NamedTuple):

@@ -5,7 +5,7 @@ Each bucket is one gather and one sum. A scatter over the edges is several times
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 # (rows, width) of each bucket, widest first.
 Layout = tuple[tuple[int, int], ...]
 _MOST_BUCKETS = 12
+# XLA writes a longer sum's terms out to memory, so a wider row is first summed in pieces.
+_WIDEST_SUM, _PIECE = 32, 16
 
 
 def gather(values: Array, index: Array) -> Array:
@@ -36,9 +38,14 @@ class NeighbourTable:
     position: Any
     buckets: tuple[Any, ...]
     weights: tuple[Any, ...] | None
+    # (rows, pieces of each) for the wide rows. All their pieces make up the first bucket.
+    hubs: Layout = field(metadata={"static": True})
 
     def pack(self, values: Array) -> Array:
-        return jnp.concatenate([gather(values, self.order), jnp.zeros_like(values[:1])])
+        index = self.order
+        return jnp.where(
+            along(jnp.arange(len(index)) < len(values), values), gather(values, index), 0
+        )
 
     def unpack(self, packed: Array) -> Array:
         return gather(packed, self.position)
@@ -50,7 +57,13 @@ class NeighbourTable:
             if self.weights is not None:
                 heard = heard * along(self.weights[number], heard)
             sums.append(heard.sum(axis=1))
-        silent = len(packed) - sum(map(len, self.buckets))
+        if self.hubs:
+            ends = np.cumsum([rows * pieces for rows, pieces in self.hubs])
+            sums[:1] = (
+                part.reshape(*shape, *packed.shape[1:]).sum(axis=1)
+                for shape, part in zip(self.hubs, jnp.split(sums[0], ends[:-1]))
+            )
+        silent = len(packed) - sum(map(len, sums))
         return jnp.concatenate([*sums, jnp.zeros((silent, *packed.shape[1:]), packed.dtype)])
 
     def product(self, values: Array) -> Array:
@@ -85,18 +98,28 @@ def fits(layout: Layout, degrees: np.ndarray) -> bool:
 def neighbour_table(matrix: csr_array, layout: Layout | None = None) -> NeighbourTable:
     size = matrix.shape[0]
     degrees = np.diff(matrix.indptr)
-    order = np.argsort(-degrees, kind="stable").astype(np.int32)
+    order = np.argsort(-degrees, kind="stable").astype(np.uint32)
     position = np.empty_like(order)
-    position[order] = np.arange(size, dtype=np.int32)
-    weighted = bool(np.any(matrix.data != 1))
-    buckets, weights, start = [], [], 0
-    for rows, width in plan_layout(degrees) if layout is None else layout:
-        block = matrix[order[start : start + rows]]
-        filled = np.arange(width) < np.diff(block.indptr)[:, None]
-        buckets.append(np.full(filled.shape, size, np.int32))
-        buckets[-1][filled] = position[block.indices]
-        if weighted:
-            weights.append(np.zeros(filled.shape))
-            weights[-1][filled] = block.data
-        start += rows
-    return NeighbourTable(order, position, tuple(buckets), tuple(weights) if weighted else None)
+    position[order] = np.arange(size, dtype=np.uint32)
+    layout = plan_layout(degrees) if layout is None else layout
+    hubs = tuple((rows, -(-width // _PIECE)) for rows, width in layout if width > _WIDEST_SUM)
+    shapes = list(layout[len(hubs) :])
+    room = [*((rows, pieces * _PIECE) for rows, pieces in hubs), *shapes]
+    if hubs:
+        shapes.insert(0, (sum(rows * pieces for rows, pieces in hubs), _PIECE))
+
+    # The buckets lie end to end, so one scatter puts every edge in its slot.
+    widths = np.repeat([width for _, width in room], [rows for rows, _ in room]).astype(int)
+    starts = np.concatenate([[0], np.cumsum(widths)])
+    first_slot = starts[np.minimum(position, len(widths))]
+    slots = np.repeat(first_slot - matrix.indptr[:-1], degrees) + np.arange(matrix.nnz)
+    ends = np.cumsum([rows * width for rows, width in shapes])
+
+    def in_buckets(values: np.ndarray, padding: int) -> tuple[np.ndarray, ...]:
+        flat = np.full(starts[-1], padding, values.dtype)
+        flat[slots] = values
+        return tuple(part.reshape(shape) for shape, part in zip(shapes, np.split(flat, ends[:-1])))
+
+    weights = in_buckets(matrix.data, 0) if np.any(matrix.data != 1) else None
+    buckets = in_buckets(position[matrix.indices], size)
+    return NeighbourTable(np.append(order, order[:1]), position, buckets, weights, hubs)

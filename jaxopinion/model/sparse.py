@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxopinion.model.arrays import Operator, along, divide, is_traced, largest
-from jaxopinion.model.iteration import bicgstab, fixed_point
+from jaxopinion.model.iteration import Equation, bicgstab, fixed_point, refined_fixed_point
 from jaxopinion.model.mixing import Mixing
 from jaxopinion.model.neighbours import Layout, NeighbourTable, neighbour_table
 from jaxopinion.model.network import Network, attention_of
@@ -21,6 +21,8 @@ TOLERANCE = {"float64": 1e-10, "float32": 1e-5}
 _STIFF_SHARE = 0.9
 _MOST_SWEEPS = 50_000
 _RADIUS_SWEEPS = 8
+# Past this many float64 opinions, sweeps wait on memory, and refining float32 ones is quicker.
+_REFINED_FROM = 2**18
 
 
 @jax.tree_util.register_dataclass
@@ -68,39 +70,48 @@ class SparseMixing(Mixing):
         return along(self._diagonal, z) * z - heard
 
     def _invert(self, wanted: Array) -> Array:
-        guess = divide(wanted, along(1 - self.openness, wanted))
-        return self._settle(self.heard, wanted / along(self._diagonal, wanted), guess)
+        return self._settle(self.heard, wanted, 1 / self._diagonal, divide(1.0, 1 - self.openness))
 
     def _invert_transposed(self, wanted: Array) -> Array:
         # q = pull∘z solves an equation of the same form as the forward one.
-        table, diagonal = self._transposed_table, along(self._diagonal, wanted)
-        constant = along(self._pull, wanted) * wanted / diagonal
-        guess = constant / jnp.maximum(1 - self.openness.mean(), 1e-3)
-        return (wanted + table.product(self._settle(table, constant, guess))) / diagonal
+        table, gain = self._transposed_table, self._pull / self._diagonal
+        settled = self._settle(
+            table, wanted, gain, gain / jnp.maximum(1 - self.openness.mean(), 1e-3)
+        )
+        return (wanted + table.product(settled)) / along(self._diagonal, wanted)
 
-    def _settle(self, table: NeighbourTable, constant: Array, guess: Array) -> Array:
-        """Solve z = constant + gain∘(table·z)."""
+    def _settle(self, table: NeighbourTable, given: Array, own: Array, guessed: Array) -> Array:
+        """Solve z = own∘given + gain∘(table·z), starting from guessed∘given."""
         gain = self._pull / self._diagonal
+        given = table.pack(given)
         # The error is at most the residual over the least share that an agent keeps for itself.
         kept = jnp.maximum(1 - (gain * self.degree).max(), 1e-3)
+        own, guessed, gain = (along(table.pack(part), given) for part in (own, guessed, gain))
+        constant, guess = own * given, guessed * given
         floor = 16 * float(jnp.finfo(guess.dtype).eps)
         threshold = jnp.maximum(TOLERANCE[guess.dtype.name] * kept, floor)
         # Unit scale keeps inner products from underflowing as opinions near the target.
         scale = largest(guess)
-        constant, guess = (table.pack(part * divide(1.0, scale)) for part in (constant, guess))
-        gain = along(table.pack(gain), guess)
-
-        def heard(z: Array) -> Array:
-            return gain * table.packed_product(z)
-
+        constant, guess = (part * divide(1.0, scale) for part in (constant, guess))
+        equation = Equation(constant, _heard(table, gain), self.radius)
         if self.stiff:
             most = self.most_sweeps // 10
-            guess = bicgstab(lambda z: z - heard(z), constant, guess, threshold / 2, most)
+            guess = bicgstab(lambda z: z - equation.heard(z), constant, guess, threshold / 2, most)
             threshold = threshold * jnp.maximum(largest(guess), 1)
-        settled = fixed_point(
-            lambda z: constant + heard(z), guess, threshold, self.radius, self.most_sweeps
-        )
+        if not self.stiff and guess.dtype == jnp.float64 and guess.size >= _REFINED_FROM:
+            rough = _heard(*jax.tree.map(_in_float32, (table, gain)))
+            settled = refined_fixed_point(equation, rough, guess, threshold, self.most_sweeps)
+        else:
+            settled = fixed_point(equation, guess, threshold, self.most_sweeps)
         return table.unpack(settled) * scale
+
+
+def _heard(table: NeighbourTable, gain: Array) -> Operator:
+    return lambda packed: gain * table.packed_product(packed)
+
+
+def _in_float32(leaf: Array) -> Array:
+    return leaf.astype(jnp.float32) if leaf.dtype.kind == "f" else leaf
 
 
 def _solve(system: Operator, wanted: Array, invert: Operator, transposed: Operator) -> Array:

@@ -64,7 +64,7 @@ class Batch:
         if own_targets and self.shared:
             fixed["target"] = self.agents["target"][0]
         fixed = self.fixed | self._put(fixed)
-        small = variant.dense and is_small_product(variant.size, shape.width)
+        small = not variant.dense or is_small_product(variant.size, shape.width)
         recipe = Recipe(group.horizon, plan.record, shape.lanes, variant.dense, small)
         if self.shared:
             return self._seeds_as_columns(recipe, shape, fixed, numbers)

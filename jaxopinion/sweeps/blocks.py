@@ -55,7 +55,7 @@ def block_width(variant: Variant, controller: Controller, horizon: int, columns:
     """Columns of a block on a CPU: `columns` cut into equal blocks that fit the cache."""
     most = max(_BLOCK_NUMBERS // variant.size, _LEAST_COLUMNS)
     if not variant.dense:
-        most = min(max(floor_power_of_two(_SPARSE_NUMBERS / variant.size), 4), 16)
+        most = min(max(floor_power_of_two(_SPARSE_NUMBERS / variant.size), 8), 16)
     if controller.workload(horizon).arrays > horizon:
         most = min(most, 16)
     return even_share(columns, most)

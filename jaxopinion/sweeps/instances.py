@@ -103,7 +103,7 @@ class Drawer:
 def _network(variant: Variant, seed: int) -> Network:
     """The seed's network, with the padding as isolated agents."""
     network = variant.network
-    if variant.generator is not None:
+    if variant.generator is not None and seed != variant.first_seed:
         drawn = variant.generator.draw(int(seed))
         network = replace(drawn, directed=network.directed, laplacian=network.laplacian)
     return (

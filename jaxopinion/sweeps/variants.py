@@ -38,6 +38,7 @@ class Variant:
     traits: dict[str, Distribution | np.ndarray]
     prior: tuple[float, float]
     dense: bool
+    first_seed: int
     # The size that it is padded to, so that nearby sizes share a program; 0 for no padding.
     padded: int = 0
 
@@ -196,9 +197,8 @@ def _populate(
             check_mixing_exists(network, openness)
     traits |= {name: values for name, values in first.items() if not traits[name].is_random}
     edges = len(network.weight) if generator is None else 2 * generator.expected_edges
-    return Variant(
-        columns, network, generator, traits, prior, uses_dense(network.size, edges, written.mixing)
-    )
+    dense = uses_dense(network.size, edges, written.mixing)
+    return Variant(columns, network, generator, traits, prior, dense, spec.top.first_seed)
 
 
 def size_class(size: int) -> int:

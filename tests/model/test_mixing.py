@@ -82,6 +82,38 @@ def test_sparse_meets_its_tolerance_on_a_ring_with_openness_near_one(directed):
         assert_allclose(jo.consensus(society, 1)[1], expected, rtol=0, atol=1e-3)
 
 
+def with_hubs(directed):
+    """Weighted rows from empty to full, so that every kind of bucket occurs."""
+    random = np.random.default_rng(0)
+    adjacency = random.random((300, 300)) * (random.random((300, 300)) < 0.01)
+    for agent, degree in enumerate((299, 100, 49, 48, 33, 32, 17)):
+        adjacency[agent, :degree] = 1 + random.random(degree)
+    adjacency[-1] = adjacency[:, -1] = 0
+    return adjacency if directed else adjacency + adjacency.T
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_wide_blocks_meet_the_tolerance_with_float32_sweeps(directed):
+    adjacency = with_hubs(directed)
+    society = jo.Society.draw(jo.load_network(adjacency), openness=0.89, mixing="sparse")
+    x = np.random.default_rng(1).uniform(-0.2, 1, (300, 900))
+    x[:, 0], x[:, 1], x[:, 2] = 0, 1, 1e-200 * x[:, 2]
+    assert "f32[301,900]" in str(jax.make_jaxpr(society.mixing.apply)(x))
+    v = reference.mixing(adjacency, society.openness)
+    forward, backward, *_ = products(society.mixing, x)
+    assert np.all(np.abs(forward - v @ x) <= 1e-10 * np.abs(x).max(axis=0))
+    assert np.all(np.abs(backward - v.T @ x) <= 1e-9 * np.abs(x).max(axis=0))
+
+
+def test_wide_blocks_mark_only_the_columns_that_fail():
+    mixing = jo.Society.draw(jo.load_network(with_hubs(False)), mixing="sparse").mixing
+    x = np.zeros((300, 900))
+    x[:, 0], x[5, 1] = np.linspace(0, 1, 300), np.nan
+    for most_sweeps, expected in ((1000, [1]), (8, [0, 1])):
+        settled = jax.jit(replace(mixing, most_sweeps=most_sweeps).apply)(x)
+        assert np.flatnonzero(np.isnan(settled).any(axis=0)).tolist() == expected
+
+
 def test_a_solve_that_does_not_converge_gives_a_status():
     society = jo.Society.draw(jo.load_network("ring:n=40"), mixing="sparse")
     hurried = replace(society, mixing=replace(society.mixing, most_sweeps=4))
