@@ -170,7 +170,7 @@ def play_round(
     learning = learn(planner, progress.learning, control, seen)
 
     beyond = push > 1 + 4 * jnp.finfo(push.dtype).eps
-    saturated = progress.saturated + beyond.astype(push.dtype).sum(axis=0)
+    saturated = progress.saturated + jnp.where(beyond, jnp.ones_like(push), 0).sum(axis=0)
     spent = jnp.where(asked >= view.budget_left, problem.budget, progress.spent + asked)
     return Progress(deviation, observed, control, learning, spent, saturated, invalid), effort
 

@@ -44,12 +44,14 @@ class Batch:
             leaf = np.asarray(leaf)
             return leaf.astype(self.dtype, copy=False) if leaf.dtype.kind == "f" else leaf
 
-        return jax.device_put(jax.tree.map(cast, tree), self.device)
+        tree = jax.tree.map(cast, tree)
+        # On a CPU, a compiled program takes host arrays several times quicker than device_put.
+        return tree if self.device.platform == "cpu" else jax.device_put(tree, self.device)
 
     def run(self, group: Group, policy: Any, chosen: np.ndarray) -> Rows:
         """`chosen` are positions among the group's settings."""
         plan, variant = self.plan, self.variant
-        shape = choose_shape(plan, group, policy[0], self.size, self.device, self.memory)
+        shape = choose_shape(plan, group, policy, self.size, self.device, self.memory)
         numbers = {name: values[chosen] for name, values in group.numbers.items()}
         own_targets = np.isnan(numbers["target"][0])
         numbers |= {
@@ -64,8 +66,9 @@ class Batch:
         if own_targets and self.shared:
             fixed["target"] = self.agents["target"][0]
         fixed = self.fixed | self._put(fixed)
-        small = not variant.dense or is_small_product(variant.size, shape.width)
-        recipe = Recipe(group.horizon, plan.record, shape.lanes, variant.dense, small)
+        no_library = not variant.dense or is_small_product(variant.size, shape.width)
+        whole = shape.one_kernel and self.device.platform == "cpu"
+        recipe = Recipe(group.horizon, plan.record, shape.lanes, variant.dense, no_library, whole)
         if self.shared:
             return self._seeds_as_columns(recipe, shape, fixed, numbers)
         varying = {k: v for k, v in self.stacked.items() if k != "target" or own_targets}
@@ -111,7 +114,7 @@ class Batch:
         inputs = (fixed, varying, np.int32(steps))
         program = program_for(recipe, self.device, *inputs)
         start = time.perf_counter()
-        run = jax.block_until_ready(program(*inputs))
+        run, _ = jax.block_until_ready(program(*inputs))
         self.kernel_seconds += time.perf_counter() - start
         rows = {}
         for name in ("status_code", *MEASURES, *CURVES):

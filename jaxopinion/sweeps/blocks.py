@@ -7,17 +7,23 @@ from jaxopinion.controllers.protocol import Controller
 from jaxopinion.errors import InputError, suggest
 from jaxopinion.footprint import run_bytes
 from jaxopinion.limits import memory_bytes
+from jaxopinion.model.settings import is_built_in
+from jaxopinion.sweeps import one_kernel
 from jaxopinion.sweeps.plan import Group, Plan
 from jaxopinion.sweeps.variants import Variant
 
 # Numbers in one per-agent array of a block, so that a round's arrays stay in the L2 cache.
-_BLOCK_NUMBERS = 4096
+_BLOCK_NUMBERS = 2048
 # Fewer columns than this leave a matrix product waiting on memory.
 _LEAST_COLUMNS = 64
 # On a sparse graph: numbers that the rows being gathered may take, to stay in the last cache.
 _SPARSE_NUMBERS = 2**19
 # Bytes of V that graphs run side by side may take, and that one batch may take.
 _LANE_BYTES, _BATCH_BYTES = 2**18, 2**21
+# With fewer multiply-adds in a product, graphs side by side beat one kernel.
+_LEAST_FOR_ONE_KERNEL = 1024
+# Blocks in one call, when all seeds share V.
+_SHARED_STEPS = 64
 _LAYOUTS = ("cache", "wide")
 
 
@@ -27,6 +33,7 @@ class Shape(NamedTuple):
     steps: int
     lanes: int
     width: int
+    one_kernel: bool = False
 
 
 def floor_power_of_two(value: float) -> int:
@@ -53,7 +60,7 @@ def column_bytes(plan: Plan, group: Group, controller: Controller) -> float:
 
 def block_width(variant: Variant, controller: Controller, horizon: int, columns: int) -> int:
     """Columns of a block on a CPU: `columns` cut into equal blocks that fit the cache."""
-    most = max(_BLOCK_NUMBERS // variant.size, _LEAST_COLUMNS)
+    most = min(max(_BLOCK_NUMBERS // variant.size, _LEAST_COLUMNS), one_kernel.MOST_COLUMNS)
     if not variant.dense:
         most = min(max(floor_power_of_two(_SPARSE_NUMBERS / variant.size), 8), 16)
     if controller.workload(horizon).arrays > horizon:
@@ -86,22 +93,39 @@ def batch_seeds(
 
 
 def choose_shape(
-    plan: Plan, group: Group, controller: Controller, seeds: int, device: Any, memory: float
+    plan: Plan, group: Group, policy: Any, seeds: int, device: Any, memory: float
 ) -> Shape:
     """`seeds` is the size of a batch, and `memory` what one call may use."""
-    variant = plan.variants[group.variant]
+    variant, controller = plan.variants[group.variant], policy[0]
     affordable = max(int(memory / column_bytes(plan, group, controller)), 1)
     columns = group.count * (seeds if variant.shares_mixing else 1)
     wide = layout_of(device) == "wide"
     width = columns if wide else block_width(variant, controller, group.horizon, columns)
     if width > affordable:
         width = min(even_share(columns, affordable), affordable)
+    whole = not wide and _suits_one_kernel(variant, group, policy, width)
     if variant.shares_mixing:
-        return Shape(1 if wide or not variant.dense else min(-(-columns // width), 16), 1, width)
+        steps = 1 if wide or not variant.dense else min(-(-columns // width), _SHARED_STEPS)
+        return Shape(steps, 1, width, whole)
+    # Side by side, graphs lose the branch that skips idle rounds under per-agent targets.
+    if whole or (not wide and "target" in variant.traits):
+        return Shape(seeds, 1, width, whole)
     lanes = affordable / width
     if not wide:
         lanes = min(
-            lanes, _BLOCK_NUMBERS / 2 / (variant.size * width), _LANE_BYTES / (8 * variant.size**2)
+            lanes, _BLOCK_NUMBERS / (variant.size * width), _LANE_BYTES / (8 * variant.size**2)
         )
     lanes = min(floor_power_of_two(lanes), seeds)
     return Shape(seeds // lanes, lanes, width)
+
+
+def _suits_one_kernel(variant: Variant, group: Group, policy: Any, width: int) -> bool:
+    return (
+        one_kernel.AVAILABLE
+        and variant.dense
+        and variant.size <= one_kernel.MOST_AGENTS
+        and variant.size**2 * width >= _LEAST_FOR_ONE_KERNEL
+        and all(map(is_built_in, policy))
+        # A controller that plans ahead has larger products of its own.
+        and not policy[0].workload(group.horizon).arrays
+    )

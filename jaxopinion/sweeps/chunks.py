@@ -13,7 +13,7 @@ from jaxopinion.sweeps.variants import Variant
 # files while short ones still fill every core.
 _CHUNK_SECONDS, _PART_SECONDS = 0.1, 2.0
 _DOUBLE_EVERY, _MOST_DOUBLINGS = 16, 4
-_CHUNK_ROWS, _PART_SETTINGS = 8192, 2048
+_CHUNK_ROWS, _PART_SETTINGS = 16_384, 2048
 
 
 class Part(NamedTuple):
@@ -33,7 +33,7 @@ def _seconds(variant: Variant, controller: Controller, horizon: int) -> float:
     """A rough time for one run."""
     size = variant.size
     edges = len(variant.network.weight)
-    per_round = 20 + 2 * size + 0.08 * size**2 if variant.dense else 20 * (edges + 4 * size)
+    per_round = 10 + size + 0.1 * size**2 if variant.dense else 20 * (edges + 4 * size)
     return 1e-9 * per_round * horizon * controller.workload(horizon).time
 
 

@@ -56,3 +56,14 @@ def _repeat(value: Any, count: int, kind: pa.DataType) -> pa.Array:
     if value is None:
         return pa.nulls(count, kind)
     return pa.array(np.broadcast_to(value, count).copy(), from_pandas=True).cast(kind)
+
+
+def text_as_codes(table: pa.Table) -> pa.Table:
+    """Rows travel with their text dictionary-encoded, which Parquet stores without hashing it."""
+    columns = (c.dictionary_encode() if c.type == pa.string() else c for c in table.columns)
+    return pa.table(list(columns), table.column_names)
+
+
+def codes_as_text(table: pa.Table) -> pa.Table:
+    columns = (c.cast(pa.string()) if pa.types.is_dictionary(c.type) else c for c in table.columns)
+    return pa.table(list(columns), table.column_names)

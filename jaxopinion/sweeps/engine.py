@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -15,7 +16,7 @@ from jaxopinion.sweeps.blocks import (
     device_memory,
 )
 from jaxopinion.sweeps.chunks import Chunk, Part
-from jaxopinion.sweeps.columns import CURVES, MEASURES
+from jaxopinion.sweeps.columns import CURVES, MEASURES, text_as_codes
 from jaxopinion.sweeps.instances import Drawer
 from jaxopinion.sweeps.plan import Plan
 
@@ -33,6 +34,8 @@ class Engine:
         self.kernel_seconds: list[float] = []
         self._turns = itertools.count(1)
         self._memory: dict[Any, float] = {}
+        # Successive batches describe the same settings.
+        self._described = lru_cache(maxsize=4)(partial(_repeated, text_as_codes(plan.settings)))
 
     def compute(self, chunk: Chunk, device: Any = None) -> pa.Table:
         device = device or jax.local_devices()[0]
@@ -64,7 +67,7 @@ class Engine:
     ) -> pa.Table:
         width, count = self.plan.scale.width, len(seeds) * len(settings)
         codes = np.where(undefined[:, None], status.NO_MIXING, rows["status_code"]).ravel()
-        described = self.plan.settings.take(np.tile(settings, len(seeds)))
+        described = self._described(int(settings[0]), len(settings), len(seeds))
         columns = {"seed": pa.array(np.repeat(seeds, len(settings)), pa.int64())}
         columns |= dict(zip(described.column_names, described.columns))
         missing = codes == status.NO_MIXING
@@ -80,7 +83,9 @@ class Engine:
             )
             blank = missing | ~np.isfinite(values)
             columns[name] = pa.array(values, mask=blank if blank.any() else None)
-        columns["status"] = pa.array(status.DESCRIPTIONS).take(codes)
+        columns["status"] = pa.DictionaryArray.from_arrays(
+            codes.astype(np.int32), status.DESCRIPTIONS
+        )
         for name, power in CURVES.items():
             if name in rows:
                 values = rows[name].astype(float) * width**power
@@ -88,3 +93,7 @@ class Engine:
                 offsets = np.arange(count + 1, dtype=np.int32) * values.shape[-1]
                 columns[name] = pa.ListArray.from_arrays(offsets, values.ravel())
         return pa.table(columns)
+
+
+def _repeated(settings: pa.Table, first: int, count: int, times: int) -> pa.Table:
+    return settings.take(np.tile(np.arange(first, first + count), times))

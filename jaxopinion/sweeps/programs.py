@@ -13,9 +13,11 @@ from jaxopinion.model.problem import Terms
 from jaxopinion.model.settings import is_built_in
 from jaxopinion.policies import blaming_users_code
 from jaxopinion.simulation import Run, make_planner, play
+from jaxopinion.sweeps.one_kernel import as_one_kernel, can_be_one_kernel
 
 # Inputs by name. Those under "columns" have the runs of a block on their last axis.
 Inputs = dict[str, Any]
+Program = Callable[..., tuple[Run, Any]]
 
 
 class Recipe(NamedTuple):
@@ -26,8 +28,9 @@ class Recipe(NamedTuple):
     lanes: int
     # Host threads fill the cores, so the program itself should use one.
     one_core: bool
-    # Products so small that XLA's own code beats a call into its matrix library.
-    small_products: bool
+    # XLA's own code beats its library on small products, and on sums of gathered rows.
+    no_library: bool
+    one_kernel: bool
 
 
 def _run(recipe: Recipe, shared: Inputs, columns: Inputs) -> Run:
@@ -57,7 +60,13 @@ def _block(recipe: Recipe, fixed: Inputs, varying: Inputs) -> Run:
     return jax.vmap(partial(_run, recipe, shared), -1, -1)(columns)
 
 
-def run_blocks(recipe: Recipe, fixed: Inputs, varying: Inputs, count: Any) -> Run:
+def run_blocks(recipe: Recipe, fixed: Inputs, varying: Inputs, count: Any) -> tuple[Run, Any]:
+    if recipe.one_kernel:
+        return as_one_kernel(partial(_blocks, recipe), fixed, varying, count)
+    return _blocks(recipe, fixed, varying, count), None
+
+
+def _blocks(recipe: Recipe, fixed: Inputs, varying: Inputs, count: Any) -> Run:
     """Each block stays in cache for its whole horizon. Only the first `count` are computed."""
     block = jax.jit(partial(_block, recipe))
     if recipe.lanes > 1:
@@ -71,7 +80,9 @@ def run_blocks(recipe: Recipe, fixed: Inputs, varying: Inputs, count: Any) -> Ru
         return block(fixed, jax.tree.map(lambda leaf: leaf[step], varying))
 
     def store(step: Any, rows: Run) -> Run:
-        return jax.tree.map(lambda all, one: all.at[step].set(one), rows, compute(step))
+        return jax.tree.map(
+            partial(lax.dynamic_update_index_in_dim, index=step, axis=0), rows, compute(step)
+        )
 
     if steps == 1:
         return jax.tree.map(lambda leaf: leaf[None], compute(0))
@@ -81,7 +92,7 @@ def run_blocks(recipe: Recipe, fixed: Inputs, varying: Inputs, count: Any) -> Ru
 
 
 @cache
-def compiler_options(platform: str, one_core: bool, small_products: bool) -> dict[str, Any]:
+def compiler_options(platform: str, one_core: bool, no_library: bool) -> dict[str, Any]:
     """The tuning flags that this XLA accepts. A flag that a later one drops is left out."""
     if platform != "cpu":
         return {}
@@ -93,7 +104,7 @@ def compiler_options(platform: str, one_core: bool, small_products: bool) -> dic
     }
     if one_core:
         wanted["xla_cpu_multi_thread_eigen"] = False
-    if small_products:
+    if no_library:
         wanted["xla_cpu_experimental_ynn_fusion_type"] = ""
     trivial = jax.jit(jnp.negative).lower(0)
 
@@ -107,20 +118,24 @@ def compiler_options(platform: str, one_core: bool, small_products: bool) -> dic
     return wanted if accepted(wanted) else {k: v for k, v in wanted.items() if accepted({k: v})}
 
 
-_programs: dict[Any, Callable[..., Run]] = {}
+_programs: dict[Any, Program] = {}
 _compiling: dict[Any, threading.Lock] = {}
 _lapack = threading.Lock()
 
 
-def program_for(recipe: Recipe, device: Any, *inputs: Any) -> Callable[..., Run]:
+def program_for(recipe: Recipe, device: Any, *inputs: Any) -> Program:
     """Compile once for each recipe, device and set of shapes, whichever threads ask."""
     leaves, structure = jax.tree.flatten(inputs)
     key = (recipe, device, structure, *((leaf.shape, leaf.dtype) for leaf in leaves))
     with _compiling.setdefault(key, threading.Lock()):
         if key not in _programs:
+            placed = jax.sharding.SingleDeviceSharding(device)
+            lower = jax.jit(run_blocks, static_argnums=0, out_shardings=placed).lower
             with blaming_users_code(*inputs[0]["policy"]):
-                lowered = jax.jit(run_blocks, static_argnums=0).lower(recipe, *inputs)
-            options = compiler_options(device.platform, recipe.one_core, recipe.small_products)
+                lowered = lower(recipe, *inputs)
+            if recipe.one_kernel and not can_be_one_kernel(lowered.as_text()):
+                lowered = lower(recipe._replace(one_kernel=False), *inputs)
+            options = compiler_options(device.platform, recipe.one_core, recipe.no_library)
             program = lowered.compile(options)
             own = not all(map(is_built_in, inputs[0]["policy"]))
             risky = own and "lapack_" in lowered.as_text()
@@ -128,7 +143,7 @@ def program_for(recipe: Recipe, device: Any, *inputs: Any) -> Callable[..., Run]
     return _programs[key]
 
 
-def _run_alone(program: Callable[..., Run], *inputs: Any) -> Run:
+def _run_alone(program: Program, *inputs: Any) -> tuple[Run, Any]:
     """Batched LAPACK calls deadlock if they fill jaxlib's thread pool, so these take turns."""
     with _lapack:
         return jax.block_until_ready(program(*inputs))

@@ -13,6 +13,7 @@ import pyarrow as pa
 from jaxopinion.errors import InputError, count_of, some_of
 from jaxopinion.limits import check_memory
 from jaxopinion.sweeps.chunks import Chunk, Part, missing_chunks, plan_parts
+from jaxopinion.sweeps.columns import codes_as_text
 from jaxopinion.sweeps.local import run_locally
 from jaxopinion.sweeps.manifest import make_manifest
 from jaxopinion.sweeps.plan import make_plan
@@ -110,7 +111,7 @@ def run_sweep(
 
         def keep(chunk: Chunk, table: pa.Table) -> None:
             if store is None:
-                kept.append((*chunk, table))
+                kept.append((*chunk, codes_as_text(table)))
             else:
                 store.add(*chunk, table)
             watcher.advance(runs_in(chunk))

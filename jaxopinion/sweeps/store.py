@@ -54,8 +54,18 @@ def stored_chunks(folder: Path, part: int | None = None) -> list[StoredChunk]:
 
 def _encode(table: pa.Table) -> bytes:
     repeated = [name for name in table.column_names if name not in MEASURES and name not in CURVES]
+    # Errors and spreads differ in every digit, so compressing them only costs time.
+    packed = [*repeated, "cost", "saturated", "coverage", *(f"{c}.list.element" for c in CURVES)]
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, use_dictionary=repeated, write_statistics=["seed", "setting"])
+    pq.write_table(
+        table,
+        sink,
+        use_dictionary=repeated,
+        compression=dict.fromkeys(packed, "snappy"),
+        write_statistics=["seed", "setting"],
+        # Without Arrow's own schema, dictionary-encoded text reads back as plain text.
+        store_schema=False,
+    )
     return sink.getvalue().to_pybytes()
 
 

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ import pytest
 import jaxopinion as jo
 from jaxopinion.model.randomness import uniforms
 from jaxopinion.policies import build_policy
+from jaxopinion.sweeps import one_kernel, programs
 from jaxopinion.sweeps.variants import size_class
 
 import reference
@@ -51,12 +53,12 @@ def given(row, *keys):
 
 
 def sweep_in_a_new_process(given, folder, **environment):
-    """Returns the results, and the number of devices that compiled a program."""
+    """Returns the results, and the number of devices that its programs ran on."""
     code = f"""
-import jaxopinion as jo
+import jax, jaxopinion as jo
 from jaxopinion.sweeps import programs
 jo.sweep({json.dumps(given)}, {str(folder)!r})
-print(len({{key[1] for key in programs._programs}}))
+print(len({{jax.tree.leaves(p.output_shardings)[0] for p in programs._programs.values()}}))
 """
     done = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
@@ -173,6 +175,51 @@ def test_rows_do_not_depend_on_batch_threads_or_layout(monkeypatch):
     assert_same_rows(jo.sweep(many | {"seeds": 40}), expected.to_pandas().query("seed < 40"))
 
 
+@pytest.mark.skipif(not one_kernel.AVAILABLE, reason="this JAX is too new for one kernel")
+@pytest.mark.parametrize(
+    ("controller", "estimator", "changes"),
+    [
+        ("schedule", "gradient", {}),
+        ("none", "prior", {"precision": "float32"}),
+        ("uniform", "known", {"network": SMALL_WORLD | {"n": [27, 32]}}),
+        ("two-phase", "gradient", {"record": "curves"}),
+        (
+            "probe",
+            "least-squares",
+            {"network": {"name": "florentine"}, "agents": {"openness": 0.4}},
+        ),
+        ("targeted", "least-squares", {"noise": 0.01, "agents": {"target": {"uniform": [0, 1]}}}),
+    ],
+)
+def test_small_graphs_run_as_one_kernel_with_the_same_rows(
+    monkeypatch, controller, estimator, changes
+):
+    policy = {"controller": controller, "estimator": estimator}
+    grid = spec(policy=policy, budget=[1, 3, 9], network=SMALL_WORLD | {"n": 20}) | changes
+    monkeypatch.setattr(programs, "_programs", {})
+    rows = jo.sweep(grid).to_pandas()
+    (program,) = programs._programs.values()
+    assert "xla_cpu_small_call" in program.as_text().partition("ENTRY")[2]
+    assert "while(" not in program.as_text().partition("ENTRY")[2]
+    monkeypatch.setattr(one_kernel, "AVAILABLE", False)
+    pd.testing.assert_frame_equal(rows, jo.sweep(grid).to_pandas(), atol=1e-6)
+
+
+def test_work_that_one_kernel_cannot_hold_runs_the_usual_way(monkeypatch):
+    grid, step = spec(horizon=13, network=SMALL_WORLD | {"n": 19}), jo.Schedule.step
+
+    def sorting(self, state, view):
+        state, effort = step(self, state, view)
+        return state, jnp.minimum(effort, jnp.sort(effort, axis=0)[-1])
+
+    with monkeypatch.context() as patch:
+        patch.setattr(jo.Schedule, "step", sorting)
+        patch.setattr(programs, "_programs", {})
+        results = jo.sweep(grid)
+        assert "sort(" in next(iter(programs._programs.values())).as_text()
+    assert_same_rows(results, jo.sweep(grid, batch=2))
+
+
 def test_a_grid_of_numbers_compiles_once():
     policy = LEARNER | {"a": {"linspace": [0.05, 0.4, 50]}, "psi": [1, 2]}
     grid = spec(
@@ -213,7 +260,7 @@ def test_a_seed_without_v_fails_alone():
 
 
 def test_every_local_device_works(tmp_path):
-    grid = spec(seeds=9000, horizon=2, policy={"controller": "schedule"})
+    grid = spec(seeds=17_000, horizon=2, policy={"controller": "schedule"})
     results, devices = sweep_in_a_new_process(grid, tmp_path, JAX_NUM_CPU_DEVICES="3")
     assert devices == 3
     assert_same_rows(results, jo.sweep(grid))

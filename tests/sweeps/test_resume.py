@@ -32,7 +32,7 @@ b = {{ linspace = [0.9, 1, 16] }}
 STORED = Path(__file__).parents[1] / "data"
 
 
-def write_spec(folder, seeds=600, horizon=10):
+def write_spec(folder, seeds=1000, horizon=10):
     path = Path(folder) / "study.toml"
     path.write_text(SPEC.format(seeds=seeds, horizon=horizon))
     return path
