@@ -168,10 +168,12 @@ class Results:
         grids = {name: np.full((len(settings), seeds), np.nan) for name in measures}
         for batch in self.batches(["seed", "setting", "status", *measures], settings.tolist()):
             row = row_of[batch["setting"].to_numpy()]
-            kept = (row >= 0) & pc.is_in(batch["status"], pa.array(USABLE)).to_numpy()
-            column = batch["seed"].to_numpy()[kept] - self.manifest["first_seed"]
+            usable = (row >= 0) & pc.is_in(batch["status"], pa.array(USABLE)).to_numpy()
+            kept = slice(None) if usable.all() else np.flatnonzero(usable)
+            cell = row[kept] * seeds + batch["seed"].to_numpy()[kept] - self.manifest["first_seed"]
             for name in measures:
-                grids[name][row[kept], column] = batch[name].to_numpy()[kept]
+                if batch[name].null_count < len(batch):
+                    grids[name].ravel()[cell] = batch[name].to_numpy()[kept]
         return grids
 
     @cached_property

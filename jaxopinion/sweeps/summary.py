@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +21,9 @@ if TYPE_CHECKING:
     from jaxopinion.sweeps.results import Results
 
 _SLAB_VALUES = 4_000_000
+# Each thread holds a slab and a few copies of it.
+_MOST_THREADS = 4
+_STATISTICS = ("mean", "median", "low", "high")
 
 
 def mean_with_interval(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -53,16 +59,19 @@ def summarise(results: Results) -> pd.DataFrame:
         columns["runs"][setting] += times
         columns["failed"][setting] += times * (reason not in USABLE)
     together = max(_SLAB_VALUES // results.planned, 1)
-    for start in range(0, len(MEASURES), together):
-        names = list(MEASURES)[start : start + together]
-        for slab in _slabs(results, len(everything)):
-            for name, values in results.matrices(names, everything[slab]).items():
+    groups = [list(MEASURES)[at : at + together] for at in range(0, len(MEASURES), together)]
+    for name, statistic in product(MEASURES, _STATISTICS):
+        columns[f"{name}_{statistic}"] = np.full(len(everything), np.nan)
+
+    def fill(names: list[str], slab: slice) -> None:
+        for name, values in results.matrices(names, everything[slab]).items():
+            if not np.isnan(values).all():
                 mean, low, high = mean_with_interval(values)
-                found = {"mean": mean, "median": _median(values), "low": low, "high": high}
-                for statistic, value in found.items():
-                    columns.setdefault(f"{name}_{statistic}", np.full(len(everything), np.nan))[
-                        slab
-                    ] = value
+                for statistic, value in zip(_STATISTICS, (mean, _median(values), low, high)):
+                    columns[f"{name}_{statistic}"][slab] = value
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        list(pool.map(fill, *zip(*product(groups, _slabs(results, len(everything))))))
     return pd.concat([results.settings, pd.DataFrame(columns)], axis=1)
 
 
