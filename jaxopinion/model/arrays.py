@@ -4,6 +4,7 @@ Agents lie on axis 0. Any further axes are runs that share a graph, so a per-run
 against a per-agent array, and one step function serves a single run and a block of them.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,8 @@ from jax import Array
 # A setting as the user gives it, or the array that stands for it under jit or in a block.
 Number = Any
 Operator = Callable[[Array], Array]
+Product = Callable[[Array, Array], Array]
+_PANEL_ROWS = 32
 
 
 def is_traced(tree: Any) -> bool:
@@ -33,6 +36,14 @@ def along(per_agent: Array, like: Array) -> Array:
 def product(matrix: Array, values: Array) -> Array:
     # Accelerators otherwise round float32 operands to ten bits.
     return jnp.tensordot(matrix, values, 1, precision=jax.lax.Precision.HIGHEST)
+
+
+def panelled_product(matrix: Array, values: Array) -> Array:
+    """The same, a few rows at a time, which XLA's CPU back end then tiles without its library."""
+    if min(len(matrix), math.prod(values.shape[1:])) <= _PANEL_ROWS:
+        return product(matrix, values)
+    panels = jnp.array_split(matrix, -(-len(matrix) // _PANEL_ROWS))
+    return jnp.concatenate([product(panel, values) for panel in panels])
 
 
 def inner(one: Array, other: Array) -> Array:

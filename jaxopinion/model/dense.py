@@ -1,6 +1,6 @@
 """V as a matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
-from jaxopinion.model.arrays import Operator, is_traced, product
+from jaxopinion.model.arrays import Operator, Product, is_traced, product
 from jaxopinion.model.eigenvectors import top_eigenvector_by_squaring
 from jaxopinion.model.mixing import Mixing
 from jaxopinion.model.network import attention_of
@@ -22,23 +22,25 @@ _SQUARING_UP_TO = 64
 class DenseMixing(Mixing):
     matrix: Any
     weights: Any
+    multiply: Product = field(default=product, metadata={"static": True})
 
     def apply(self, values: Array) -> Array:
-        return product(self.matrix, values)
+        return self.multiply(self.matrix, values)
 
     def apply_transposed(self, values: Array) -> Array:
-        return product(self.matrix.T, values)
+        return self.multiply(self.matrix.T, values)
 
     def neighbour_sum(self, values: Array) -> Array:
-        return product(self.weights, values)
+        return self.multiply(self.weights, values)
 
     def gram(self) -> Operator:
-        return Partial(product, self.apply_transposed(self.matrix))
+        return Partial(self.multiply, self.apply_transposed(self.matrix))
 
     def _leading(self, operator: Operator, start: Array) -> Array:
         if self.size > _SQUARING_UP_TO:
             return super()._leading(operator, start)
-        return top_eigenvector_by_squaring(operator(jnp.eye(self.size, dtype=start.dtype)))
+        matrix = operator(jnp.eye(self.size, dtype=start.dtype))
+        return top_eigenvector_by_squaring(matrix, self.multiply)
 
 
 def dense_mixing(adjacency: np.ndarray, openness: Any, laplacian: str, directed: bool) -> Mixing:

@@ -9,12 +9,12 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxopinion.model.arrays import Operator, divide, inner, product
+from jaxopinion.model.arrays import Operator, Product, divide, inner, product
 
 _MOST_SQUARINGS, _EIGEN_STEPS = 40, 200
 
 
-def top_eigenvector_by_squaring(matrix: Array) -> Array:
+def top_eigenvector_by_squaring(matrix: Array, multiply: Product = product) -> Array:
     """The leading unit eigenvector of a small positive semi-definite matrix."""
     diagonal = jnp.eye(len(matrix), dtype=bool)
 
@@ -23,7 +23,7 @@ def top_eigenvector_by_squaring(matrix: Array) -> Array:
 
     def square(state: Any) -> Any:
         # With trace 1, the square's trace nears 1 as the other eigenvalues vanish.
-        power = product(state[1], state[1])
+        power = multiply(state[1], state[1])
         purity = trace(power)
         return state[0] + 1, power * (1 / purity), purity
 

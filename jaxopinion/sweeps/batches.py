@@ -66,8 +66,8 @@ class Batch:
         if own_targets and self.shared:
             fixed["target"] = self.agents["target"][0]
         fixed = self.fixed | self._put(fixed)
-        no_library = not variant.dense or is_small_product(variant.size, shape.width)
         whole = shape.one_kernel and self.device.platform == "cpu"
+        no_library = whole or not variant.dense or is_small_product(variant.size, shape.width)
         recipe = Recipe(group.horizon, plan.record, shape.lanes, variant.dense, no_library, whole)
         if self.shared:
             return self._seeds_as_columns(recipe, shape, fixed, numbers)

@@ -14,8 +14,9 @@ import jax.numpy as jnp
 
 # The attribute is not a public interface, so a newer JAX goes without until it has been tested.
 AVAILABLE = jax.__version_info__ < (0, 13)
-# Within these sides XLA tiles a product. In one kernel, a larger one would be a bare triple loop.
-MOST_AGENTS, MOST_COLUMNS = 32, 128
+# XLA tiles a panel's product with up to 128 columns. In one kernel, more would be a bare triple
+# loop. Past 64 agents the products take nearly all the time, so there is little to gain.
+MOST_AGENTS, MOST_COLUMNS = 64, 128
 
 _NEEDS_THE_RUNTIME = re.compile(r"stablehlo\.(custom_call|scatter|sort|fft|convolution|rng)|top_k")
 

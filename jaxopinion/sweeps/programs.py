@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxopinion.model.arrays import panelled_product
 from jaxopinion.model.problem import Terms
 from jaxopinion.model.settings import is_built_in
 from jaxopinion.policies import blaming_users_code
@@ -43,8 +45,11 @@ def _run(recipe: Recipe, shared: Inputs, columns: Inputs) -> Run:
         target, numbers["budget"], numbers.get("noise"), numbers["max_rate"], given["prior"]
     )
     controller, estimator = (part._with_numbers(numbers) for part in given["policy"])
+    mixing = given["mixing"]
+    if recipe.one_kernel:
+        mixing = replace(mixing, multiply=panelled_product)
     planner = make_planner(
-        given["mixing"], controller, estimator, terms, recipe.horizon, given.get("present")
+        mixing, controller, estimator, terms, recipe.horizon, given.get("present")
     )
     return play(planner, given["opinion"], given["susceptibility"], given["seed"], recipe.record)
 

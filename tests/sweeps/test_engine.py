@@ -179,7 +179,7 @@ def test_rows_do_not_depend_on_batch_threads_or_layout(monkeypatch):
 @pytest.mark.parametrize(
     ("controller", "estimator", "changes"),
     [
-        ("schedule", "gradient", {}),
+        ("schedule", "gradient", {"network": {"name": "karate"}, "budget": list(range(1, 41))}),
         ("none", "prior", {"precision": "float32"}),
         ("uniform", "known", {"network": SMALL_WORLD | {"n": [27, 32]}}),
         ("two-phase", "gradient", {"record": "curves"}),
