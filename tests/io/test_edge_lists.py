@@ -159,3 +159,13 @@ def test_agent_order_and_isolated_agents(load, text, agents):
 def test_refusals(load, text, options, message):
     with pytest.raises(InputError, match=message):
         load(text, **options)
+
+
+@pytest.mark.parametrize("size", [9, 40_000])
+def test_a_first_row_that_may_hold_counts_gets_a_note(load, size):
+    edges = "".join(f"{k} {k + 1}\n" for k in range(size - 1))
+    counted = f"{size} {size - 1}\n{edges}"
+    assert noted(load(counted), "pass --header if it counts nodes and edges")
+    assert not noted(load(edges), "counts nodes")
+    skipped = load(counted, header=True)
+    assert (skipped.size, skipped.edges) == (size, size - 1)

@@ -58,6 +58,7 @@ def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
         notes=table.notes,
     )
     read_comments(records, table.comments)
+    note_count_line(records, table)
     if layout.direction is not None:
         kinds = [cell.lower() for cell in table.column(layout.direction)]
         for row in rows.tolist():
@@ -121,6 +122,23 @@ def _weights(table: Table, position: int | None, rows: np.ndarray) -> np.ndarray
     if absent:
         table.notes.append(f"Gave weight 1 to {count_of(absent, 'row')} without a weight.")
     return weight[rows]
+
+
+def note_count_line(records: EdgeRecords, table: Table) -> None:
+    """Some files open with their numbers of nodes and edges, which look just like an edge."""
+    if (
+        table.header
+        or table.options.header is not None
+        or not isinstance(records.labels, np.ndarray)
+    ):
+        return
+    first, later = table.rows[0][:2], len(records.weight) - 1
+    if len(first) == 2 and all(map(INTEGER.fullmatch, first)):
+        nodes, edges = map(int, first)
+        if later > 0 and later in (edges, 2 * edges) and nodes >= records.size - 2:
+            records.notes.append(
+                f"Read '{nodes} {edges}' as an edge; pass --header if it counts nodes and edges."
+            )
 
 
 def is_bipartite(comments: Sequence[str]) -> bool:

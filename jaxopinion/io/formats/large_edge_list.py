@@ -21,7 +21,13 @@ from jaxopinion.io.formats.edge_columns import (
     find_layout,
     find_named_header,
 )
-from jaxopinion.io.formats.edge_list import WHOLE_FLOAT, is_bipartite, number_agents, read_comments
+from jaxopinion.io.formats.edge_list import (
+    WHOLE_FLOAT,
+    is_bipartite,
+    note_count_line,
+    number_agents,
+    read_comments,
+)
 from jaxopinion.io.records import EdgeRecords, check_size
 from jaxopinion.io.table import Table
 from jaxopinion.io.text import marked_encoding
@@ -148,6 +154,7 @@ def _parse(table: Table, layout: Layout, data: bytes, start: int) -> EdgeRecords
         # For its note on decimal commas.
         table.numbers(layout.weight, "weight")
     read_comments(records, table.comments)
+    note_count_line(records, table)
     if kinds is not None:
         records.declare_each(np.array(pc.equal(kinds, "directed")))
     return records
