@@ -1,6 +1,7 @@
 """The units of work and of storage. They depend on the grid alone, never on the machine."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from jaxopinion.controllers.protocol import Controller
@@ -37,33 +38,46 @@ def _seconds(variant: Variant, controller: Controller, horizon: int) -> float:
     return 1e-9 * per_round * horizon * controller.workload(horizon).time
 
 
+@dataclass
+class _Piece:
+    """A part as it grows, with the time and the rows that one seed of it takes."""
+
+    first: int
+    stop: int
+    seconds: float = 0
+    rows: float = 0
+
+
+def _pieces(plan: Plan, index: int) -> list[_Piece]:
+    variant, pieces = plan.variants[index], list[_Piece]()
+    for group in (group for group in plan.groups if group.variant == index):
+        controller, _ = group.policy(plan.folder)
+        seconds = _seconds(variant, controller, group.horizon)
+        rows = 1 + (group.horizon / 8 if plan.record == "curves" else 0)
+        width = block_width(variant, controller, group.horizon, group.count)
+        for first in range(group.first, group.first + group.count, width):
+            stop = min(first + width, group.first + group.count)
+            if (
+                not pieces
+                or pieces[-1].seconds > _PART_SECONDS
+                or stop - pieces[-1].first > _PART_SETTINGS
+            ):
+                pieces.append(_Piece(first, first))
+            pieces[-1].stop = stop
+            pieces[-1].seconds += (stop - first) * seconds
+            pieces[-1].rows += (stop - first) * rows
+    return pieces
+
+
 def plan_parts(plan: Plan) -> list[Part]:
     parts = []
     for index, variant in enumerate(plan.variants):
-        # (first, stop, seconds for one seed, values in one seed's curves)
-        pieces: list[list[float]] = []
-        for group in (group for group in plan.groups if group.variant == index):
-            controller, _ = group.policy(plan.folder)
-            each = _seconds(variant, controller, group.horizon)
-            points = group.horizon / 8 if plan.record == "curves" else 0
-            width = block_width(variant, controller, group.horizon, group.count)
-            for first in range(group.first, group.first + group.count, width):
-                count = min(width, group.first + group.count - first)
-                if (
-                    not pieces
-                    or pieces[-1][2] > _PART_SECONDS
-                    or first + count - pieces[-1][0] > _PART_SETTINGS
-                ):
-                    pieces.append([first, first, 0, 0])
-                last = pieces[-1]
-                last[1:] = first + count, last[2] + count * each, last[3] + count * (1 + points)
+        pieces = _pieces(plan, index)
         drawing = 0 if variant.shares_mixing else 1e-5 + variant.dense * 2e-10 * variant.size**3
         seeds = min(
-            min(_CHUNK_SECONDS / (time + drawing), _CHUNK_ROWS / rows) for *_, time, rows in pieces
+            min(_CHUNK_SECONDS / (p.seconds + drawing), _CHUNK_ROWS / p.rows) for p in pieces
         )
-        parts += [
-            Part(int(first), int(stop), floor_power_of_two(seeds)) for first, stop, *_ in pieces
-        ]
+        parts += [Part(piece.first, piece.stop, floor_power_of_two(seeds)) for piece in pieces]
     return parts
 
 
