@@ -16,18 +16,18 @@ from benchmarks.measuring import SweepPath, Timing, race, table
 from jaxopinion.model.distributions import DEFAULTS, parse_distribution
 from jaxopinion.reporting.style import draw_bands, legend_below, log_if_wide, panels, render
 
-ROUNDS, REPEATS, RATE, OURS = 50, 3, 0.1, "jaxopinion"
+ROUNDS, REPEATS, RATE, OURS = 50, 5, 0.1, "jaxopinion"
 # (agents, settings)
 CASES = [(3_000, 1), (10_000, 1), (100_000, 1), (100_000, 16)]
 # Past this size the factors of such a graph fill in, and splu falls far behind.
 _LARGEST_FACTORISED = 3_000
 # From this size it pays SciPy to share one run's products among the cores.
 _SHARED_FROM = 50_000
-_TUNED = "SciPy, all our methods"
+_TUNED, _PLAIN = "SciPy, all our methods", "SciPy, plain sweeps"
 _SOLVERS: dict[str, Callable[..., peers.Solver]] = {
     _TUNED: peers.refined,
     "SciPy, Chebyshev sweeps": partial(peers.sweeps, accelerated=True),
-    "SciPy, plain sweeps": partial(peers.sweeps, accelerated=False),
+    _PLAIN: partial(peers.sweeps, accelerated=False),
     "SciPy, splu": peers.factorised,
 }
 
@@ -69,7 +69,7 @@ def _case(size: int, settings: int) -> dict[str, Timing]:
         for name in _SOLVERS
         if ("splu" not in name or size <= _LARGEST_FACTORISED)
     }
-    return race({OURS: SweepPath(spec), **scipy}, REPEATS if settings == 1 else 2, check)
+    return race({OURS: SweepPath(spec), **scipy}, REPEATS, check)
 
 
 def _settling(size: int = 2000) -> str:
@@ -113,9 +113,12 @@ def _settling(size: int = 2000) -> str:
 
 
 def report() -> tuple[str, dict[str, bytes]]:
-    rows, points = [], []
+    rows, points, ratios = [], [], []
     for size, settings in CASES:
         timings = _case(size, settings)
+        against = {name: timing.median / timings[OURS].median for name, timing in timings.items()}
+        best = min(ratio for name, ratio in against.items() if name != OURS)
+        ratios.append([f"{size:,} x {settings}", best, against[_PLAIN]])
         for name, timing in timings.items():
             compile_time = f"{timing.first - timing.median:.1f}" if name == OURS else ""
             rows.append(
@@ -123,7 +126,7 @@ def report() -> tuple[str, dict[str, bytes]]:
                     f"{size:,} x {settings}",
                     name,
                     str(timing),
-                    timing.median / timings[OURS].median,
+                    against[name],
                     compile_time,
                 ]
             )
@@ -149,7 +152,12 @@ def report() -> tuple[str, dict[str, bytes]]:
 
 `schedule` + `known`, {ROUNDS} rounds, Barabasi-Albert graphs with five edges an agent. Each time includes
 drawing the graph; ours is a real sweep. All stop at the same tolerance, agree to 1e-8 and take {REPEATS}
-turns each (two for 16 settings). SciPy runs its settings on all cores, and "Chebyshev sweeps" is our own method written with it.
+turns each. A ratio above 1 means that we are faster.
+
+SciPy always runs several settings on all cores. "All our methods" also gives it the engine's order of
+agents, Chebyshev weights and float32 stages, and from {_SHARED_FROM:,} agents shares one run among the cores.
+
+{table(["Agents x settings", "Our speed against the best SciPy", "Against plain sweeps"], ratios)}
 
 {table(["Agents x settings", "Contender", "Seconds", "Time against ours", "Compile, s"], rows)}
 

@@ -12,9 +12,9 @@ from jaxopinion.sweeps.variants import Variant
 
 # A first chunk takes about this long on one core. Later ones grow, so that long sweeps make few
 # files while short ones still fill every core.
-_CHUNK_SECONDS, _PART_SECONDS = 0.1, 2.0
-_DOUBLE_EVERY, _MOST_DOUBLINGS = 16, 4
-_CHUNK_ROWS, _PART_SETTINGS = 16_384, 2048
+_CHUNK_SECONDS, _PART_SECONDS = 0.2, 2.0
+_DOUBLE_EVERY, _MOST_DOUBLINGS = 16, 3
+_CHUNK_ROWS, _PART_SETTINGS = 32_768, 2048
 
 
 class Part(NamedTuple):

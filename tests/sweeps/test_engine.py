@@ -260,7 +260,7 @@ def test_a_seed_without_v_fails_alone():
 
 
 def test_every_local_device_works(tmp_path):
-    grid = spec(seeds=17_000, horizon=2, policy={"controller": "schedule"})
+    grid = spec(seeds=4200, horizon=2, budget=list(range(16)), policy={"controller": "schedule"})
     results, devices = sweep_in_a_new_process(grid, tmp_path, JAX_NUM_CPU_DEVICES="3")
     assert devices == 3
     assert_same_rows(results, jo.sweep(grid))

@@ -32,7 +32,7 @@ b = {{ linspace = [0.9, 1, 16] }}
 STORED = Path(__file__).parents[1] / "data"
 
 
-def write_spec(folder, seeds=1000, horizon=10):
+def write_spec(folder, seeds=1600, horizon=10):
     path = Path(folder) / "study.toml"
     path.write_text(SPEC.format(seeds=seeds, horizon=horizon))
     return path
@@ -54,7 +54,7 @@ def wait_for(count, out, process):
 
 
 def test_a_sweep_killed_at_several_points_resumes_to_the_unbroken_rows(tmp_path):
-    spec, out = write_spec(tmp_path, seeds=1200, horizon=400), tmp_path / "out"
+    spec, out = write_spec(tmp_path, seeds=1200, horizon=800), tmp_path / "out"
     environment = os.environ | {"JAXOPINION_CACHE": str(tmp_path / "cache")}
     for kind, more in [
         (signal.SIGKILL, 0),
