@@ -12,6 +12,7 @@ import pandas as pd
 import scipy.linalg  # noqa: F401  (Numba calls this BLAS, which must be loaded to be limited)
 
 from benchmarks import dense_peers as peers
+from benchmarks.bare_products import BARE_PRODUCTS
 from benchmarks.measuring import SweepPath, race, spread, table, timed
 from jaxopinion.reporting.style import draw_bands, legend_below, log_if_wide, panels, render
 from jaxopinion.sweeps.instances import Drawer
@@ -19,7 +20,7 @@ from jaxopinion.sweeps.local import blas
 from jaxopinion.sweeps.plan import make_plan
 from jaxopinion.sweeps.spec import read_spec
 
-ROUNDS, REPEATS, CORES = 100, 5, os.cpu_count() or 1
+ROUNDS, REPEATS, CORES = 100, 9, os.cpu_count() or 1
 # (agents, graphs, settings a graph)
 CASES = [(32, 512, 64), (8, 2048, 64), (128, 64, 64), (512, 8, 64), (32, 8192, 1)]
 OURS, LIMIT = "jaxopinion", "matrix products alone"
@@ -69,14 +70,8 @@ def _contenders(spec: dict[str, Any]) -> tuple[dict[str, Callable[[], Any]], int
         cores = 1 if n <= 32 and len(settings[0]) > 1 else CORES
         return np.concatenate(_across_cores(piece, *stacks, cores=cores))
 
-    def products(matrices: np.ndarray) -> np.ndarray:
-        # As many multiply-adds as the runs need, in the shape that BLAS does best with.
-        block, out = np.ones((n, width)), np.empty((2 * ROUNDS, n, width))
-        repeated = np.lib.stride_tricks.as_strided(out, out.shape, (0, *out.strides[1:]))
-        for matrix in matrices[:: width // len(settings[0])]:
-            np.matmul(np.broadcast_to(matrix, (2 * ROUNDS, n, n)), block, out=repeated)
-        return out[0, 0]
-
+    # As many multiply-adds as the runs need, in a shape that suits a matrix library.
+    matrices = stacks[0][:: width // len(settings[0])]
     contenders = {
         OURS: SweepPath(spec),
         "Numba, BLAS over settings": lambda: peers.numba_blas(*stacks, *settings, ROUNDS),
@@ -85,7 +80,10 @@ def _contenders(spec: dict[str, Any]) -> tuple[dict[str, Callable[[], Any]], int
         "NumPy loop": lambda: peers.numpy_loop(
             *(stack[:few] for stack in stacks), *settings, ROUNDS
         ),
-        LIMIT: lambda: _across_cores(products, stacks[0]),
+        **{
+            name: partial(_across_cores, make(n, width, 2 * ROUNDS), matrices)
+            for name, make in BARE_PRODUCTS.items()
+        },
         "draw": prepare,
     }
     return contenders, few
@@ -105,6 +103,8 @@ def _case(n: int, graphs: int, settings: int) -> tuple[list[Any], str, list[dict
     with blas().limit(limits=1):
         contenders, few = _contenders(spec_for(n, graphs, settings))
         timings = race(contenders, REPEATS, _check)
+    bare = [timings.pop(name) for name in BARE_PRODUCTS]
+    timings[LIMIT] = min(bare, key=lambda timing: timing.median)
     drawing, rounds = timings.pop("draw").median, graphs * settings * ROUNDS
     kernels = {name: np.array(timing.seconds) for name, timing in timings.items()}
     kernels["NumPy loop"] *= graphs / few
@@ -162,7 +162,8 @@ def _own_variants() -> str:
         "`targeted` + `least-squares`, float64": base
         | {"policy": {"controller": "targeted", "estimator": "least-squares", **grid}},
         "Karate club, 8,192 seeds, one setting, openness drawn": karate,
-        "The same with fixed openness (seeds share V)": karate | {"agents": {"openness": 0.5}},
+        "32,768 seeds with fixed openness, which share V": karate
+        | {"seeds": 32_768, "agents": {"openness": 0.5}},
     }
     paths = {name: SweepPath(spec) for name, spec in specs.items()}
     timings = race(paths, REPEATS)
@@ -213,7 +214,8 @@ take {REPEATS} turns each; times are medians with their range. A ratio above 1 m
 
 Our whole job is a real sweep, with its plan, Parquet files and every result column. A peer's whole
 job is its kernel plus our code for drawing and inverting the graphs on all cores; it writes nothing.
-The NumPy loop is timed on about {_LOOP_RUNS} runs and scaled.
+The NumPy loop is timed on about {_LOOP_RUNS} runs and scaled. The product rate is that of the products
+alone, by NumPy's BLAS or by XLA, whichever is quicker.
 
 {table(header, summaries)}
 
