@@ -5,6 +5,7 @@ Each bucket is one gather and one sum. A scatter over the edges is several times
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -42,10 +43,9 @@ class NeighbourTable:
     hubs: Layout = field(metadata={"static": True})
 
     def pack(self, values: Array) -> Array:
-        index = self.order
-        return jnp.where(
-            along(jnp.arange(len(index)) < len(values), values), gather(values, index), 0
-        )
+        # `order` has a spare last entry, since masking a row costs less than appending one.
+        is_agent = jnp.arange(len(self.order)) < len(values)
+        return jnp.where(along(is_agent, values), gather(values, self.order), 0)
 
     def unpack(self, packed: Array) -> Array:
         return gather(packed, self.position)
@@ -89,8 +89,13 @@ def roomy_layout(degrees: np.ndarray) -> Layout:
     return plan_layout(np.maximum(ranked[ahead] * np.where(ahead < 4, 3, 1), 1))
 
 
+def _widths(layout: Sequence[tuple[int, int]]) -> np.ndarray:
+    rows, widths = np.array(layout, int).reshape(-1, 2).T
+    return np.repeat(widths, rows)
+
+
 def fits(layout: Layout, degrees: np.ndarray) -> bool:
-    room = np.repeat([width for _, width in layout], [rows for rows, _ in layout])
+    room = _widths(layout)
     ranked = np.sort(degrees[degrees > 0])[::-1]
     return len(ranked) <= len(room) <= len(degrees) and bool(np.all(ranked <= room[: len(ranked)]))
 
@@ -109,7 +114,7 @@ def neighbour_table(matrix: csr_array, layout: Layout | None = None) -> Neighbou
         shapes.insert(0, (sum(rows * pieces for rows, pieces in hubs), _PIECE))
 
     # The buckets lie end to end, so one scatter puts every edge in its slot.
-    widths = np.repeat([width for _, width in room], [rows for rows, _ in room]).astype(int)
+    widths = _widths(room)
     starts = np.concatenate([[0], np.cumsum(widths)])
     first_slot = starts[np.minimum(position, len(widths))]
     slots = np.repeat(first_slot - matrix.indptr[:-1], degrees) + np.arange(matrix.nnz)

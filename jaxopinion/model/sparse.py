@@ -35,6 +35,8 @@ class SparseMixing(Mixing):
     hearing: NeighbourTable | None
     radius: Any
     stiff: bool = field(metadata={"static": True})
+    # Whether the weights are far enough from overflow and underflow for sweeps in float32.
+    moderate: bool = field(metadata={"static": True})
     most_sweeps: int = field(default=_MOST_SWEEPS, metadata={"static": True})
 
     @property
@@ -98,7 +100,8 @@ class SparseMixing(Mixing):
             most = self.most_sweeps // 10
             guess = bicgstab(lambda z: z - equation.heard(z), constant, guess, threshold / 2, most)
             threshold = threshold * jnp.maximum(largest(guess), 1)
-        if not self.stiff and guess.dtype == jnp.float64 and guess.size >= _REFINED_FROM:
+        large = guess.dtype == jnp.float64 and guess.size >= _REFINED_FROM
+        if large and self.moderate and not self.stiff:
             rough = _heard(*jax.tree.map(_in_float32, (table, gain)))
             settled = refined_fixed_point(equation, rough, guess, threshold, self.most_sweeps)
         else:
@@ -134,6 +137,7 @@ class SparseGraph:
         if network.self_loops:
             weights = weights - diags_array(weights.diagonal())
         self.weights, self.directed = weights, network.directed
+        self.moderate = bool(np.all((weights.data > 1e-15) & (weights.data < 1e15)))
         self.degree = weights.sum(axis=1)
         self.squared_degree = weights.power(2).sum(axis=1)
         layout = layout_for(np.diff(weights.indptr)) if layout_for else None
@@ -150,7 +154,8 @@ class SparseGraph:
             if not stiff and self.hearing is None:
                 radius = spectral_radius_bound(self.weights, gain)
         shared = (self.attention, self.degree, self.squared_degree, self.directed)
-        return SparseMixing(openness, *shared, self.heard, self.hearing, np.float64(radius), stiff)
+        tables = (self.heard, self.hearing)
+        return SparseMixing(openness, *shared, *tables, np.float64(radius), stiff, self.moderate)
 
 
 def spectral_radius_bound(weights: Any, gain: np.ndarray) -> float:

@@ -66,7 +66,7 @@ class Batch:
         if own_targets and self.shared:
             fixed["target"] = self.agents["target"][0]
         fixed = self.fixed | self._put(fixed)
-        whole = shape.one_kernel and self.device.platform == "cpu"
+        whole = shape.one_kernel
         no_library = whole or not variant.dense or is_small_product(variant.size, shape.width)
         recipe = Recipe(group.horizon, plan.record, shape.lanes, variant.dense, no_library, whole)
         if self.shared:

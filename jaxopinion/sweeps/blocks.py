@@ -103,7 +103,9 @@ def choose_shape(
     width = columns if wide else block_width(variant, controller, group.horizon, columns)
     if width > affordable:
         width = min(even_share(columns, affordable), affordable)
-    whole = not wide and _suits_one_kernel(variant, group, policy, width)
+    whole = (
+        not wide and device.platform == "cpu" and _suits_one_kernel(variant, group, policy, width)
+    )
     if variant.shares_mixing:
         steps = 1 if wide or not variant.dense else min(-(-columns // width), _SHARED_STEPS)
         return Shape(steps, 1, width, whole)
@@ -121,7 +123,7 @@ def choose_shape(
 
 def _suits_one_kernel(variant: Variant, group: Group, policy: Any, width: int) -> bool:
     return (
-        one_kernel.AVAILABLE
+        one_kernel.is_available()
         and variant.dense
         and variant.size <= one_kernel.MOST_AGENTS
         and variant.size**2 * width >= _LEAST_FOR_ONE_KERNEL

@@ -34,7 +34,7 @@ def _seconds(variant: Variant, controller: Controller, horizon: int) -> float:
     """A rough time for one run."""
     size = variant.size
     edges = len(variant.network.weight)
-    per_round = 10 + size + 0.1 * size**2 if variant.dense else 20 * (edges + 4 * size)
+    per_round = 20 + 2 * size + 0.08 * size**2 if variant.dense else 20 * (edges + 4 * size)
     return 1e-9 * per_round * horizon * controller.workload(horizon).time
 
 

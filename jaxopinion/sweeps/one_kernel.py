@@ -5,6 +5,7 @@ much as the arithmetic. It compiles very small loops whole, and marks them with 
 mark works on larger ones too, but XLA aborts if they hold something that it cannot emit that way.
 """
 
+import os
 import re
 from collections.abc import Callable
 from typing import Any
@@ -12,13 +13,21 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-# The attribute is not a public interface, so a newer JAX goes without until it has been tested.
-AVAILABLE = jax.__version_info__ < (0, 13)
+from jaxopinion.errors import InputError
+
 # XLA tiles a panel's product with up to 128 columns. In one kernel, more would be a bare triple
 # loop. Past 64 agents the products take nearly all the time, so there is little to gain.
 MOST_AGENTS, MOST_COLUMNS = 64, 128
 
 _NEEDS_THE_RUNTIME = re.compile(r"stablehlo\.(custom_call|scatter|sort|fft|convolution|rng)|top_k")
+
+
+def is_available() -> bool:
+    """The attribute is not a public interface, so a newer JAX goes without until it is tested."""
+    chosen = os.environ.get("JAXOPINION_ONE_KERNEL") or "on"
+    if chosen not in ("on", "off"):
+        raise InputError(f"JAXOPINION_ONE_KERNEL is '{chosen}'. Set it to 'on' or 'off'.")
+    return chosen == "on" and jax.__version_info__ < (0, 13)
 
 
 def as_one_kernel(function: Callable[..., Any], *inputs: Any) -> tuple[Any, Any]:

@@ -105,6 +105,19 @@ def test_wide_blocks_meet_the_tolerance_with_float32_sweeps(directed):
     assert np.all(np.abs(backward - v.T @ x) <= 1e-9 * np.abs(x).max(axis=0))
 
 
+@pytest.mark.parametrize("unit", [1e-39, 1e60])
+def test_wide_blocks_do_not_depend_on_the_unit_of_the_weights(unit):
+    adjacency, x = with_hubs(False), np.random.default_rng(1).random((300, 900))
+    society = jo.Society.draw(jo.load_network(unit * adjacency), mixing="sparse")
+    expected = reference.mixing(adjacency, society.openness) @ x
+    assert_allclose(jax.jit(society.mixing.apply)(x), expected, rtol=0, atol=1e-10)
+
+
+def test_a_sparse_graph_without_edges_leaves_opinions_alone():
+    society = jo.Society.draw(jo.load_network("erdos-renyi:n=5,p=0"), mixing="sparse")
+    assert_allclose(jo.consensus(society, 1)[1], society.opinion)
+
+
 def test_wide_blocks_mark_only_the_columns_that_fail():
     mixing = jo.Society.draw(jo.load_network(with_hubs(False)), mixing="sparse").mixing
     x = np.zeros((300, 900))

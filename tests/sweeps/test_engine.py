@@ -175,7 +175,7 @@ def test_rows_do_not_depend_on_batch_threads_or_layout(monkeypatch):
     assert_same_rows(jo.sweep(many | {"seeds": 40}), expected.to_pandas().query("seed < 40"))
 
 
-@pytest.mark.skipif(not one_kernel.AVAILABLE, reason="this JAX is too new for one kernel")
+@pytest.mark.skipif(not one_kernel.is_available(), reason="this JAX is too new for one kernel")
 @pytest.mark.parametrize(
     ("controller", "estimator", "changes"),
     [
@@ -201,8 +201,9 @@ def test_small_graphs_run_as_one_kernel_with_the_same_rows(
     (program,) = programs._programs.values()
     assert "xla_cpu_small_call" in program.as_text().partition("ENTRY")[2]
     assert "while(" not in program.as_text().partition("ENTRY")[2]
-    monkeypatch.setattr(one_kernel, "AVAILABLE", False)
+    monkeypatch.setenv("JAXOPINION_ONE_KERNEL", "off")
     pd.testing.assert_frame_equal(rows, jo.sweep(grid).to_pandas(), atol=1e-6)
+    assert len(programs._programs) == 2
 
 
 def test_work_that_one_kernel_cannot_hold_runs_the_usual_way(monkeypatch):
