@@ -111,7 +111,8 @@ class Batch:
 
     def _call(self, recipe: Recipe, fixed: Inputs, varying: Inputs, steps: int) -> Rows:
         """Arrays of shape (graphs or steps, columns), with a curve's rounds last."""
-        inputs = (fixed, varying, np.int32(steps))
+        # One placed input decides where the program runs.
+        inputs = (fixed, varying, jax.device_put(np.int32(steps), self.device))
         program = program_for(recipe, self.device, *inputs)
         start = time.perf_counter()
         run, _ = jax.block_until_ready(program(*inputs))

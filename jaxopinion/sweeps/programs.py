@@ -134,8 +134,7 @@ def program_for(recipe: Recipe, device: Any, *inputs: Any) -> Program:
     key = (recipe, device, structure, *((leaf.shape, leaf.dtype) for leaf in leaves))
     with _compiling.setdefault(key, threading.Lock()):
         if key not in _programs:
-            placed = jax.sharding.SingleDeviceSharding(device)
-            lower = jax.jit(run_blocks, static_argnums=0, out_shardings=placed).lower
+            lower = jax.jit(run_blocks, static_argnums=0).lower
             with blaming_users_code(*inputs[0]["policy"]):
                 lowered = lower(recipe, *inputs)
             if recipe.one_kernel and not can_be_one_kernel(lowered.as_text()):
