@@ -7,13 +7,12 @@ from pathlib import Path
 from distributed import LocalCluster
 
 from benchmarks.commands import GRID
-from benchmarks.measuring import COMMAND, run_command, table
+from benchmarks.measuring import COMMAND, run_command, spread, table
 
-SEEDS = 90_000
+SEEDS, TURNS = 110_000, 2
 
 
-def report() -> tuple[str, dict[str, bytes]]:
-    cores = os.cpu_count() or 1
+def _turn(cores: int) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder, "spec.toml")
         spec.write_text(GRID.format(seeds=SEEDS))
@@ -30,14 +29,20 @@ def report() -> tuple[str, dict[str, bytes]]:
             os.listdir(Path(folder, "dask/runs"))
         ):
             raise AssertionError("The cluster's rows differ from the local ones.")
+    return local, dask
+
+
+def report() -> tuple[str, dict[str, bytes]]:
+    cores = os.cpu_count() or 1
+    local, dask = zip(*(_turn(cores) for _ in range(TURNS)))
     page = f"""
 # Dask's overhead
 
-The whole command for {64 * SEEDS:,} runs of 100 rounds, once each way. The rows are equal byte for byte.
+The whole command for {64 * SEEDS:,} runs of 100 rounds, {TURNS} turns each way. The rows are equal byte for byte.
 Client, scheduler and {cores} one-thread workers share the cores that the local engine has to itself.
 
-{table(["Engine", "Seconds"], [["local", local], ["Dask on loopback", dask]])}
+{table(["Engine", "Seconds"], [["local", spread(local)], ["Dask on loopback", spread(dask)]])}
 
-Overhead: **{dask / local - 1:.0%}**.
+Overhead: **{sum(dask) / sum(local) - 1:.0%}**.
 """
     return page, {}
