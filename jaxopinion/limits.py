@@ -45,6 +45,11 @@ def check_limit(name: str, amount: float, place: str) -> None:
         )
 
 
+def usable_cores() -> int:
+    """The cores that this process may run on, which a job scheduler can limit."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def memory_bytes() -> int:
     """The host memory that one command may plan to use."""
     override = _override("memory")

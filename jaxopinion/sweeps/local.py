@@ -1,6 +1,5 @@
 """Running chunks on this machine: host threads over every local device."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from functools import cache
@@ -12,7 +11,7 @@ import jax
 import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
-from jaxopinion.limits import memory_bytes
+from jaxopinion.limits import memory_bytes, usable_cores
 from jaxopinion.sweeps.blocks import column_bytes
 from jaxopinion.sweeps.chunks import Chunk, Part
 from jaxopinion.sweeps.engine import Engine
@@ -30,10 +29,7 @@ def blas() -> ThreadpoolController:
 
 def default_threads(plan: Plan, devices: Sequence[Any]) -> int:
     """One for each core, or two for each accelerator so that drawing overlaps with its work."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    wanted = max(cores, len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
+    wanted = max(usable_cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
     largest = max(
         column_bytes(plan, group, group.policy(plan.folder)[0])
         + _BYTES_PER_EDGE * len(plan.variants[group.variant].network.weight)

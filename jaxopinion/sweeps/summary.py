@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
@@ -14,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy.special import stdtrit
 
+from jaxopinion.limits import usable_cores
 from jaxopinion.model.status import USABLE
 from jaxopinion.sweeps.columns import MEASURES
 
@@ -70,7 +70,7 @@ def summarise(results: Results) -> pd.DataFrame:
                 for statistic, value in zip(_STATISTICS, (mean, _median(values), low, high)):
                     columns[f"{name}_{statistic}"][slab] = value
 
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+    with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS)) as pool:
         list(pool.map(fill, *zip(*product(groups, _slabs(results, len(everything))))))
     return pd.concat([results.settings, pd.DataFrame(columns)], axis=1)
 
