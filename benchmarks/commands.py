@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from benchmarks.measuring import COMMAND, ONE_OPERATION, Finished, run_command, spread, table
-from jaxopinion.io.generators import parse_generator
+from jaxopinion.io.networks.generators import parse_generator
 
 GRID = """
 seeds = {seeds}

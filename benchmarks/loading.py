@@ -9,7 +9,7 @@ from pyarrow import csv
 from scipy.sparse import csr_array
 
 from benchmarks.measuring import Timing, race, table
-from jaxopinion.io.networks import load_network
+from jaxopinion.io.networks.load import load_network
 
 BASELINE = "pyarrow + scipy"
 EDGES_PER_NODE = 10

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import spsolve
 
 import jaxopinion as jo
 from benchmarks.measuring import table, timed
-from jaxopinion.campaign.result import Fit
+from jaxopinion.fitting.result import Fit
 
 FOLDER = "JAXOPINION_SURVEYS"
 SOURCE = "https://github.com/joshua-a-becker/emergent-network-structure"

@@ -13,7 +13,7 @@ import jaxopinion as jo
 from benchmarks.measuring import race, table, timed
 from benchmarks.shipped import run_shipped
 from jaxopinion.model.measures import CLUSTER_GAP
-from jaxopinion.policies import WORLDS
+from jaxopinion.simulation.by_name import WORLDS
 
 _NO_CONTROL = {"controller": "none", "estimator": "prior"}
 _FULLY_OPEN = {"opinion": {"uniform": [0.0, 1.0]}, "openness": 1.0}

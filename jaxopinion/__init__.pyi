@@ -1,9 +1,6 @@
 # The public names. Type checkers read this file, and so does __init__.py.
 from . import theory as theory
-from .api import simulate as simulate
-from .campaign.advice import advise as advise
-from .campaign.fitting import fit as fit
-from .campaign.log import Log as Log
+from .advising.advice import advise as advise
 from .controllers.nrs_ofo import NrsOfo as NrsOfo
 from .controllers.optimal import Optimal as Optimal
 from .controllers.probe import Probe as Probe
@@ -23,13 +20,16 @@ from .estimators.kalman import Kalman as Kalman
 from .estimators.least_squares import LeastSquares as LeastSquares
 from .estimators.protocol import Belief as Belief
 from .estimators.protocol import Estimator as Estimator
-from .io.logs import read_log as read_log
-from .io.networks import load_network as load_network
+from .fitting.log import Log as Log
+from .fitting.request import fit as fit
+from .io.networks.load import load_network as load_network
+from .io.surveys.logs import read_log as read_log
 from .model.dynamics import consensus as consensus
 from .model.dynamics import friedkin_johnsen as friedkin_johnsen
 from .model.run import Run as Run
 from .model.scale import Scale as Scale
 from .model.society import Society as Society
+from .simulation.single_run import simulate as simulate
 from .sweeps.runner import sweep as sweep
 from .sweeps.storage.results import Results as Results
 from .theory.feasibility import feasible as feasible

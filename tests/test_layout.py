@@ -14,8 +14,8 @@ import jaxopinion
 ROOT = Path(jaxopinion.__file__).parent
 LAYERS = [
     "version", "errors", "limits", "numerics", "graphs", "mixing", "model", "theory", "worlds",
-    "estimators", "controllers", "gaps", "footprint", "simulation", "policies", "needs", "api",
-    "campaign", "io", "sweeps", "reporting", "cli", "__main__",
+    "estimators", "controllers", "simulation", "fitting", "advising", "io",
+    "sweeps", "reporting", "cli", "__main__",
 ]  # fmt: skip
 OUTSIDE_WORLD = {"pathlib", "argparse", "matplotlib", "pandas", "pyarrow", "rich", "networkx"}
 
@@ -46,7 +46,10 @@ def test_a_layer_imports_only_those_below_it(layer):
         assert not {name[0] for name in names} & OUTSIDE_WORLD
 
 
-SWEEP_LAYERS = ["watching", "storage", "planning", "computing", "executors", "resuming", "runner"]
+SWEEP_LAYERS = [
+    "watching", "cache", "identity", "storage", "planning", "computing", "executors", "resuming",
+    "runner",
+]  # fmt: skip
 
 
 @pytest.mark.parametrize("layer", SWEEP_LAYERS)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.campaign.advice import Advice, advise
+from jaxopinion.advising.advice import Advice, advise
 from jaxopinion.cli import inputs
 from jaxopinion.cli.advise_files import save
 from jaxopinion.cli.cache import keep_compilations
@@ -16,7 +16,7 @@ from jaxopinion.estimators.fixed import Known
 from jaxopinion.model.distributions import WIDE_PRIOR
 from jaxopinion.model.problem import check_number
 from jaxopinion.model.scale import Scale
-from jaxopinion.policies import blaming_users_code
+from jaxopinion.simulation.by_name import blaming_users_code
 
 _MOST_PRINTED = 50
 _WORTH_THE_TROUBLE = 0.9

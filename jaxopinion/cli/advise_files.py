@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.campaign.advice import Advice
+from jaxopinion.advising.advice import Advice
 from jaxopinion.errors import InputError
 from jaxopinion.graphs.network import Network
-from jaxopinion.io.saving import csv_bytes, make_folder, write_whole, writing_to
+from jaxopinion.io.writing.saving import csv_bytes, make_folder, write_whole, writing_to
 from jaxopinion.model.scale import Scale
 
 _COLUMNS = ("round", "agent", "effort", "latest_opinion", "estimated_susceptibility")

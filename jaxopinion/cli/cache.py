@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxopinion.cli.output import tell
-from jaxopinion.io import cache
 from jaxopinion.numerics.builds import let_programs_skip_unrolling
+from jaxopinion.sweeps import cache
 
 _UNREADABLE = re.compile(r"Error reading persistent compilation cache entry for '([\w<>.-]+)'")
 

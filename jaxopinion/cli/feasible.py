@@ -62,7 +62,7 @@ def main(arguments: Namespace) -> None:
     }
     target = read_target(people.target, society.size)
     if arguments.out and exact.a is not None:
-        from jaxopinion.io.saving import save_outputs
+        from jaxopinion.io.writing.saving import save_outputs
         from jaxopinion.reporting.other_figures import region_figure
         from jaxopinion.reporting.style import render
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.campaign.fitting import fit
-from jaxopinion.campaign.log import Log
-from jaxopinion.campaign.result import Fit
 from jaxopinion.cli import inputs
 from jaxopinion.cli.cache import keep_compilations
 from jaxopinion.cli.output import number, print_notes, print_table, printable, tell, to_json
 from jaxopinion.cli.progress import now_and_then
 from jaxopinion.errors import count_of, some_of
+from jaxopinion.fitting.log import Log
+from jaxopinion.fitting.request import fit
+from jaxopinion.fitting.result import Fit
 from jaxopinion.io.world_files import world_text
 from jaxopinion.model.scale import Scale
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.campaign.groups import Complete
-from jaxopinion.campaign.log import Log
-from jaxopinion.campaign.result import Fit
 from jaxopinion.cli import inputs
+from jaxopinion.fitting.groups import Complete
+from jaxopinion.fitting.log import Log
+from jaxopinion.fitting.result import Fit
 from jaxopinion.graphs.network import Network
-from jaxopinion.io.saving import csv_bytes, save_outputs
-from jaxopinion.io.wide import NUMBERED_NOTE
+from jaxopinion.io.surveys.wide import NUMBERED_NOTE
 from jaxopinion.io.world_files import WORLD_FILE, toml_lines, world_table
+from jaxopinion.io.writing.saving import csv_bytes, save_outputs
 from jaxopinion.model.distributions import WIDE_PRIOR
 from jaxopinion.model.scale import UNIT
 from jaxopinion.reporting.other_figures import intervals_figure

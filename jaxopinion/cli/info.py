@@ -77,7 +77,7 @@ def main(arguments: Namespace) -> None:
 
 
 def _save(arguments: Namespace, answer: str, network: Network, character: Character) -> list[str]:
-    from jaxopinion.io.saving import csv_bytes, save_outputs
+    from jaxopinion.io.writing.saving import csv_bytes, save_outputs
     from jaxopinion.reporting.network_figures import LEGIBLE_AGENTS, LEGIBLE_EDGES, network_figure
     from jaxopinion.reporting.style import render
 

@@ -13,15 +13,15 @@ import numpy as np
 from jaxopinion.cli.cache import cache_folder
 from jaxopinion.errors import InputError, located
 from jaxopinion.graphs.network import Network
-from jaxopinion.io.named import named_network
-from jaxopinion.io.networks import NAMED, load_network
+from jaxopinion.io.networks.load import NAMED, load_network
+from jaxopinion.io.networks.named import named_network
 from jaxopinion.model.distributions import DEFAULTS, RULES, check_trait
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.randomness import check_seed
 
 if TYPE_CHECKING:
-    from jaxopinion.campaign.groups import Complete
-    from jaxopinion.campaign.log import Log
+    from jaxopinion.fitting.groups import Complete
+    from jaxopinion.fitting.log import Log
     from jaxopinion.model.society import Society
     from jaxopinion.worlds.protocol import World
 
@@ -127,7 +127,7 @@ def people_of(arguments: Namespace, network: Network) -> People:
     scale, notes = scale_of(arguments), list(network.notes)
     given: dict[str, np.ndarray] = {}
     if arguments.agents is not None:
-        from jaxopinion.io.agents import match_agents, read_agents
+        from jaxopinion.io.surveys.agents import match_agents, read_agents
 
         table = read_agents(
             arguments.agents, series=arguments.series, **_table_options(arguments, "agents")
@@ -149,7 +149,7 @@ def people_of(arguments: Namespace, network: Network) -> People:
 
 
 def log_of(arguments: Namespace, network: Network | None, budget: float = math.inf) -> Log:
-    from jaxopinion.io.logs import read_log
+    from jaxopinion.io.surveys.logs import read_log
 
     return read_log(
         arguments.log,
@@ -163,7 +163,7 @@ def log_of(arguments: Namespace, network: Network | None, budget: float = math.i
 
 
 def complete_of(arguments: Namespace) -> Complete | None:
-    from jaxopinion.campaign.groups import Complete
+    from jaxopinion.fitting.groups import Complete
 
     if arguments.network != "complete" or os.path.isfile("complete"):
         return None
@@ -180,7 +180,7 @@ def campaign_of(
 
     The people have no edges without --network, nor for a complete one without `list_complete`.
     """
-    from jaxopinion.campaign.groups import for_each_group
+    from jaxopinion.fitting.groups import for_each_group
 
     complete = complete_of(arguments)
     if arguments.network is None or complete:
@@ -216,7 +216,7 @@ def rules_of(arguments: Namespace, people: People) -> dict[str, Any]:
 
 
 def policy_of(arguments: Namespace) -> Any:
-    from jaxopinion.policies import build_policy, setting_from_text
+    from jaxopinion.simulation.by_name import build_policy, setting_from_text
 
     given = {
         key.replace("-", "_"): setting_from_text(text)
@@ -228,7 +228,7 @@ def policy_of(arguments: Namespace) -> Any:
 def world_of(arguments: Namespace) -> World:
     """The world of --world: a name with settings, a TOML file, or a folder that `fit` wrote."""
     from jaxopinion.io.world_files import read_world
-    from jaxopinion.policies import WORLDS, build_world, split_world
+    from jaxopinion.simulation.by_name import WORLDS, build_world, split_world
 
     text, scale = arguments.world or "settled", scale_of(arguments)
     with located("--world"):
@@ -239,7 +239,7 @@ def world_of(arguments: Namespace) -> World:
 
 def request_of(arguments: Namespace, answer: str) -> str:
     """Identifies a command by what it asked and what came out, however it was printed."""
-    from jaxopinion.io.saving import digest
+    from jaxopinion.io.writing.saving import digest
 
     # Without the flags that are not given, a folder written before they existed is still ours.
     asked = {

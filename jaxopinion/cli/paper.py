@@ -6,7 +6,7 @@ from pathlib import Path
 
 from jaxopinion.cli.cache import cache_folder, claim_process
 from jaxopinion.cli.output import tell
-from jaxopinion.io.saving import check_replaceable, save_outputs
+from jaxopinion.io.writing.saving import check_replaceable, save_outputs
 from jaxopinion.sweeps.planning.spec import shipped_specs
 from jaxopinion.sweeps.storage.results import Results
 from jaxopinion.sweeps.watching import Watcher

@@ -8,7 +8,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxopinion.api import simulate
 from jaxopinion.cli import inputs
 from jaxopinion.cli.cache import keep_compilations
 from jaxopinion.cli.output import number, print_notes, print_table, printable, to_json
@@ -20,8 +19,9 @@ from jaxopinion.model.problem import check_prior, check_prior_covers
 from jaxopinion.model.rules import GOALS
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.society import Society
-from jaxopinion.policies import blaming_users_code
-from jaxopinion.simulation import Run
+from jaxopinion.simulation.by_name import blaming_users_code
+from jaxopinion.simulation.loop import Run
+from jaxopinion.simulation.single_run import simulate
 
 # Bytes for each agent and round, as Python objects and text.
 _TEXT_BYTES = 300
@@ -171,9 +171,9 @@ def _save(
     people: inputs.People,
     scale: Scale,
 ) -> None:
-    from jaxopinion.campaign.log import Log
-    from jaxopinion.io.logs import write_log
-    from jaxopinion.io.saving import csv_bytes, save_outputs
+    from jaxopinion.fitting.log import Log
+    from jaxopinion.io.surveys.logs import write_log
+    from jaxopinion.io.writing.saving import csv_bytes, save_outputs
     from jaxopinion.reporting.run_figures import run_figures
     from jaxopinion.reporting.style import render
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxopinion.errors import InputError, located
-from jaxopinion.io.text import PathLike
+from jaxopinion.io.tables.text import PathLike
 from jaxopinion.model.scale import UNIT, Scale
-from jaxopinion.policies import build_world, split_world
+from jaxopinion.simulation.by_name import build_world, split_world
 from jaxopinion.worlds.protocol import IDLE, World
 
 WORLD_FILE = "world.toml"

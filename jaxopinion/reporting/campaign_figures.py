@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxopinion.campaign.advice import Advice
-from jaxopinion.campaign.result import Fit
+from jaxopinion.advising.advice import Advice
 from jaxopinion.errors import InputError
+from jaxopinion.fitting.result import Fit
 from jaxopinion.reporting.other_figures import draw_intervals, intervals_height
 from jaxopinion.reporting.style import COLOURS, label_of, legend_below, panels, plain
 

@@ -7,10 +7,10 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxopinion.campaign.advice import Advice
-from jaxopinion.campaign.log import Log
-from jaxopinion.campaign.result import Fit
+from jaxopinion.advising.advice import Advice
 from jaxopinion.errors import InputError
+from jaxopinion.fitting.log import Log
+from jaxopinion.fitting.result import Fit
 from jaxopinion.graphs.names import names_behind
 from jaxopinion.graphs.network import Network
 from jaxopinion.limits import check_memory

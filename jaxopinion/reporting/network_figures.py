@@ -14,7 +14,7 @@ from jaxopinion.model.scale import Scale
 from jaxopinion.reporting.style import legend_below, panels, plain
 
 if TYPE_CHECKING:
-    from jaxopinion.campaign.advice import Advice
+    from jaxopinion.advising.advice import Advice
 
 LEGIBLE_AGENTS, LEGIBLE_EDGES = 600, 10_000
 _ALL_NAMED, _NAMED_AGENTS, _MOST_ARROWS = 40, 8, 300

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxopinion.io.saving import csv_bytes, locked, write_whole, writing_to
+from jaxopinion.io.writing.saving import csv_bytes, locked, write_whole, writing_to
 from jaxopinion.reporting.comparison import Comparison, compare, describe
 from jaxopinion.reporting.costs import differ
 from jaxopinion.reporting.curve_figures import CURVE_FIGURES

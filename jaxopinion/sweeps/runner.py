@@ -12,8 +12,8 @@ import jax
 import pyarrow as pa
 
 from jaxopinion.errors import Doubt, InputError, count_of, some_of
-from jaxopinion.io.cache import cache_folder
 from jaxopinion.limits import check_memory
+from jaxopinion.sweeps.cache import cache_folder
 from jaxopinion.sweeps.computing.compiler import Compiler
 from jaxopinion.sweeps.computing.program_cache import program_cache
 from jaxopinion.sweeps.executors.local import run_locally

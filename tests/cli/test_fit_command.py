@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from campaign.made_up_logs import made_up
+from fitting.made_up_logs import made_up
 from numpy.testing import assert_allclose
 
 import jaxopinion as jo

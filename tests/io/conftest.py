@@ -1,6 +1,6 @@
 import pytest
 
-from jaxopinion.io.networks import load_network
+from jaxopinion.io.networks.load import load_network
 
 
 @pytest.fixture

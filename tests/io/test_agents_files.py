@@ -1,7 +1,7 @@
 import pytest
 
 from jaxopinion.errors import InputError
-from jaxopinion.io.agents import match_agents, read_agents
+from jaxopinion.io.surveys.agents import match_agents, read_agents
 from jaxopinion.model.scale import Scale
 
 from .network_samples import SAVINGS, noted

@@ -7,8 +7,8 @@ import pytest
 import scipy.io
 
 from jaxopinion.errors import InputError, InputWarning
-from jaxopinion.io.agents import match_agents, read_agents
-from jaxopinion.io.networks import load_network
+from jaxopinion.io.networks.load import load_network
+from jaxopinion.io.surveys.agents import match_agents, read_agents
 
 from .network_samples import noted, ties, workbook, written, zipped
 

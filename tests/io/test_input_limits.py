@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 
 from jaxopinion.errors import InputError
-from jaxopinion.io import archives
+from jaxopinion.io.tables import archives
 
 from .network_samples import written, zipped
 

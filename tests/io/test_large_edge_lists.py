@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jaxopinion.errors import InputError
-from jaxopinion.io.formats import large_edge_list, tabular
+from jaxopinion.io.networks.formats import large_edge_list, tabular
 
 PAIRS = np.random.default_rng(0).integers(400, size=(3500, 2)).tolist()
 

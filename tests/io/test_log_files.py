@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from jaxopinion.campaign.log import Log
 from jaxopinion.errors import InputError
-from jaxopinion.io.logs import read_log, write_log
+from jaxopinion.fitting.log import Log
+from jaxopinion.io.surveys.logs import read_log, write_log
 from jaxopinion.model.scale import Scale
 
 from .network_samples import SAVINGS, noted

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import jaxopinion as jo
-from jaxopinion.io.agents import read_agents
+from jaxopinion.io.surveys.agents import read_agents
 
 OPINIONS = [[0.1, 0.2], [0.3, np.nan], [0.5, 0.6]]
 EFFORT = [[1, 0], [0, 1]]

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from jaxopinion.errors import InputError
-from jaxopinion.io.agents import read_agents
-from jaxopinion.io.logs import read_log
+from jaxopinion.io.surveys.agents import read_agents
+from jaxopinion.io.surveys.logs import read_log
 
 from .network_samples import FORMATS, WRAPPERS, delimited, random_matrix
 

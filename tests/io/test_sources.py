@@ -9,8 +9,8 @@ import pytest
 import scipy.sparse
 
 from jaxopinion.errors import InputError
-from jaxopinion.io.named import named_network
-from jaxopinion.io.networks import apply_options, load_network
+from jaxopinion.io.networks.load import apply_options, load_network
+from jaxopinion.io.networks.named import named_network
 
 from .network_samples import ties
 
@@ -32,8 +32,8 @@ def test_named_networks_equal_those_of_networkx(name, graph):
 def test_a_cached_name_needs_no_heavy_import(tmp_path):
     named_network("karate", tmp_path)
     script = (
-        "import sys, pathlib, jaxopinion.io.agents, jaxopinion.io.logs\n"
-        "from jaxopinion.io.networks import load_network, named_network\n"
+        "import sys, pathlib, jaxopinion.io.surveys.agents, jaxopinion.io.surveys.logs\n"
+        "from jaxopinion.io.networks.load import load_network, named_network\n"
         "heavy = {'jax', 'scipy', 'networkx', 'pyarrow', 'pandas', 'openpyxl'}\n"
         "network = load_network(named_network('karate', pathlib.Path(sys.argv[1])))\n"
         "print(network.edges, *heavy & set(sys.modules))\n"

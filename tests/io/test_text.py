@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxopinion.errors import InputError
-from jaxopinion.io.spreadsheet import escape, unescape, write_csv
-from jaxopinion.io.text import read_text
+from jaxopinion.io.tables.text import read_text
+from jaxopinion.io.writing.spreadsheet import escape, unescape, write_csv
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxopinion as jo
-from jaxopinion.io.generators import parse_generator
+from jaxopinion.io.networks.generators import parse_generator
 from jaxopinion.mixing.influence import characterise
 from jaxopinion.model.distributions import parse_distribution
 from jaxopinion.numerics.randomness import _scramble, uniforms

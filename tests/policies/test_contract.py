@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxopinion as jo
-from jaxopinion.policies import BUILT_IN, build_policy
+from jaxopinion.simulation.by_name import BUILT_IN, build_policy
 
 import reference
 from support import QUICK, random_adjacency

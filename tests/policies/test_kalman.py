@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxopinion as jo
-from jaxopinion.campaign.advising.posterior import PapersKalman
+from jaxopinion.advising.draws import PapersKalman
 from jaxopinion.estimators.filtering.joint import whitener
 
 import reference

@@ -10,7 +10,7 @@ import jax
 import pytest
 
 import jaxopinion as jo
-from jaxopinion.policies import BUILT_IN, WORLDS
+from jaxopinion.simulation.by_name import BUILT_IN, WORLDS
 from jaxopinion.sweeps.computing import programs
 from jaxopinion.sweeps.computing.blocks import Shapes
 from jaxopinion.sweeps.computing.compiler import Compiler

@@ -11,7 +11,7 @@ import jax
 import pytest
 
 import jaxopinion as jo
-from jaxopinion.io import cache
+from jaxopinion.sweeps import cache
 from jaxopinion.sweeps.computing import compiler, program_cache
 
 from support import COMMAND, assert_same_rows, compilations
@@ -92,7 +92,7 @@ def test_a_command_traces_only_after_a_change_to_our_code_or_the_flags(folder):
 
 def test_source_edited_under_a_running_process_is_not_trusted(folder, monkeypatch):
     assert program_cache.ProgramCache(folder, by_source=True).trusts_source
-    monkeypatch.setattr("jaxopinion.io.installed.LOADED_AT", 0)
+    monkeypatch.setattr("jaxopinion.sweeps.identity.installed.LOADED_AT", 0)
     assert not program_cache.ProgramCache(folder, by_source=True).trusts_source
 
 

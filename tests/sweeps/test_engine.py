@@ -13,7 +13,7 @@ import pytest
 import jaxopinion as jo
 from jaxopinion.numerics.builds import Build
 from jaxopinion.numerics.randomness import uniforms
-from jaxopinion.policies import build_policy
+from jaxopinion.simulation.by_name import build_policy
 from jaxopinion.sweeps.computing import compiler, one_kernel
 from jaxopinion.sweeps.computing.blocks import Shapes
 from jaxopinion.sweeps.planning.ensembles import size_class

@@ -79,7 +79,7 @@ def test_a_lock_left_where_there_is_no_flock_is_named(cli, code, monkeypatch):
         raise OSError(code, "No locks here")
 
     monkeypatch.setattr(fcntl, "flock", unsupported)
-    monkeypatch.setattr("jaxopinion.io.saving._PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr("jaxopinion.io.writing.saving._PATIENCE_SECONDS", 0.1)
     Path("study.toml").write_text(f'{SPEC}[[policy]]\ncontroller = "none"\n')
     command = "sweep study.toml --no-report --out out"
     cli(command)

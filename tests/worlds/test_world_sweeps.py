@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxopinion as jo
-from jaxopinion.policies import WORLDS, build_policy, build_world, find_class, settings_of
+from jaxopinion.simulation.by_name import WORLDS, build_policy, build_world, find_class, settings_of
 
 from support import assert_same_rows
 

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxopinion as jo
-from jaxopinion.policies import BUILT_IN, WORLDS, build_policy
+from jaxopinion.simulation.by_name import BUILT_IN, WORLDS, build_policy
 from jaxopinion.worlds.scene import Stream, pair_chance, stream_key
 
 from . import reference_worlds as plain

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxopinion.mixing.undefined import UndefinedMixing
 from jaxopinion.model.status import NO_MIXING
-from jaxopinion.policies import settings_of
+from jaxopinion.simulation.by_name import settings_of
 from jaxopinion.sweeps.computing.blocks import Shape
 from jaxopinion.sweeps.computing.instances import Instances
 from jaxopinion.sweeps.computing.programs import Block, Inputs, Numbers, Recipe

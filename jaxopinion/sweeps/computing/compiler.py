@@ -13,7 +13,7 @@ from jaxopinion.model.settings import is_built_in
 from jaxopinion.numerics.builds import Build, cpu_options
 from jaxopinion.numerics.compiling import with_known_options
 from jaxopinion.numerics.tiling import is_tiled
-from jaxopinion.policies import blaming_users_code
+from jaxopinion.simulation.by_name import blaming_users_code
 from jaxopinion.sweeps.computing import programs
 from jaxopinion.sweeps.computing.one_kernel import can_be_one_kernel
 from jaxopinion.sweeps.computing.program_cache import ProgramCache

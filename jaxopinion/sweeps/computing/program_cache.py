@@ -15,8 +15,8 @@ import jax
 import jaxlib.utils
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
-from jaxopinion.io.cache import processor, read_entry, write_entry
-from jaxopinion.io.installed import source_digest, source_is_as_loaded
+from jaxopinion.sweeps.cache import processor, read_entry, write_entry
+from jaxopinion.sweeps.identity.installed import source_digest, source_is_as_loaded
 from jaxopinion.version import versions
 
 _silencing = threading.Lock()

@@ -10,8 +10,8 @@ from jax import Array, lax
 
 from jaxopinion.model.problem import Terms
 from jaxopinion.model.rules import Rules
-from jaxopinion.policies import Policy
-from jaxopinion.simulation import Planner, make_planner, play
+from jaxopinion.simulation.by_name import Policy
+from jaxopinion.simulation.loop import Planner, make_planner, play
 from jaxopinion.sweeps.computing.blocks import Shape
 from jaxopinion.sweeps.computing.instances import Agents
 from jaxopinion.sweeps.computing.one_kernel import as_one_kernel

@@ -10,10 +10,10 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from jaxopinion.errors import InputError, RunError
-from jaxopinion.io.installed import source_digest
-from jaxopinion.io.own_code import sources_of
 from jaxopinion.sweeps.executors.local import Keep, keep_bundle, seeds_of
 from jaxopinion.sweeps.executors.worker import JOBS_FROM_HERE, Job
+from jaxopinion.sweeps.identity.installed import source_digest
+from jaxopinion.sweeps.identity.own_code import sources_of
 from jaxopinion.sweeps.planning.chunks import Chunk, Part, bundles
 from jaxopinion.sweeps.planning.plan import Plan
 from jaxopinion.sweeps.storage.tables import Tabulator
@@ -61,7 +61,7 @@ def _task() -> Callable[..., Any]:
         number, digest = "missing", None
         with suppress(ImportError):
             number = import_module("jaxopinion").__version__
-            digest = import_module("jaxopinion.io.installed").source_digest()
+            digest = import_module("jaxopinion.sweeps.identity.installed").source_digest()
         if (number, digest) != wanted:
             other = " with other code" if number == wanted[0] else ""
             return f"The worker {get_worker().address} has jaxopinion {number}{other}"

@@ -15,13 +15,13 @@ import jax
 import pyarrow as pa
 
 from jaxopinion.errors import InputError
-from jaxopinion.io.cache import cache_folder
-from jaxopinion.io.own_code import Sources
 from jaxopinion.limits import memory_bytes
+from jaxopinion.sweeps.cache import cache_folder
 from jaxopinion.sweeps.computing.compiler import Compiler
 from jaxopinion.sweeps.computing.engine import Engine
 from jaxopinion.sweeps.computing.program_cache import program_cache
 from jaxopinion.sweeps.executors.local import blas, bytes_per_thread
+from jaxopinion.sweeps.identity.own_code import Sources
 from jaxopinion.sweeps.watching import Watcher
 
 # Dask pauses a worker at 0.8 of its limit.

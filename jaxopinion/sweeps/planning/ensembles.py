@@ -13,10 +13,10 @@ import numpy as np
 from jaxopinion.errors import Doubt, InputError, located, suggest, warn_of_doubts
 from jaxopinion.graphs.network import Network
 from jaxopinion.graphs.structure import check_mixing_exists
-from jaxopinion.io.agents import match_agents, read_agents
-from jaxopinion.io.generators import Generator, parameters_of, parse_generator
-from jaxopinion.io.named import named_network
-from jaxopinion.io.networks import NAMED, load_network
+from jaxopinion.io.networks.generators import Generator, parameters_of, parse_generator
+from jaxopinion.io.networks.load import NAMED, load_network
+from jaxopinion.io.networks.named import named_network
+from jaxopinion.io.surveys.agents import match_agents, read_agents
 from jaxopinion.limits import check_limit
 from jaxopinion.mixing.distrust import Distrust, distrust_of, positive_part
 from jaxopinion.model.distributions import DEFAULTS, RULES, TRAITS, Distribution, parse_distribution

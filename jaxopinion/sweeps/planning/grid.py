@@ -10,8 +10,6 @@ from typing import Any
 import numpy as np
 
 from jaxopinion.errors import InputError, located, some_of
-from jaxopinion.footprint import cure_for
-from jaxopinion.io.own_code import file_hashes, fingerprint
 from jaxopinion.limits import check_limit, check_memory
 from jaxopinion.model.distributions import RULES, Distribution, check_trait
 from jaxopinion.model.problem import (
@@ -24,12 +22,14 @@ from jaxopinion.model.problem import (
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.model.settings import kind_of
 from jaxopinion.numerics.randomness import check_seed
-from jaxopinion.policies import (
+from jaxopinion.simulation.by_name import (
     BUILT_IN,
     check_keys,
     read_setting,
     settings_of,
 )
+from jaxopinion.simulation.footprint import cure_for
+from jaxopinion.sweeps.identity.own_code import file_hashes, fingerprint
 from jaxopinion.sweeps.planning.ensembles import (
     Ensemble,
     pad_to_classes,

@@ -12,7 +12,7 @@ from jaxopinion.controllers.protocol import Controller
 from jaxopinion.estimators.protocol import Estimator
 from jaxopinion.model.settings import Settings
 from jaxopinion.model.traits import has_names
-from jaxopinion.policies import BUILT_IN, WORLDS, built_in_name
+from jaxopinion.simulation.by_name import BUILT_IN, WORLDS, built_in_name
 
 # A user's own classes, by the name that stands for each in the rows.
 Classes = dict[str, type]

@@ -8,15 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from jaxopinion.controllers.protocol import Controller
-from jaxopinion.footprint import run_bytes, tie_bytes
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.settings import Settings, is_built_in
-from jaxopinion.needs import needs_v
-from jaxopinion.policies import (
+from jaxopinion.simulation.by_name import (
     Policy,
     build_policy,
     build_world,
 )
+from jaxopinion.simulation.footprint import run_bytes, tie_bytes
+from jaxopinion.simulation.needs import needs_v
 from jaxopinion.sweeps.planning.costs import run_seconds
 from jaxopinion.sweeps.planning.ensembles import Ensemble
 from jaxopinion.worlds.protocol import World

@@ -12,10 +12,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from jaxopinion.errors import InputError, suggest
-from jaxopinion.io.own_code import import_afresh
-from jaxopinion.io.text import read_text
+from jaxopinion.io.tables.text import read_text
 from jaxopinion.limits import check_limit
-from jaxopinion.policies import find_class
+from jaxopinion.simulation.by_name import find_class
+from jaxopinion.sweeps.identity.own_code import import_afresh
 from jaxopinion.sweeps.planning.objects import Classes, without_objects
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]

@@ -9,7 +9,7 @@ from typing import Any
 from jaxopinion.errors import InputError, located
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.settings import kind_of
-from jaxopinion.policies import check_keys, read_setting, settings_of, split_world
+from jaxopinion.simulation.by_name import check_keys, read_setting, settings_of, split_world
 from jaxopinion.sweeps.planning.spec import Spec, axis, misplaced
 from jaxopinion.sweeps.storage.columns import FIXED_COLUMNS, WORLD_COLUMNS
 from jaxopinion.worlds.protocol import IDLE

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxopinion.errors import InputError
-from jaxopinion.io.saving import locked, make_folder, write_whole, writing_to
+from jaxopinion.io.writing.saving import locked, make_folder, write_whole, writing_to
 from jaxopinion.sweeps.storage.chunk_files import chunk_files, file_name, sift
 from jaxopinion.sweeps.storage.columns import CURVES, MEASURES
 from jaxopinion.sweeps.storage.manifest import Manifest, check_continues, read_manifest

@@ -1,0 +1,94 @@
+"""Draws of what a log leaves unknown: opinions, susceptibilities and the kind of world."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from scipy.special import ndtr, ndtri
+
+from jaxopinion.advising.replay import Record
+from jaxopinion.estimators.filtering.forecast import Unknowns
+from jaxopinion.estimators.filtering.hypotheses import MANY, Bank
+from jaxopinion.estimators.filtering.joint import JointCovariance
+from jaxopinion.estimators.kalman import Kalman, KalmanState
+from jaxopinion.estimators.protocol import Transition
+from jaxopinion.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class PapersKalman(Kalman):
+    """Believes the paper's model, as the other estimators do."""
+
+    def hypotheses(self, size: int) -> Bank:
+        return MANY[:1]
+
+
+@jax.jit
+def filtered(kalman: Kalman, problem: Problem, record: Record) -> KalmanState:
+    reported, answered = (
+        jnp.nan_to_num(record.opinions) - problem.target,
+        ~jnp.isnan(record.opinions),
+    )
+
+    def one_round(round: Array, state: KalmanState) -> KalmanState:
+        seen = Transition(
+            reported[round - 1], record.effort[round], reported[round], 0 * reported[0]
+        )
+        state = kalman.step(state, seen, problem)
+        return kalman.survey(state, reported[round], answered[round], problem)
+
+    state = kalman.first_survey(kalman.init(problem), reported[0], answered[0], problem)
+    return lax.fori_loop(1, record.rounds + 1, one_round, state)
+
+
+def draws_from(state: KalmanState, prior: Any, count: int) -> Iterator[tuple[int, Unknowns]]:
+    """A hypothesis and its unknowns, the same ones each time. `state` is on the host."""
+    generator, weight = np.random.default_rng(0), np.exp(state.log_weight)
+    sampler = cache(lambda column: _sampler(state.covariance, column))
+    low, high = map(np.ravel, prior)
+    places = (np.arange(count) + 0.5) / count
+    for column in np.searchsorted(np.cumsum(weight) / weight.sum(), places).tolist():
+        mean = Unknowns(*(part[:, column] for part in state.mean))
+        doubt, standard = sampler(column)
+        normal = standard(generator)
+        drawn = Unknowns(*(middle + each * z for middle, each, z in zip(mean, doubt, normal)))
+        within = _within_prior(mean[1], doubt[1], normal[1], low, high)
+        yield column, drawn._replace(susceptibility=within)
+
+
+def _sampler(covariance: Any, column: int) -> tuple[Unknowns, Callable[[Any], Unknowns]]:
+    """Standard deviations, and a way to draw standard normals that are correlated as they are."""
+    if isinstance(covariance, JointCovariance):
+        opinions, cross, traits = (part[column] for part in covariance)
+        whole, cuts = np.block([[opinions, cross], [cross.T, traits]]), len(cross) * np.arange(1, 4)
+        doubt = np.sqrt(np.maximum(np.diag(whole), 1e-200))
+        values, vectors = np.linalg.eigh(np.clip(whole / np.outer(doubt, doubt), -1, 1))
+        root = vectors * np.sqrt(np.maximum(values, 0))
+        return Unknowns(*np.split(doubt, cuts)), lambda generator: Unknowns(
+            *np.split(root @ generator.standard_normal(len(root)), cuts)
+        )
+    own = (part[:, column] for part in (covariance.xx, covariance.hh, covariance.oo))
+    variances = (*own, np.diag(covariance.habits[column]))
+    doubts = Unknowns(*(np.sqrt(np.maximum(part, 1e-200)) for part in variances))
+    link = np.clip(covariance.xh[:, column] / doubts.deviation / doubts.susceptibility, -1, 1)
+
+    def standard(generator: Any) -> Unknowns:
+        x, h, *others = (generator.standard_normal(len(part)) for part in doubts)
+        return Unknowns(link * h + np.sqrt(1 - link**2) * x, h, *others)
+
+    return doubts, standard
+
+
+def _within_prior(mean: Any, doubt: Any, normal: Any, low: Any, high: Any) -> np.ndarray:
+    """The same quantile, with the filter's normal prior divided out and the uniform one put in."""
+    middle, vague = (low + high) / 2, np.maximum((high - low) ** 2 / 12, 1e-200)
+    trust = np.maximum(1 - doubt**2 / vague, 1e-6)
+    error = doubt / np.sqrt(trust)
+    fitted = np.clip(middle + (mean - middle) / trust, low - 4 * error, high + 4 * error)
+    below, above = ndtr((low - fitted) / error), ndtr((high - fitted) / error)
+    return np.clip(fitted + error * ndtri(below + ndtr(normal) * (above - below)), low, high)

@@ -1,1 +1,0 @@
-"""Working from a record of real observations."""

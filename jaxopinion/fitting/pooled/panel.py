@@ -1,0 +1,93 @@
+"""A log with what every pooled fit of it needs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from jaxopinion.fitting.ties import Ties
+
+# Errors below this share of a usual change are not told apart.
+_FINEST = 1e-4
+_MOST_LEVELS = 101
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    # (R + 1, n) and (R, n), as in a log.
+    answers: np.ndarray
+    effort: np.ndarray
+    target: np.ndarray
+    ties: Ties
+    # What the user gave, which is then not fitted.
+    openness: np.ndarray | None = None
+    noise: float | None = None
+
+    @property
+    def rounds(self) -> int:
+        return len(self.effort)
+
+    @property
+    def size(self) -> int:
+        return self.answers.shape[1]
+
+    def first(self, rounds: int) -> "Panel":
+        return replace(self, answers=self.answers[: rounds + 1], effort=self.effort[:rounds])
+
+    @cached_property
+    def usual_change(self) -> float:
+        """The unit in which a fit looks for noise, so that the scale of the survey is no matter."""
+        changes = np.diff(self.answers, axis=0)
+        changes = changes[np.abs(changes) > 0]
+        return float(np.abs(changes).mean()) if changes.size else 1e-3
+
+    @cached_property
+    def usual_push(self) -> float:
+        """The same for effort."""
+        return float(np.median(self.effort[self.effort > 0])) if self.effort.any() else 1.0
+
+    def unit_of(self, setting: str) -> float:
+        """The value at which a setting of the world is strong."""
+        return 1 / self.usual_push if setting == "fatigue" else 1.0
+
+    @cached_property
+    def step(self) -> float:
+        """The distance between the points of a scale that has only a few, or else 0."""
+        seen = self.answers[~np.isnan(self.answers)]
+        levels = np.unique(seen.round(9))
+        if not 1 < len(levels) <= min(_MOST_LEVELS, len(seen) / 2):
+            return 0.0
+        gaps = np.diff(levels)
+        steps = gaps / gaps.min()
+        even = np.abs(steps - steps.round()).max() < 0.1
+        return float(gaps.sum() / steps.round().sum()) if even else 0.0
+
+    @property
+    def least_variance(self) -> float:
+        """That of rounding."""
+        return max(self.step**2 / 12, (_FINEST * self.usual_change) ** 2)
+
+    @cached_property
+    def opening(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of the first answers in each person's part of the network."""
+        part = self.ties.part
+        opening = self.answers[np.isfinite(self.answers).any(axis=1).argmax()]
+        seen = ~np.isnan(opening)
+        count = np.bincount(part, seen)[part]
+
+        def in_part(values: np.ndarray, borrowed: float) -> np.ndarray:
+            total = np.bincount(part, np.where(seen, values, 0))[part]
+            return (total + borrowed * values[seen].mean()) / (count + borrowed)
+
+        # A small part says little of itself, and borrows from the whole.
+        mean = in_part(opening, 1.0)
+        return mean, in_part((opening - mean) ** 2, 5.0) + self.least_variance
+
+    def start(
+        self, noise_variance: float, people: np.ndarray | slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of each first opinion, given the first answer."""
+        mean, whole, answer = (part[people] for part in (*self.opening, self.answers[0]))
+        variance = np.maximum(whole - noise_variance, 0.05 * whole)
+        gain = np.isfinite(answer) * variance / (variance + noise_variance)
+        return mean + gain * np.nan_to_num(answer - mean), (1 - gain) * variance

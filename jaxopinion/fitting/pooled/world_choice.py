@@ -1,0 +1,182 @@
+"""Which world a log comes from, by forecasts of rounds that a fit did not see."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxopinion.fitting.pooled.behaviour import Behaviour
+from jaxopinion.fitting.pooled.one_world import Pooled, fit_pooled
+from jaxopinion.fitting.pooled.panel import Panel
+from jaxopinion.fitting.pooled.tracking import Traits, track
+from jaxopinion.fitting.scoring import misses, root_mean_square
+
+# A lead of this many standard errors is no luck.
+_CLEAR = 2.0
+# A gain below this share of the squared error of "nothing changes" is rounding.
+_SLIGHT = 1e-4
+# What a further setting must add to the log-likelihood, and how large it must be to matter.
+_WORTH_A_SETTING, _LEAST_SETTING = 5.0, 0.02
+_TALKS, _MOST_STEPS = ("settled", "stepwise", "bounded-confidence"), 4
+# The optional settings of a world. Each first acts in the second round.
+SETTINGS = ("openness_fade", "fade", "fatigue")
+
+
+class Candidate(NamedTuple):
+    talk: str
+    steps: int = 1
+    # The optional settings that are fitted.
+    fitted: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        steps = f" ({self.steps} steps)" if self.steps > 1 else ""
+        return " + ".join([self.talk + steps, *self.fitted])
+
+
+class Choice(NamedTuple):
+    winner: Candidate
+    # The winner, fitted to the whole log, and to the rounds that are not held out.
+    model: Pooled
+    early: Pooled
+    # The error on held-out rounds of each world that was tried, if there are any to score.
+    errors: dict[Candidate, float | None]
+
+
+class _Contest:
+    """Each candidate is fitted at most once to the early rounds, and once to all."""
+
+    def __init__(
+        self, whole: Panel, tested: Panel, held_out: int, tell: Callable[[str], None]
+    ) -> None:
+        self._whole, self._tested, self._tell = whole, tested, tell
+        self.early = tested.first(whole.rounds - held_out)
+        self._fits: dict[tuple[Candidate, bool], Pooled] = {}
+        # The misses of each forecast in the log, by the fit to the early rounds.
+        self.misses: dict[Candidate, np.ndarray] = {}
+        self._no_change = misses(tested.answers, tested.answers)
+        self.held_out = slice(self.early.rounds, None)
+
+    def fit(self, candidate: Candidate, whole: bool) -> Pooled:
+        whole = whole or self.early.rounds == self._whole.rounds
+        panel = self._whole if whole else self.early
+        if panel.rounds < 2:
+            candidate = candidate._replace(fitted=())
+        if (candidate, whole) not in self._fits:
+            self._tell(f"{'fitting' if whole else 'testing'} the world {candidate}")
+            wanted = Behaviour(candidate.talk, candidate.steps)
+            like = self._nearest(candidate, whole)
+            self._fits[candidate, whole] = fit_pooled(panel, wanted, candidate.fitted, like)
+        return self._fits[candidate, whole]
+
+    def _nearest(self, candidate: Candidate, whole: bool) -> Pooled | None:
+        """A fit to start from, which has seen no more of the log than the new one may."""
+        simpler = candidate._replace(fitted=candidate.fitted[:-1])
+        wanted = [(candidate, False), (simpler, whole), (simpler._replace(steps=1), whole)]
+        return next((self._fits[key] for key in wanted if key in self._fits), None)
+
+    def misses_of(self, candidate: Candidate) -> np.ndarray:
+        if candidate not in self.misses:
+            model = self.fit(candidate, whole=False)
+            traits = model.traits
+            if self._whole.rounds == 1:
+                # A person's own openness would fit their one change in any world.
+                traits = Traits(*(np.full_like(part, part.mean()) for part in traits))
+            forecast = track(self._tested, model.behaviour, traits).forecast
+            self.misses[candidate] = misses(self._tested.answers, forecast)
+        return self.misses[candidate]
+
+    def lead(self, challenger: Candidate, leader: Candidate, rounds: slice) -> float:
+        """The challenger's gain in squared error, in standard errors over people."""
+        old, new = (self.misses_of(one)[rounds] ** 2 for one in (leader, challenger))
+        gain = np.nansum(old - new, axis=0)
+        if abs(gain.sum()) <= _SLIGHT * np.nansum(self._no_change[rounds] ** 2):
+            return 0.0
+        return float(gain.sum() / max(np.sqrt((gain**2).sum()), 1e-300))
+
+    def better_talk(self, challenger: Candidate, leader: Candidate) -> Candidate:
+        held_out = self.lead(challenger, leader, self.held_out)
+        if abs(held_out) > _CLEAR:
+            return challenger if held_out > 0 else leader
+        # Late rounds are often too quiet to tell, and then all rounds count.
+        overall = self.lead(challenger, leader, slice(None))
+        as_simple = challenger.talk != "bounded-confidence" and challenger.steps == 1
+        wins = overall > _CLEAR or (as_simple and held_out > 0 and overall > 0)
+        return challenger if wins else leader
+
+    def better_with(self, setting: str, leader: Candidate) -> Candidate:
+        challenger = leader._replace(fitted=(*leader.fitted, setting))
+        held_out, whole = self.lead(challenger, leader, self.held_out), self.early.rounds < 2
+        if held_out < -_CLEAR / 2:
+            return leader
+        new, old = self.fit(challenger, whole), self.fit(leader, whole)
+        # Each of the two signs may be luck, so the weaker one is, the stronger the other must be.
+        needed = _WORTH_A_SETTING * (1 - max(held_out, 0) / _CLEAR)
+        likelier = new.log_likelihood - old.log_likelihood > needed
+        wins = self._matters(setting, new) and (held_out > _CLEAR or likelier)
+        return challenger if wins else leader
+
+    def _matters(self, setting: str, model: Pooled) -> bool:
+        size = getattr(model.behaviour, setting)
+        return bool(size >= _LEAST_SETTING * self._whole.unit_of(setting))
+
+    def without_idle_settings(self, leader: Candidate) -> Candidate:
+        """The whole log may undo a setting, and the world scored must be the one reported."""
+        model = self.fit(leader, whole=True)
+        kept = tuple(setting for setting in leader.fitted if self._matters(setting, model))
+        if kept == leader.fitted:
+            return leader
+        return self.without_idle_settings(leader._replace(fitted=kept))
+
+    def best_talk(self, leader: Candidate) -> Candidate:
+        if leader.talk == "signed":
+            return leader
+        rivals = [leader._replace(talk=talk, steps=1) for talk in _TALKS]
+        for rival in rivals:
+            leader = self.better_talk(rival, leader)
+        # More steps lie between one step and settled talk, and matter only where those two differ.
+        apart = np.nansum((self.misses_of(rivals[0]) - self.misses_of(rivals[1])) ** 2)
+        if leader != rivals[2] and apart > 0.02 * np.nansum(self.misses_of(leader) ** 2):
+            for steps in range(2, _MOST_STEPS + 1):
+                leader = self.better_talk(rivals[1]._replace(steps=steps), leader)
+                if leader.steps != steps:
+                    break
+        return leader
+
+    def best_settings(self, leader: Candidate) -> Candidate:
+        def likelihood_with(setting: str) -> float:
+            candidate = leader._replace(fitted=(setting,))
+            self.misses_of(candidate)
+            return self.fit(candidate, self.early.rounds < 2).log_likelihood
+
+        pushed_twice = ((self._whole.effort > 0).sum(axis=0) > 1).any()
+        settings = [
+            setting
+            for setting in SETTINGS
+            if (setting != "fatigue" or pushed_twice) and self._whole.rounds > 1
+        ]
+        # One setting can pass for another, so the best goes first.
+        settings.sort(key=likelihood_with, reverse=True)
+        if len(settings) > 1:
+            first, second = (leader._replace(fitted=(setting,)) for setting in settings[:2])
+            behind = (
+                likelihood_with(settings[0]) - likelihood_with(settings[1])
+            ) / _WORTH_A_SETTING
+            if self.lead(second, first, self.held_out) > _CLEAR * min(behind, 1):
+                settings[:2] = settings[1::-1]
+        for setting in settings:
+            leader = self.better_with(setting, leader)
+        return leader
+
+
+def choose_world(whole: Panel, tested: Panel, held_out: int, tell: Callable[[str], None]) -> Choice:
+    """`tested` is the same log, with ties that owe nothing to its held-out rounds."""
+    contest = _Contest(whole, tested, held_out, tell)
+    leader = Candidate("signed" if whole.ties.has_distrust else "settled")
+    leader = contest.best_settings(contest.best_talk(leader))
+    if leader.fitted:
+        leader = contest.without_idle_settings(contest.best_talk(leader))
+    contest.misses_of(leader)
+    errors = {
+        one: root_mean_square(missed[contest.held_out]) for one, missed in contest.misses.items()
+    }
+    return Choice(leader, contest.fit(leader, whole=True), contest.fit(leader, whole=False), errors)

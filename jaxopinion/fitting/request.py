@@ -1,0 +1,229 @@
+"""Fit the model to a log: check the request, pick the method, and warn of what is doubtful."""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from jaxopinion.errors import InputError
+from jaxopinion.fitting.groups import Complete, for_each_group, members_of
+from jaxopinion.fitting.log import Log
+from jaxopinion.fitting.pooled.method import fit_together
+from jaxopinion.fitting.pooled.one_world import bytes_needed
+from jaxopinion.fitting.result import Fit
+from jaxopinion.fitting.scoring import held_out_rounds
+from jaxopinion.fitting.separate.graph_fit import fit_graph
+from jaxopinion.fitting.separate.method import fit_separately
+from jaxopinion.fitting.ties import ListedTies, Ties
+from jaxopinion.graphs.network import Network
+from jaxopinion.graphs.structure import check_mixing_exists
+from jaxopinion.limits import check_memory, limit
+from jaxopinion.model.problem import check_number
+from jaxopinion.model.scale import UNIT, Scale
+from jaxopinion.model.traits import in_order, read_target, read_values
+
+__all__ = ["Fit", "fit"]
+
+# A model must beat "nothing changes" by more than rounding and luck.
+_USEFUL = 0.98
+# A learned graph is pooled on if it has ties for this share of the agents.
+_ENOUGH_LEARNED = 0.8
+# Answers are lopsided if their range is this many times that of the middle 80%.
+_LOPSIDED = 30
+# With fewer changes of answer, people's own traits explain the noise away.
+_FEWEST_CHANGES = 20
+
+
+def fit(
+    log: Log,
+    network: Network | Complete | str | None = None,
+    *,
+    openness: Any = None,
+    target: Any = 1.0,
+    noise: float | None = None,
+    pool: bool | None = None,
+    scale: Scale = UNIT,
+    progress: Callable[[str], None] | None = None,
+) -> Fit:
+    """Susceptibilities with 95% intervals; also openness and the network, unless given.
+
+    The log is matched to the network by name. With "complete", everyone hears everyone in their
+    group. `openness` and `target` are numbers, values by name, or arrays in the network's order
+    (else the log's). Without `noise`, the residuals give it. `pool` draws people from a fitted
+    population and chooses the world; it is the default for a log with no effort. `scale` is only
+    for the numbers in warnings, and `progress` is told of each stage.
+    """
+    agents, size, back = log.agents, len(log.agents), np.arange(len(log.agents))
+    log = replace(log, opinions=np.asarray(log.opinions), effort=np.asarray(log.effort))
+    pool = not log.effort.any() if pool is None else pool
+    graph = _graph_for(log, network, pool)
+    if isinstance(graph, Network):
+        log, back = log._arranged(graph.agents)
+    _check(log, graph, noise, pool)
+    target = read_target(in_order("target", target, log.agents), size)
+    if openness is not None:
+        openness = read_values("openness", in_order("openness", openness, log.agents), size)
+        if isinstance(graph, Network) and not _has_distrust(graph):
+            check_mixing_exists(graph, openness)
+    given = (target, openness, noise, progress or (lambda _: None))
+    if pool:
+        fitted = _pooled(log, graph, *given)
+        if noise is None:
+            fitted = replace(fitted, warnings=(*_few_changes(log), *fitted.warnings))
+    else:
+        assert not isinstance(graph, Complete)
+        fitted = _separate(log, graph, scale, *given)
+    per_agent = {
+        item.name: value[back]
+        for item in fields(fitted)
+        if isinstance(value := getattr(fitted, item.name), np.ndarray)
+    }
+    warnings = (*_held_out_warnings(fitted, scale), *fitted.warnings, *_lopsided(log, scale))
+    return replace(fitted, agents=agents, warnings=warnings, **per_agent)  # type: ignore[arg-type]
+
+
+def _graph_for(log: Log, network: Any, pool: bool) -> Network | Complete | None:
+    if isinstance(network, str) and network == "complete":
+        network = Complete()
+    if isinstance(network, Complete):
+        return network if pool else network.network(log)
+    if isinstance(network, Network):
+        return for_each_group(network, log)
+    if network is not None:
+        raise InputError(
+            f'{network!r} is not a network. Give the result of load_network, or "complete".'
+        )
+    return None
+
+
+def _has_distrust(network: Network | Complete | None) -> bool:
+    return isinstance(network, Network) and bool((network.weight < 0).any())
+
+
+def _separate(log: Log, network: Network | None, scale: Scale, *given: Any) -> Fit:
+    (fitted, raw), noise, warnings = fit_separately(log, network, *given), given[2], []
+    if noise is not None and raw.noise_measured:
+        warnings.append(
+            f"The residuals show a noise of {scale.width * raw.noise:.2g}, above the "
+            f"{scale.width * noise:g} given. The intervals use the larger."
+        )
+    if np.isnan(raw.quantile):
+        warnings.append("The log is too short to measure the noise. Give --noise for intervals.")
+    return replace(fitted, warnings=tuple(warnings))
+
+
+def _pooled(log: Log, network: Network | Complete | None, *given: Any) -> Fit:
+    ties: Ties
+    if network is not None:
+        ties = network.ties(log) if isinstance(network, Complete) else ListedTies(network)
+        fitted = fit_together(log, ties, ties, *given)
+        return replace(fitted, warnings=_nobody_heard(ties))
+    early = log.first(log.rounds - held_out_rounds(log.rounds))
+    if (learned := _learned(log, *given)) and (tested := _learned(early, *given)):
+        fitted = fit_together(log, ListedTies(learned), ListedTies(tested), *given)
+        warning = "Pooled intervals take the learned ties as right. Those of --no-pool do not."
+        return replace(fitted, network=learned, warnings=(warning,))
+    ties, none = Complete().ties(log), np.zeros(0, int)
+    warning = (
+        "The log does not show who listens to whom, so everyone is taken to hear everyone"
+        f"{' in their group' if log.groups else ''}. Give the ties with --network, or confirm "
+        "this with --network complete."
+    )
+    empty = Network(len(log.agents), none, none, np.zeros(0), True, log.agents)
+    return replace(fit_together(log, ties, ties, *given), network=empty, warnings=(warning,))
+
+
+def _learned(log: Log, target: Any, openness: Any, noise: Any, tell: Any) -> Network | None:
+    """The graph, if the log shows it."""
+    largest = max(map(len, members_of(log)))
+    if log.rounds <= largest or largest > limit("fitted_nodes"):
+        return None
+    found = fit_graph(log, target, openness, noise, lambda at: tell(f"learning the graph, {at}"))
+    assert found.network is not None
+    enough = len(np.unique(found.network.listener)) >= _ENOUGH_LEARNED * len(log.agents)
+    return found.network if enough else None
+
+
+def _nobody_heard(ties: Ties) -> tuple[str, ...]:
+    if ties.reach.any():
+        return ()
+    return (
+        "Nobody has a tie to anyone else, so the log says nothing of openness. Check --network and "
+        "--group.",
+    )
+
+
+def _few_changes(log: Log) -> tuple[str, ...]:
+    answered = ~np.isnan(log.opinions)
+    if answered.sum() - answered.any(axis=0).sum() >= _FEWEST_CHANGES:
+        return ()
+    return (
+        "The log has too few answers to measure the noise well, so the intervals may be too "
+        "narrow. Give --noise.",
+    )
+
+
+def _held_out_warnings(fitted: Fit, scale: Scale) -> list[str]:
+    model, no_change = fitted.held_out_error, fitted.no_change_error
+    if model is None or no_change is None:
+        if fitted.held_out_rounds:
+            return [
+                "Nobody answered two surveys in a row at the log's end, so the fit is untested."
+            ]
+        return ["The log is too short to test the fit on held-out rounds."]
+    if model < _USEFUL * no_change:
+        return []
+    return [
+        'On held-out rounds the fitted model does no better than "nothing changes" '
+        f"({scale.width * model:.3g} against {scale.width * no_change:.3g}). Do not steer by it."
+    ]
+
+
+def _lopsided(log: Log, scale: Scale) -> list[str]:
+    seen = log.opinions[0][~np.isnan(log.opinions[0])]
+    if len(seen) < 20:
+        return []
+    least, low, high, most = scale.from_unit(np.quantile(seen, [0, 0.1, 0.9, 1]))
+    if not 0 < _LOPSIDED * (high - low) < most - least:
+        return []
+    return [
+        f"Most first answers lie between {low:g} and {high:g}, but they run from {least:g} to "
+        f"{most:g}, so a few of them decide every mean and error. If they are guesses of a "
+        "quantity, fit their logarithms."
+    ]
+
+
+def _check(log: Log, network: Network | Complete | None, noise: float | None, pool: bool) -> None:
+    size = len(log.agents)
+    if noise is not None:
+        check_number("noise", noise, 0)
+    if not log.rounds:
+        raise InputError(
+            f"{log.source} has one round, which shows no change. Fit needs two or more."
+        )
+    if _has_distrust(network) and not pool:
+        raise InputError(
+            f"{log.source}: the network has edges with a negative weight, and only a pooled fit "
+            "has distrust. Pass --pool, or --negative drop to leave them out."
+        )
+    if pool:
+        if np.isnan(log.opinions).all():
+            raise InputError(f"{log.source} has no opinion at all. Check its opinion column.")
+        needed = bytes_needed(size, log.rounds, bool(log.effort.any()))
+        check_memory(needed, f"Fitting {log.source}", "Fit fewer agents or rounds.")
+    elif network is not None:
+        check_memory(600 * size * log.rounds, f"Fitting {log.source}", "Fit fewer rounds.")
+    else:
+        _check_learnable(log, max(map(len, members_of(log))))
+
+
+def _check_learnable(log: Log, size: int) -> None:
+    work, cure = f"{log.source}: learning the graph of {size:,} agents", "Give it with --network."
+    needed = 8 * size * (4 * size + 4 * log.rounds)
+    check_memory(needed, work, cure)
+    if size > limit("fitted_nodes"):
+        raise InputError(
+            f"{work} ({needed / 2**30:,.2f} GiB, and time that grows as n⁴) is past the limit of "
+            f"{limit('fitted_nodes'):,} (JAXOPINION_MAX_FITTED_NODES). {cure}"
+        )

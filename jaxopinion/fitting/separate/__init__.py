@@ -1,0 +1,1 @@
+"""The fit of each agent alone, and of the graph."""

@@ -1,0 +1,1 @@
+"""Networks from files, objects, generators and names."""

@@ -1,0 +1,333 @@
+"""Which row of an edge list is its header, and which column is which."""
+
+import re
+from dataclasses import dataclass
+
+from jaxopinion.errors import Doubt, InputError, count_of
+from jaxopinion.io.networks.formats.ends import counts_rows, doubt_columns, names_stand_in
+from jaxopinion.io.networks.review import DATE
+from jaxopinion.io.tables.numbers import TRUTH, is_missing, is_number, parse_number
+from jaxopinion.io.tables.table import SAMPLE_ROWS, TITLE_ROWS, Table, header_key
+from jaxopinion.io.tables.text import excerpt
+
+ENDS = (
+    ("source", "target"),
+    ("from", "to"),
+    ("listener", "speaker"),
+    ("ego", "alter"),
+    ("src", "dst"),
+    ("src", "dest"),
+    ("src", "trg"),
+    ("src", "tgt"),
+    ("source", "destination"),
+    ("origin", "destination"),
+    ("sender", "receiver"),
+    ("sender", "recipient"),
+    ("follower", "followee"),
+    ("follower", "followed"),
+    ("follower", "following"),
+    ("nominator", "nominee"),
+    ("respondent", "friend"),
+    ("user", "friend"),
+    ("person", "friend"),
+    ("actor", "partner"),
+    ("start", "end"),
+    ("tail", "head"),
+)
+FILLER = re.compile(r"(node|vertex|user|agent)?(id|name)?$|^(node|id)(?=.)")
+WEIGHTS = ("weight", "weights", "w", "value", "strength", "count", "rating", "score", "tie")
+NOT_AN_END = ("weight", "opinion", "openness", "susceptibility", "effort", "round", "time")
+NOT_WEIGHT = re.compile(
+    r"time|date|year|month|wave|round|layer|type|label|index|unnamed|^(t|ts|day|key|row|)$|id$"
+)
+DIRECTIONS = frozenset({"directed", "undirected", "mutual"})
+
+
+@dataclass(frozen=True)
+class Layout:
+    source: int
+    target: int
+    weight: int | None
+    # Gephi's column that calls each edge Directed or Undirected.
+    direction: int | None
+    width: int
+
+
+def named_ends(cells: list[str]) -> tuple[int, int] | None:
+    keys = [FILLER.sub("", key) or key for key in map(header_key, cells)]
+    for source, target in ENDS:
+        if source in keys and target in keys:
+            return keys.index(source), keys.index(target)
+    return None
+
+
+def find_named_header(table: Table) -> bool:
+    """Take the header, if one has the usual names for the two ends or the names a user gave."""
+    options = table.options
+    given = {header_key(name) for name in options.columns.values() if not name.isdigit()}
+    given.discard("none")
+
+    def recognise(cells: list[str]) -> bool:
+        if given and given <= set(map(header_key, cells)):
+            return True
+        ends = named_ends(cells)
+        if ends is None:
+            return False
+        # Agents may really be called "start" and "end": then they turn up in other rows.
+        names = {cells[end] for end in ends}
+        rows = table.rows[:SAMPLE_ROWS]
+        below = rows[rows.index(cells) :] if cells in rows else rows
+        recurs = any(names.intersection(row) for row in below if row != cells)
+        return not recurs
+
+    return options.header is not False and table.find_header(recognise)
+
+
+def find_layout(table: Table) -> Layout:
+    if table.header is None:
+        _find_other_header(table)
+    sample = table.rows[:SAMPLE_ROWS]
+    width = max(max(k for k, cell in enumerate(row, 1) if cell) for row in sample)
+    width = len(table.header) if table.header else width
+    if width < 2:
+        raise InputError(
+            f"{table.at(0)}: {excerpt(sample[0][0])} is one cell, and an edge needs two names. "
+            "Name the separator with --delimiter, or the kind of file with --format."
+        )
+    source, target = _ends(table, width)
+    others = [k for k in range(width) if k not in (source, target)]
+    direction = next(
+        (k for k in others if {c.lower() for c in table.column(k, SAMPLE_ROWS)} <= DIRECTIONS), None
+    )
+    others = [k for k in others if k != direction and any(table.column(k, SAMPLE_ROWS))]
+    weight = table.position("weight", WEIGHTS)
+    if "weight" not in table.options.columns and weight in (None, source, target):
+        weight = _guess_weight(
+            table,
+            [
+                k
+                for k in others
+                if k > max(source, target) or (table.header and not counts_rows(table, k, 2))
+            ],
+        )
+    table.check_solved(None if weight is None else (source, target, weight))
+    doubt_columns(table, source, target, weight, others, named=bool(named_ends(table.header or [])))
+    table.check_distinct({"source": source, "target": target, "weight": weight})
+    if ignored := [table.title(k) for k in others if k != weight]:
+        table.notes.append(f"Ignored {count_of(len(ignored), 'column')}: {', '.join(ignored[:8])}.")
+    return Layout(source, target, weight, direction, width)
+
+
+def _find_other_header(table: Table) -> None:
+    """Skip titles, and take a header whose names are not the usual ones."""
+    rows = table.rows[: SAMPLE_ROWS // 2]
+    body = rows[min(TITLE_ROWS, len(rows) // 2) :]
+    width = max(map(len, body))
+    numeric = [
+        all(is_number(row[k]) or DATE.match(row[k]) for row in body if k < len(row) and row[k])
+        and any(k < len(row) and row[k] for row in body)
+        for k in range(min(width, 8))
+    ]
+    names = {cell for row in body for cell in row[:2]}
+
+    def is_text(row: list[str], k: int) -> bool:
+        return k < len(row) and not (is_number(row[k]) or is_missing(row[k]) or DATE.match(row[k]))
+
+    def heads_numbers(row: list[str]) -> bool:
+        if any(is_number(cell) or DATE.match(cell) for cell in row[:2]) or names.intersection(
+            row[:2]
+        ):
+            return False
+        return any(is_text(row, k) for k, number in enumerate(numeric) if number)
+
+    def is_title(row: list[str]) -> bool:
+        words = " ".join(row).replace(",", " ").replace(";", " ").split()
+        if len(words) > 1 and all(map(is_number, words[:2])):
+            return False  # An edge with the wrong delimiter, which must be reported.
+        filled = sum(map(bool, row))
+        misfit = filled > width or len(row) < min(map(len, body))
+        prose = misfit and is_text(row, 0) and not names.intersection(row[:2])
+        return (filled == 1 and (len(row) == 1 or row[0] not in names)) or prose
+
+    above = 0
+    while above < len(rows) - len(body) and (is_title(rows[above]) or heads_numbers(rows[above])):
+        above += 1
+    choice = table.options.header
+    last = rows[above - 1] if above else []
+    # R writes a header that is one cell short, above row names.
+    short = len(last) == width - 1 > 1 and table.has_row_names(last, table.rows[above:])
+    by_r = short and (table.quoted or all(re.fullmatch(r"[VX]\d+", cell) for cell in last))
+    if short and (choice or (by_r and choice is None)):
+        table.take_header(above - 1)
+    elif above and not is_title(last) and choice is False:
+        table.skip_titles(above - 1)
+    elif above and not is_title(last) and len(last) >= width - 1:
+        table.take_header(above - 1)
+        table.notes.append(
+            f"Read {excerpt(' '.join(last))} as a header; pass --no-header if it is an edge."
+        )
+    elif choice or (choice is None and _is_bare_header(rows[above], rows[above + 1 :])):
+        table.take_header(above)
+        if not choice:
+            table.notes.append("Read the first row as a header; pass --no-header if it is an edge.")
+    else:
+        if short and choice is None:
+            table.notes.append(
+                Doubt(
+                    f"Skipped {excerpt(' '.join(last))} as a title. If it is a header, and the "
+                    "first column holds row numbers, pass --header."
+                )
+            )
+        table.skip_titles(above)
+        first, rest = rows[above], {cell for row in rows[above + 1 :] for cell in row[:2]}
+        unique = rest and not rest.intersection(first[:2]) and not is_number(first[0])
+        if choice is None and unique:
+            table.notes.append(
+                f"Read {excerpt(' '.join(first))} as an edge; pass --header if it is a header."
+            )
+
+
+def _is_bare_header(first: list[str], rest: list[list[str]]) -> bool:
+    """An empty cell above row numbers, or a pair like `name1,name2` above other names."""
+    if len(first) < 2 or not rest:
+        return False
+    if not first[0]:
+        return len(first) > 2 and all(first[1:]) and all(row[0].isdigit() for row in rest)
+    left, right = header_key(first[0]), header_key(first[1])
+    stem = left[:-1]
+    if stem != right[:-1] or left[-1:] + right[-1:] not in ("12", "ab", "ij", "uv", "xy"):
+        return False
+    names = {header_key(cell) for row in rest for cell in row[:2]}
+    if not stem:
+        return left in "iu" and all(len(name) > 1 for name in names)
+    return not is_number(stem) and not any(name.startswith(stem) for name in names)
+
+
+def _ends(table: Table, width: int) -> tuple[int, int]:
+    source, target = table.position("source"), table.position("target")
+    named = named_ends(table.header) if table.header else None
+    free = list(named or range(width))
+    if not named and width > 2:
+        if table.header and NOT_WEIGHT.search(header_key(table.header[0])):
+            # A row number or a time leads, unless the next header is its twin (from_id, to_id).
+            twin = NOT_WEIGHT.search(header_key(table.header[1]))
+            ids = table.column(0, SAMPLE_ROWS)
+            is_serial = len(set(ids)) == len(ids) and not is_number(table.column(2, 1)[0])
+            names_agents = "id" in header_key(table.header[0]) and not is_serial
+            leads = not table.header[0] or not (twin or names_agents)
+            free = free[1:] if leads else free
+        elif _is_time(table, 0, clock_only=True) and not _is_time(table, 1, clock_only=True):
+            free = free[1:] if _all_whole(table, 2) and len(table.rows) > 20 else free
+        free = names_stand_in(table, free)
+    free = [k for k in (*free, *range(width)) if k not in (source, target)]
+    free = list(dict.fromkeys(free))
+    guessed = not named and None in (source, target)
+    source = free.pop(0) if source is None else source
+    target = free.pop(0) if target is None else target
+    for role, end in (("source", source), ("target", target)):
+        title = header_key(table.title(end))
+        if guessed and role not in table.options.columns and title in NOT_AN_END:
+            raise InputError(
+                f"{table.place} has no {role} column: column {end + 1} is {table.title(end)}. "
+                f"An edge list needs two columns of names; pick one with --column {role}=NAME."
+            )
+    if guessed and (table.header or (source, target) != (0, 1)):
+        table.notes.append(
+            f"Took columns {table.title(source)} and {table.title(target)} as source and target; "
+            "--column source=NAME and target=NAME pick others."
+        )
+    return source, target
+
+
+def _all_whole(table: Table, position: int) -> bool:
+    return all(cell.isdigit() for cell in table.column(position, SAMPLE_ROWS))
+
+
+def _is_time(table: Table, position: int, clock_only: bool = False) -> bool:
+    cells = [cell for cell in table.column(position, SAMPLE_ROWS) if cell]
+    values = [value for cell in cells if (value := parse_number(cell, ".")) is not None]
+    if not cells or len(values) < len(cells):
+        return bool(cells) and all(DATE.match(cell) for cell in cells)
+    low, high = min(values), max(values)
+    # Unix time from 1985 to 2100, in seconds down to nanoseconds.
+    if any(low >= 4.7e8 * unit and high <= 4.1e9 * unit for unit in (1, 1e3, 1e6, 1e9)):
+        return True
+    if clock_only or not all(value.is_integer() for value in values):
+        return False
+    calendar = all(re.fullmatch(r"(19|20)\d\d([01]\d[0-3]\d)?", cell) for cell in cells)
+    return calendar or (len(values) >= 100 and high >= 10_000 and values == sorted(values))
+
+
+def _refuse_split_decimals(table: Table, weight: int) -> None:
+    """In `a,b,0,5` the weight may be a half."""
+    whole, fraction = (table.column(k, SAMPLE_ROWS) for k in (weight, weight + 1))
+    digits = all(map(str.isdigit, whole + [cell for cell in fraction if cell]))
+    if digits and ("0" in whole or "" in fraction) and not _is_time(table, weight + 1):
+        row = next(k for k, cell in enumerate(fraction) if cell)
+        raise InputError(
+            f"{table.at(row)}: '{whole[row]},{fraction[row]}' may be one number or two. Write "
+            f"decimals with a point, or pass --column weight={weight + 1} if there are two."
+        )
+
+
+def _is_opinion_series(table: Table) -> bool:
+    """Many rows in the order of their second column, with fractions in the third."""
+    times, values = (table.column(k, SAMPLE_ROWS) for k in (1, 2))
+    if len(times) < 100 or not all(re.fullmatch(r"\d{1,18}", time) for time in times):
+        return False
+    fractions = sum(value.startswith("0.") for value in values)
+    repeats = 4 * len(set(table.column(0, SAMPLE_ROWS))) < 3 * len(times)
+    return repeats and times == sorted(times, key=int) and fractions > 0.9 * len(values)
+
+
+def _guess_weight(table: Table, others: list[int]) -> int | None:
+    def numeric_share(position: int) -> float:
+        cells = [cell for cell in table.column(position, SAMPLE_ROWS) if not is_missing(cell)]
+        cells = [cell for cell in cells if not table.options.is_code(cell)]
+        return sum(is_number(c) or c.lower() in TRUTH for c in cells) / max(len(cells), 1)
+
+    header = table.header
+    if header:
+        others = [k for k in others if not NOT_WEIGHT.search(header_key(header[k]))]
+        others = [k for k in others if numeric_share(k) > 0]
+        named = [k for k in others if re.search("weig|wieg|strength", header_key(header[k]))]
+        others = named or [k for k in others if numeric_share(k) >= 0.5 and not _is_time(table, k)]
+        if len(others) > 1:
+            table.notes.append(
+                Doubt(
+                    "Several columns hold numbers, and none was taken as the weight. "
+                    "--column weight=NAME picks one, and weight=none confirms this."
+                )
+            )
+            return None
+    if not others:
+        return None
+    weight = others[0]
+    if not header and _is_time(table, weight):
+        table.notes.append(
+            f"Column {weight + 1} looks like times, not weights; "
+            f"pass --column weight={weight + 1} if it holds weights."
+        )
+        return None
+    if numeric_share(weight) == 0 and not header:
+        cells = table.column(weight, SAMPLE_ROWS)
+        if all(is_missing(cell) or cell.lower().lstrip("+-") == "inf" for cell in cells):
+            return weight
+        if table.delimiter == " ":
+            row = next(k for k, cell in enumerate(cells) if cell)
+            raise InputError(
+                f"{table.at(row)}: {excerpt(cells[row])} in column {weight + 1} is not a weight. "
+                "Put names with spaces in double quotes, pass --column weight=none to ignore the "
+                "column, or pass --format adjlist if each row lists an agent's neighbours."
+            )
+        return None
+    if not header and table.delimiter == "," and others[1:] == [weight + 1]:
+        _refuse_split_decimals(table, weight)
+    if not header and _is_opinion_series(table):
+        table.notes.append(
+            Doubt("This may be an opinion series (agent, time, value), for --agents.")
+        )
+    table.notes.append(
+        f"Took column {table.title(weight)} as the weight; --column weight=none ignores it."
+    )
+    return weight

@@ -1,0 +1,245 @@
+"""Edge lists, with the conventions of SNAP, KONECT and Gephi."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxopinion.errors import Doubt, InputError, count_of, some_of
+from jaxopinion.io.networks.formats.edge_columns import DIRECTIONS, Layout
+from jaxopinion.io.networks.records import EdgeRecords, check_size
+from jaxopinion.io.tables.numbers import ERROR_CELL, INTEGER
+from jaxopinion.io.tables.table import SAMPLE_ROWS, Table
+from jaxopinion.io.tables.text import excerpt
+from jaxopinion.io.writing.spreadsheet import unescape
+
+# How pandas and numpy.savetxt write whole numbers that they hold as floats.
+WHOLE_FLOAT = re.compile(r"\d{1,15}\.0|\d\.\d{18}e\+0\d", re.ASCII)
+BETWEEN_NAMES = re.compile(r"\s*[,;|]\s*")
+
+
+def number_agents(names: Sequence[str]) -> tuple[Sequence[str] | np.ndarray, dict[str, int]]:
+    """Labels and positions: in numeric order if all are integers, else as they first appear."""
+    distinct = list(dict.fromkeys(names))
+    labels: Sequence[str] | np.ndarray = tuple(distinct)
+    if all(map(INTEGER.fullmatch, distinct)):
+        distinct.sort(key=int)
+        labels = np.array(list(map(int, distinct)), dtype=np.int64)
+    return labels, {name: k for k, name in enumerate(distinct)}
+
+
+def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
+    _check_rows(table, layout)
+    if lists_names(table, layout):
+        _split_listed_names(table, layout)
+    _blank_missing_names(table, layout)
+    sources = _whole_numbers(table, table.names(layout.source, "source"))
+    targets = _whole_numbers(table, [unescape(cell) for cell in table.column(layout.target)])
+    if is_bipartite(table.comments):
+        sources = [f"left-{name}" for name in sources]
+        targets = [name and f"right-{name}" for name in targets]
+        table.notes.append("The file is bipartite, so its ids were marked left- and right-.")
+    labels, index = number_agents([name for pair in zip(sources, targets) for name in pair if name])
+    if "" in targets:
+        alone = [source for source, target in zip(sources, targets) if not target]
+        table.notes.append(
+            f"Read {count_of(len(alone), 'row')} with no target as an agent only: {some_of(alone)}."
+        )
+    rows = np.flatnonzero([bool(target) for target in targets])
+    weight = _weights(table, layout.weight, rows)
+    if unknown := int(np.isnan(weight).sum()):
+        table.notes.append(f"Read {count_of(unknown, 'pair')} of weight NA as no tie.")
+        rows, weight = rows[~np.isnan(weight)], weight[~np.isnan(weight)]
+    lines = np.array(table.lines)[rows]
+    records = EdgeRecords(
+        table.place,
+        len(labels),
+        np.array([index[name] for name in sources], dtype=np.intp)[rows],
+        np.array([index.get(name, -1) for name in targets], dtype=np.intp)[rows],
+        weight,
+        labels,
+        line_of=lambda record: int(lines[record]),
+        notes=table.notes,
+    )
+    read_comments(records, table.comments)
+    mark_guesses(records, table)
+    if layout.direction is not None:
+        kinds = [cell.lower() for cell in table.column(layout.direction)]
+        for row in rows.tolist():
+            if kinds[row] not in DIRECTIONS:
+                raise InputError(
+                    f"{table.at(row)}: the type is {excerpt(kinds[row])}. "
+                    "Write Directed or Undirected."
+                )
+        records.declare_each(np.array([kind == "directed" for kind in kinds])[rows])
+    return records
+
+
+def lists_names(table: Table, layout: Layout) -> bool:
+    """Whether a target cell holds several agents, as a form's tick boxes give."""
+    rows = min(len(table.rows), SAMPLE_ROWS)
+    sources = set(table.column(layout.source, rows))
+    cells = (cell for cell in table.column(layout.target, rows) if cell not in sources)
+    listed = [names for cell in cells if len(names := BETWEEN_NAMES.split(cell)) > 1]
+    known = sum(name in sources for names in listed for name in names)
+    return 2 * known > sum(map(len, listed)) and not any(map(BETWEEN_NAMES.search, sources))
+
+
+def _split_listed_names(table: Table, layout: Layout) -> None:
+    rows, lines = [], []
+    for row, line, cell in zip(table.rows, table.lines, table.column(layout.target)):
+        for name in list(filter(None, BETWEEN_NAMES.split(cell))) or [""]:
+            rows.append([*row[: layout.target], name, *row[layout.target + 1 :]])
+            lines.append(line)
+    table.rows, table.lines = rows, lines
+    table.notes.append("Read the cells that list several agents as a tie to each.")
+
+
+def _blank_missing_names(table: Table, layout: Layout) -> None:
+    """A row with a missing end only names the other agent."""
+    sources, targets = (table.column(end) for end in (layout.source, layout.target))
+    failed = set(filter(ERROR_CELL.fullmatch, {*sources, *targets}))
+    # One who names others is an agent, even if a code is spelt the same.
+    codes = set(filter(table.options.is_code, set(targets) - set(sources)))
+    if layout.weight is not None:
+        # Beside weights, a code such as 9 is meant for those.
+        codes = {code for code in codes if not code.isdigit()}
+    if not failed and not codes:
+        return
+    rows, lines, count = [], [], 0
+    for row, line, source, target in zip(table.rows, table.lines, sources, targets):
+        if source in failed or target in failed or target in codes:
+            count, row = count + 1, [""] * layout.width
+            row[layout.source] = next((n for n in (source, target) if n not in failed | codes), "")
+        if any(row):
+            rows.append(row)
+            lines.append(line)
+    table.rows, table.lines = rows, lines
+    if not rows:
+        raise table.empty()
+    marks = some_of(sorted(failed | codes))
+    note = f"Read {count_of(count, 'row')} with a missing name, {marks}, as no tie."
+    table.notes.append(Doubt(f"{note} If one is meant, fill in the name.") if failed else note)
+
+
+def _check_rows(table: Table, layout: Layout) -> None:
+    table.check_width(layout.width)
+    needed = max(layout.source, layout.target)
+    for row, cells in enumerate(table.rows):
+        # An empty target cell names an agent with no ties; a weight beside it belies that.
+        weighed = layout.weight is not None and any(cells[layout.weight :][:1])
+        aimless = weighed and not any(cells[layout.target :][:1])
+        if aimless or (table.delimiter and len(cells) <= needed):
+            raise InputError(
+                f"{table.at(row)}: {excerpt(' '.join(cells).strip())} lacks a source or a target. "
+                "Complete or remove the row, or name the separator with --delimiter."
+            )
+    if table.delimiter == " " and not table.header and layout.width > 3:
+        widths = [len(cells) for cells in table.rows]
+        if len(set(widths)) > 1 and not table.options.columns:
+            row = next(k for k, width in enumerate(widths) if width != widths[0])
+            raise InputError(
+                f"{table.at(row)}: {widths[row]} cells, where the first row has {widths[0]}. "
+                "If each row lists an agent's neighbours, pass --format adjlist; "
+                "otherwise name the weight with --column weight=3 or weight=none."
+            )
+
+
+def _whole_numbers(table: Table, names: list[str]) -> list[str]:
+    filled = [name for name in names if name]
+    if not filled or not all(WHOLE_FLOAT.fullmatch(n) and float(n).is_integer() for n in filled):
+        return names
+    note = "Read ids written like 1.0 as whole numbers."
+    if note not in table.notes:
+        table.notes.append(note)
+    return [name and str(int(float(name))) for name in names]
+
+
+def _weights(table: Table, position: int | None, rows: np.ndarray) -> np.ndarray:
+    if position is None or not any(table.column(position)):
+        return np.ones(len(rows))
+    weight = table.numbers(position, "weight")
+    absent = 0
+    for row in rows[np.isnan(weight[rows])]:
+        cells = table.rows[row]
+        if position >= len(cells) and table.delimiter:
+            weight[row] = 1
+            absent += 1
+        elif position >= len(cells) or not (
+            cells[position].upper() in ("NA", "N/A", "#N/A")
+            or table.options.is_code(cells[position])
+        ):
+            raise InputError(
+                f"{table.at(row)}: the weight is empty or not a number. Fill it in (0 is no tie), "
+                "or pass --column weight=none to ignore the weights."
+            )
+    if absent:
+        table.notes.append(f"Gave weight 1 to {count_of(absent, 'row')} without a weight.")
+    return weight[rows]
+
+
+def mark_guesses(records: EdgeRecords, table: Table) -> None:
+    """Some files open with a header, or with their numbers of nodes and edges, as if an edge."""
+    records.names_guessed = True
+    if not table.header and len(table.rows[0]) > 1 and table.rows[0][1] and len(records.weight):
+        ends = (records.listener[0], records.speaker[0])
+        names = (
+            tuple(str(records.labels[end]) for end in ends) if records.labels is not None else ()
+        )
+        records.first_row = names if set(names) <= set(table.rows[0]) else ()
+    if (
+        table.header
+        or table.options.header is not None
+        or not isinstance(records.labels, np.ndarray)
+    ):
+        return
+    first, later = table.rows[0][:2], len(records.weight) - 1
+    if len(first) == 2 and all(map(INTEGER.fullmatch, first)):
+        nodes, edges = map(int, first)
+        if later > 1 and later in (edges, 2 * edges) and nodes >= max(records.size - 2, 3):
+            records.first_row = ()
+            records.notes.append(
+                Doubt(
+                    f"Read '{nodes} {edges}' as an edge; pass --header if it counts nodes and "
+                    "edges."
+                )
+            )
+
+
+def is_bipartite(comments: Sequence[str]) -> bool:
+    return bool(comments and re.match(r"%\s*bip\b", comments[0]))
+
+
+def read_comments(records: EdgeRecords, comments: Sequence[str]) -> None:
+    """Apply what the comments above the edges declare."""
+    text = "\n".join(comments)
+    konect = re.match(r"%\s*(sym|asym|bip)\b", text)
+    if konect:
+        records.directed = konect[1] == "asym"
+    elif stated := re.search(
+        r"(?<!not )\b(un|non-?)?directed\b(?!\s*[:=]\s*(no|false|0))", text, re.I
+    ):
+        records.directed = not stated[1]
+    if konect and (sizes := re.search(r"^%\s*\d+ (\d{1,18}) \1\s*$", text, re.M)):
+        _add_unlisted(records, int(sizes[1]))
+    elif snap := re.search(r"\bNodes:\s*(\d{1,18})\s+Edges:\s*(\d{1,18})", text):
+        nodes, edges = int(snap[1]), int(snap[2])
+        check_size(nodes, edges, records.place)
+        if nodes != records.size or len(records.weight) not in (edges, 2 * edges):
+            records.notes.append(
+                Doubt(
+                    f"The header counts {nodes:,} nodes and {edges:,} edges, but the file lists "
+                    f"{records.size:,} and {len(records.weight):,}; it may be cut short."
+                )
+            )
+
+
+def _add_unlisted(records: EdgeRecords, size: int) -> None:
+    """KONECT numbers its nodes from 1 to the stated size, with or without edges."""
+    check_size(size, 0, records.place)
+    ids = records.labels
+    if isinstance(ids, np.ndarray) and records.size < size and ids[0] >= 1 and ids[-1] <= size:
+        added = count_of(size - records.size, "isolated agent")
+        records.notes.append(f"Added {added} that the header counts and no edge names.")
+        records.listener, records.speaker = ids[records.listener] - 1, ids[records.speaker] - 1
+        records.size, records.labels = size, np.arange(1, size + 1)

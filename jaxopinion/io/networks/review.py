@@ -1,0 +1,143 @@
+"""After any reading: does this look like a network that someone meant?
+
+Each sign gives a warning. The reading stands, because a file that is read rightly can show it too.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from jaxopinion.errors import Doubt, some_of
+from jaxopinion.io.networks.records import EdgeRecords
+from jaxopinion.io.tables.numbers import INTEGER, USUAL_CODE, is_missing
+from jaxopinion.io.tables.options import ReadOptions
+
+DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{1,2}:\d\d")
+TOTAL = re.compile(r"((grand|row|column|col)[ _]?)?(totals?|sums?)|all|summe|gesamt", re.I)
+_LOOSE_END = re.compile(r"^[,;|]|[,;|:]$")
+_MARKED = re.compile(r"[,;|:()\[\]{}]")
+# RSiena's codes, which stand beside zeros and ones in a matrix.
+_SIENA_CODES = (9, 10, 11)
+
+
+def broken_names(names: Sequence[str] | np.ndarray | None) -> list[str]:
+    """Names that end in a separator or hold an unmatched bracket: a row was cut wrongly."""
+    if names is None or isinstance(names, np.ndarray):
+        return []
+    return [
+        name
+        for name in filter(_MARKED.search, names)
+        if _LOOSE_END.search(name)
+        or any(name.count(a) != name.count(b) for a, b in ("()", "[]", "{}"))
+    ]
+
+
+def review(records: EdgeRecords, options: ReadOptions) -> None:
+    signs = (_names, _first_row, _isolation, _weights)
+    records.notes += [Doubt(doubt) for sign in signs for doubt in sign(records, options)]
+
+
+def _names(records: EdgeRecords, options: ReadOptions) -> Iterator[str]:
+    labels = records.labels
+    if labels is None:
+        return
+    if isinstance(labels, np.ndarray):
+        if records.names_guessed and len(labels) > 1 and labels[0] < 0 <= labels[len(labels) // 2]:
+            yield from _codes_as_names([str(name) for name in labels[labels < 0][:9]])
+        return
+    if records.names_guessed:
+        if broken := broken_names(labels):
+            yield (
+                f"Names such as {some_of(broken, 3)} look wrongly cut. Name the separator with "
+                "--delimiter, and put names that hold it in double quotes."
+            )
+        if 3 * sum(bool(DATE.match(name)) and name.count(".") < 3 for name in labels) > len(labels):
+            yield "Many names look like dates or times. Pick the two ends with --column."
+        words = [name for name in labels if not INTEGER.fullmatch(name)]
+        if 2 * len(words) < len(labels):
+            yield from _codes_as_names(words)
+        if totals := [name for name in labels[-2:] if TOTAL.fullmatch(name)]:
+            yield f"Read {some_of(totals)} as an agent. If it is a total, remove it from the file."
+    yield from look_alikes(labels)
+
+
+def look_alikes(labels: Sequence[str]) -> Iterator[str]:
+    spellings: dict[str, list[str]] = {}
+    for name in labels:
+        plain = unicodedata.normalize("NFKC", name).casefold()
+        spellings.setdefault(" ".join(plain.split()), []).append(name)
+    if alike := [names for names in spellings.values() if len(names) > 1]:
+        more = f", as do {len(alike) - 1:,} more" if alike[1:] else ""
+        yield (
+            f"The names {some_of(alike[0])} differ only in case or spacing{more}, and were read as "
+            "different agents. If they are one, spell them alike."
+        )
+
+
+def _codes_as_names(names: list[str]) -> Iterator[str]:
+    if codes := [
+        name for name in names if is_missing(name) or name == "-1" or USUAL_CODE.fullmatch(name)
+    ]:
+        yield (
+            f"Read {some_of(codes)} as an agent. If that is a code for a missing answer, pass "
+            f"--missing {' '.join(codes)}."
+        )
+
+
+def _first_row(records: EdgeRecords, options: ReadOptions) -> Iterator[str]:
+    """A header, taken for an edge, has names that never come again."""
+    if not records.first_row or options.header is not None or len(records.weight) < 3:
+        return
+    listed = np.bincount(records.listener, minlength=records.size)
+    listed += np.bincount(records.speaker, minlength=records.size)
+    cells = len(records.first_row) - 1
+    own = np.append(records.listener[:1], records.speaker[:cells])
+    alone = listed[own].sum() == 2 * cells and len(set(own.tolist())) > cells
+    # Among many pairs that stand alone, it is no sign.
+    pairs = np.count_nonzero((listed[records.listener] == 1) & (listed[records.speaker] == 1))
+    if alone and 2 * (pairs - 1) < len(records.weight) - 1:
+        yield (
+            f"Read the first row, {some_of(records.first_row, 3)}, as ties, though its names never "
+            "come again. If it is a header, pass --header; --no-header confirms that it is not."
+        )
+
+
+def _isolation(records: EdgeRecords, options: ReadOptions) -> Iterator[str]:
+    tied, real = np.zeros(records.size, bool), records.weight != 0
+    tied[records.listener[real]] = tied[records.speaker[real]] = True
+    if records.size > 1 and 2 * tied.sum() < records.size:
+        yield (
+            f"{records.size - tied.sum():,} of the {records.size:,} agents have no tie at all. "
+            "If they should, check --format, --delimiter and --column."
+        )
+
+
+def _weights(records: EdgeRecords, options: ReadOptions) -> Iterator[str]:
+    weight = records.weight
+    if options.missing or not len(weight) or (top := weight.max()) == weight.min():
+        return
+    codes = suspect_codes(weight)
+    if records.is_matrix and np.isin(weight, (0, 1, *_SIENA_CODES)).all() and 1 in weight:
+        codes = [str(code) for code in _SIENA_CODES if code in weight]
+    elif records.is_matrix and records.size > 3 and top % 1 == 0:
+        # One who did not answer has the code for everyone.
+        whole_row = (
+            np.bincount(records.listener[weight == top], minlength=1).max() >= records.size - 1
+        )
+        if whole_row and 0 < 2 * weight[weight < top].max(initial=0) < top:
+            codes = codes or [f"{top:g}"]
+    if codes:
+        yield (
+            f"Read {' and '.join(codes)} as a weight, far above the others. If that is a code for "
+            f"a missing or impossible tie, pass --missing {' '.join(codes)}."
+        )
+
+
+def suspect_codes(values: np.ndarray) -> list[str]:
+    """Values such as 99 that stand far above all others."""
+    top = np.unique(values[values > 10])
+    codes = [f"{value:g}" for value in top[:4]]
+    ordinary = np.any((values > 0) & (values <= 10))
+    return codes if ordinary and len(top) < 4 and all(map(USUAL_CODE.fullmatch, codes)) else []

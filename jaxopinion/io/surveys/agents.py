@@ -1,0 +1,229 @@
+"""Agents files and opinion series."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from jaxopinion.errors import InputError, count_of, some_of, suggest, warn_of_doubts
+from jaxopinion.graphs.network import Network
+from jaxopinion.io.surveys.roles import (
+    AGENT_HEADERS,
+    find_columns,
+    place_agents,
+    read_opinions,
+    require_columns,
+)
+from jaxopinion.io.surveys.sources import read_table
+from jaxopinion.io.tables.numbers import is_number
+from jaxopinion.io.tables.options import ReadOptions
+from jaxopinion.io.tables.table import Table
+from jaxopinion.io.tables.text import excerpt
+from jaxopinion.io.tables.times import is_no_time, label_dates, label_numbers
+from jaxopinion.model.distributions import RULES
+from jaxopinion.model.scale import UNIT, Scale
+
+TRAITS = ("opinion", "openness", "susceptibility", "target")
+HEADERS = {"agent": AGENT_HEADERS, **{trait: (trait,) for trait in TRAITS}}
+HEADERS |= {"price": ("price",), "max_effort": ("maxeffort", "maximumeffort")}
+SERIES_HEADERS = {
+    **HEADERS,
+    "opinion": ("opinion", "value"),
+    "time": ("time", "round", "t", "timestamp", "date", "wave", "day", "step"),
+}
+_NO_LIMIT = ("inf", "infinity", "∞", "unlimited", "no limit")
+SERIES = ("first", "last", "mean")
+SERIES_CURE = "If this is an opinion series (agent, time, value), pass --series first, last or mean"
+
+
+@dataclass(frozen=True, eq=False)
+class AgentTable:
+    """Per-agent values in the file's order, with opinions and targets on the unit scale."""
+
+    agents: tuple[str, ...]
+    values: dict[str, np.ndarray] = field(repr=False)
+    notes: tuple[str, ...] = ()
+    source: str = "agents"
+    # Where each agent first appears in the file.
+    lines: tuple[int, ...] = field(default=(), repr=False)
+    unit: str = field(default="line", repr=False)
+
+    def at(self, agent: int) -> str:
+        return f"{self.source}, {self.unit} {self.lines[agent]}" if self.lines else self.source
+
+
+def read_agents(
+    path: Any,
+    *,
+    scale: Scale = UNIT,
+    columns: Mapping[str, str] | None = None,
+    series: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    missing: Any = None,
+) -> AgentTable:
+    """Read an agents file, or with `series` reduce an opinion series to starting opinions.
+
+    A DataFrame serves too, and so do the node attributes of a Network or of a network file.
+    """
+    if series is not None and series not in SERIES:
+        raise InputError(f"Unknown --series '{series}'. {suggest(series, SERIES)}")
+    options = ReadOptions(
+        "agents", None, columns or {}, sheet, encoding, delimiter, decimal, None, missing
+    )
+    table = read_table(path, options)
+    timed = series is not None or "time" in options.columns
+    positions = find_columns(table, SERIES_HEADERS if timed else HEADERS)
+    if not table.header and not positions:
+        positions = _headerless_columns(table, series)
+    require_columns(table, positions, ["agent", "opinion"] if series else ["agent"])
+    names = table.names(positions["agent"], "agent")
+    first_rows: dict[str, int] = {}
+    for row, name in enumerate(names):
+        if first_rows.setdefault(name, row) != row and not series:
+            raise InputError(
+                f"{table.at(row)}: agent {excerpt(name)} is repeated from {table.unit} "
+                f"{table.lines[first_rows[name]]}. Keep one row for each agent. {SERIES_CURE}."
+            )
+    values = {
+        trait: _read_trait(table, positions[trait], trait, scale, gaps=series is not None)
+        for trait in TRAITS
+        if trait in positions
+    }
+    values |= {
+        rule: _read_rule(table, positions[rule], rule) for rule in RULES if rule in positions
+    }
+    if not values:
+        raise InputError(
+            f"{table.place} has none of the columns {', '.join([*TRAITS, *RULES])}. "
+            "Rename one, or name it as in --agents-column opinion=NAME."
+        )
+    if series:
+        values = _reduce_series(table, names, positions.get("time"), values, series)
+    lines = tuple(table.lines[row] for row in first_rows.values())
+    warn_of_doubts(table.place, table.notes)
+    return AgentTable(tuple(first_rows), values, tuple(table.notes), table.place, lines, table.unit)
+
+
+def match_agents(
+    table: AgentTable, network: Network, add_isolated: bool = False
+) -> tuple[Network, dict[str, np.ndarray]]:
+    """The network, with any added agents, and the table's columns in its order."""
+    positions, added = place_agents(table.agents, table.at, network, add_isolated)
+    if added:
+        note = f"Added {count_of(len(added), 'isolated agent')} from {table.source}."
+        network = replace(network.with_isolated(added), notes=(*network.notes, note))
+    if len(positions) < network.size:
+        absent = [network.agents[k] for k in np.setdiff1d(np.arange(network.size), positions)]
+        raise InputError(
+            f"{table.source} has no row for {count_of(len(absent), 'agent')} of "
+            f"{network.source}: {some_of(absent)}. Add a row for each."
+        )
+    order = np.argsort(positions)
+    return network, {trait: column[order] for trait, column in table.values.items()}
+
+
+def _headerless_columns(table: Table, series: str | None) -> dict[str, int]:
+    width = len(table.rows[0])
+    if width == 3 and series:
+        table.notes.append("The file has no header; read its columns as agent, time, opinion.")
+        return {"agent": 0, "time": 1, "opinion": 2}
+    if width == 2:
+        table.notes.append("The file has no header; read its columns as agent, opinion.")
+        return {"agent": 0, "opinion": 1}
+    raise InputError(
+        f"{table.at(0)}: no header names the columns. Add one such as 'agent,opinion,openness', "
+        f"or give positions as in --agents-column agent=1. {SERIES_CURE}."
+    )
+
+
+def _read_trait(table: Table, position: int, trait: str, scale: Scale, gaps: bool) -> np.ndarray:
+    if trait in ("opinion", "target"):
+        values = read_opinions(table, position, trait, scale)
+    else:
+        values = table.numbers(position, trait)
+        wrong = (values < 0) | (values > 1) if trait == "openness" else values <= 0
+        allowed = "in [0, 1]" if trait == "openness" else "above 0"
+        for row in np.flatnonzero(wrong)[:1]:
+            raise InputError(
+                f"{table.at(row)}: the {trait} {values[row]:.10g} is out of range. "
+                f"Give a value {allowed}, or name a code for missing ones with --agents-missing."
+            )
+    if not gaps and np.isnan(values).any():
+        raise InputError(
+            f"{table.at(int(np.isnan(values).argmax()))}: the {trait} is empty or NA, or has a "
+            "missing-value code. Fill it in, "
+            f"or pass --agents-column {trait}=none to draw it for every agent."
+        )
+    return values
+
+
+def _read_rule(table: Table, position: int, rule: str) -> np.ndarray:
+    cells = table.column(position)
+    if rule == "max_effort":
+        cells = ["" if cell.lower() in _NO_LIMIT else cell for cell in cells]
+    values = table.parse(cells, rule, table.at)
+    for row in np.flatnonzero(values <= 0 if rule == "price" else values < 0)[:1]:
+        raise InputError(
+            f"{table.at(row)}: the {rule} {values[row]:.10g} is out of range. Give a value "
+            f"{'above 0' if rule == 'price' else 'of 0 or more'}, or leave the cell empty. If the "
+            f"column means something else, pass --agents-column {rule}=none."
+        )
+    if empty := int(np.isnan(values).sum()):
+        meaning = "1" if rule == "price" else "no limit"
+        table.notes.append(
+            f"Took {count_of(empty, 'cell')} of '{rule}' with no number as {meaning}."
+        )
+    return np.where(np.isnan(values), RULES[rule], values)
+
+
+def _times(table: Table, position: int | None) -> np.ndarray:
+    if position is None:
+        table.notes.append("The series has no time column; took its rows to be in time order.")
+        return np.arange(len(table.rows))
+    cells = table.names(position, "time")
+    if all(map(is_number, cells)):
+        return table.numbers(position, "time")
+    labels = list(dict.fromkeys(cells))
+    times = label_dates(labels, table.place)
+    times = label_numbers(labels) if times is None else times
+    if times is None:
+        odd = next((label for label in labels if is_no_time(label)), labels[-1])
+        raise InputError(
+            f"{table.at(cells.index(odd))}: the time {excerpt(odd)} cannot be put in order. "
+            "Write all times as numbers, or all as dates like 2024-01-31."
+        )
+    return np.fromiter(map(dict(zip(labels, times.tolist())).__getitem__, cells), float)
+
+
+def _reduce_series(
+    table: Table, names: list[str], time: int | None, values: dict[str, np.ndarray], series: str
+) -> dict[str, np.ndarray]:
+    index = {name: k for k, name in enumerate(dict.fromkeys(names))}
+    agent = np.array([index[name] for name in names])
+    order = np.arange(len(names))
+    if series != "mean":
+        order = np.argsort(_times(table, time), kind="stable")[:: -1 if series == "last" else 1]
+    reduced = {}
+    for trait, column in values.items():
+        rows = order[~np.isnan(column[order])]
+        counts = np.bincount(agent[rows], minlength=len(index))
+        for row in np.flatnonzero(counts[agent] == 0)[:1]:
+            raise InputError(
+                f"{table.at(row)}: agent {excerpt(names[row])} has no {trait} in any row. Give one."
+            )
+        if series == "mean":
+            reduced[trait] = np.bincount(agent[rows], column[rows]) / counts
+        else:
+            reduced[trait] = column[rows[np.unique(agent[rows], return_index=True)[1]]]
+        if len(rows) < len(names):
+            table.notes.append(
+                f"Skipped {count_of(len(names) - len(rows), 'row')} with no {trait}."
+            )
+    table.notes.append(
+        f"Took each agent's {series} value from a series of {count_of(len(names), 'row')}."
+    )
+    return reduced

@@ -1,0 +1,297 @@
+"""Logs of opinions seen and effort spent."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, TextIO
+
+import numpy as np
+
+from jaxopinion.errors import Doubt, InputError, count_of, some_of, warn_of_doubts
+from jaxopinion.fitting.log import Log
+from jaxopinion.graphs.names import locate
+from jaxopinion.graphs.network import Network
+from jaxopinion.io.networks.review import look_alikes, suspect_codes
+from jaxopinion.io.surveys.groups import group_roles, read_groups
+from jaxopinion.io.surveys.roles import (
+    AGENT_HEADERS,
+    find_columns,
+    place_agents,
+    read_opinions,
+    require_columns,
+)
+from jaxopinion.io.surveys.sources import read_table
+from jaxopinion.io.surveys.wide import lengthen, note_no_effort
+from jaxopinion.io.tables.numbers import SHORT_TRUTH, is_missing, is_number
+from jaxopinion.io.tables.options import ReadOptions
+from jaxopinion.io.tables.table import Table
+from jaxopinion.io.tables.text import PathLike, excerpt
+from jaxopinion.io.tables.times import is_no_time, label_dates, label_numbers
+from jaxopinion.io.writing.spreadsheet import write_csv
+from jaxopinion.limits import check_limit, check_memory
+from jaxopinion.model.scale import UNIT, Scale
+
+HEADERS = {
+    "round": ("round", "t", "time", "step", "wave", "period", "week", "month", "date", "day"),
+    "agent": AGENT_HEADERS,
+    "opinion": ("opinion", "response", "answer"),
+    "effort": ("effort",),
+}
+BUDGET_TOLERANCE = 1e-9
+# A gap between dates that is this many times the usual one may hide a round.
+_UNEVEN = 1.7
+# How far a noisy observation may pass the unit range: this many deviations, or the least slack.
+NOISE_DEVIATIONS, LEAST_SLACK = 6, 0.1
+
+
+def read_log(
+    path: Any,
+    *,
+    network: Network | None = None,
+    add_isolated: bool = False,
+    scale: Scale | tuple[float, float] = UNIT,
+    noise: float = 0.0,
+    budget: float = math.inf,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    missing: Any = None,
+    group: str | Sequence[str] | None = None,
+) -> Log:
+    """Read a log from a file or a DataFrame. Its agents follow `network` where one is given.
+
+    `scale` is a pair such as (1, 7), and `noise` is on the unit scale. `group` names the columns
+    that tell separate groups apart.
+    """
+    roles = {**(columns or {}), **group_roles(group)}
+    options = ReadOptions("log", None, roles, sheet, encoding, delimiter, decimal, None, missing)
+    scale = scale if isinstance(scale, Scale) else Scale(*scale)
+    table = read_table(path, options)
+    positions = _find_layout(table, numbered=network is None)
+    first_round, round_of = _read_rounds(table, positions["round"])
+    _refuse_shifted_cells(table, round_of)
+    names = table.names(positions["agent"], "agent")
+    group_of = None
+    if options.groups:
+        plain = names
+        names, group_of = read_groups(table, [positions[role] for role in options.groups], names)
+        if network is not None and not locate(list(group_of), network.agents):
+            # The network is of the names that repeat, and each group will get a copy of it.
+            _place(table, plain, network, add_isolated)
+            network = None
+    agents, agent_of = _place(table, names, network, add_isolated)
+    _refuse_repeats(table, round_of * len(agents) + agent_of, names, round_of + first_round)
+    slack = max(NOISE_DEVIATIONS * noise, LEAST_SLACK)
+    seen = read_opinions(table, positions["opinion"], "opinion", scale, slack)
+    outside = int(np.sum((seen < 0) | (seen > 1)))
+    if outside and noise == 0:
+        table.notes.append(
+            f"Kept {count_of(outside, 'opinion')} slightly outside [{scale.low:g}, "
+            f"{scale.high:g}] as noisy observations; see --noise and --scale."
+        )
+    spent = _read_effort(table, positions.get("effort"), round_of, first_round, budget)
+
+    shape = (int(round_of.max()) + 1, len(agents))
+    check_memory(24 * shape[0] * shape[1], f"The log {table.place}", "Use fewer rounds or agents.")
+    opinions, effort = np.full(shape, np.nan), np.zeros(shape)
+    opinions[round_of, agent_of], effort[round_of, agent_of] = seen, spent
+    if (
+        not all(map(is_number, set(table.column(positions["round"]))))
+        and 2 * len(seen) < opinions.size
+    ):
+        table.notes.append(
+            Doubt(
+                "Most agents have no row in most rounds. If people answered one survey on "
+                "different days, give its rows one date or number."
+            )
+        )
+    if gaps := int(np.isnan(opinions).sum()):
+        table.notes.append(
+            f"{count_of(gaps, 'opinion')} missing: "
+            f"{count_of(int(np.isnan(seen).sum()), 'empty cell')} and "
+            f"{count_of(opinions.size - len(seen), 'absent row')}, whose effort is taken as 0."
+        )
+    if effort[-1].any():
+        opinions = np.vstack([opinions, np.full(len(agents), np.nan)])
+        table.notes.append(
+            f"The last round has effort, so round {first_round + shape[0]} was added "
+            "with every opinion missing."
+        )
+    else:
+        effort = effort[:-1]
+    warn_of_doubts(table.place, table.notes)
+    groups = None
+    if group_of is not None:
+        by_place = dict(zip(agent_of.tolist(), map(group_of.__getitem__, names)))
+        groups = tuple(map(by_place.get, range(len(agents))))
+    listed = np.zeros(opinions.shape, bool)
+    listed[round_of, agent_of] = True
+    notes = tuple(table.notes)
+    return Log(agents, opinions, effort, first_round, notes, table.place, groups, listed)
+
+
+def write_log(path: PathLike | TextIO, log: Log, scale: Scale = UNIT) -> None:
+    """Write a log at full precision, with opinions on `scale`."""
+    opinions = scale.from_unit(np.asarray(log.opinions, dtype=float))
+    effort = np.vstack([log.effort, np.full(len(log.agents), np.nan)])
+    rows = (
+        (log.first_round + step, *cells)
+        for step in range(len(opinions))
+        for cells in zip(log.agents, opinions[step].tolist(), effort[step].tolist())
+    )
+    write_csv(path, list(HEADERS), rows)
+
+
+def _find_layout(table: Table, numbered: bool) -> dict[str, int]:
+    table.options.check_roles(list(HEADERS))
+    headers = HEADERS | dict.fromkeys(table.options.groups, ())
+    if lengthen(table, HEADERS, numbered):
+        return {role: position for position, role in enumerate(headers)}
+    positions = find_columns(table, headers)
+    require_columns(table, positions, ["round", "agent", "opinion"])
+    if "effort" not in positions and not table.options.ignores("effort"):
+
+        def could_be_effort(cells: list[str]) -> bool:
+            filled = [cell for cell in cells if not is_missing(cell)]
+            return bool(filled) and all(is_number(c) or c.lower() in SHORT_TRUTH for c in filled)
+
+        header = table.header or [str(k + 1) for k in range(len(table.rows[0]))]
+        unused = [k for k, title in enumerate(header) if title and k not in positions.values()]
+        note_no_effort(table, [header[k] for k in unused if could_be_effort(table.column(k, 1000))])
+    return positions
+
+
+def _number_rounds(table: Table, position: int) -> np.ndarray:
+    """Each row's round: as written, from a label such as Wave 9, or by the order of dates."""
+    cells = table.column(position)
+    labels = list(dict.fromkeys(cells))
+    plain = all(is_number(label) or is_missing(label) for label in labels)
+    if plain:
+        rounds = table.numbers(position, "round")
+        # Months such as 202512 and 202601 are numbers too, but do not count up.
+        if "" in labels or np.all(np.diff(np.unique(rounds)) == 1):
+            return rounds
+    times = label_dates(labels, table.place)
+    numbers = label_numbers(labels) if times is None else _rounds_by_date(table, labels, times)
+    if numbers is not None:
+        return np.fromiter(map(dict(zip(labels, numbers.tolist())).__getitem__, cells), float)
+    if plain:
+        return rounds
+    odd = next((label for label in labels if is_no_time(label)), labels[-1])
+    raise InputError(
+        f"{table.at(cells.index(odd))}: the round {excerpt(odd)} cannot be put in order. Write all "
+        "rounds as numbers, all like 'Wave 2', or all as dates like 2026-01-31."
+    )
+
+
+def _rounds_by_date(table: Table, labels: list[str], times: np.ndarray) -> np.ndarray:
+    days, first, rounds = np.unique(times // 86_400, return_index=True, return_inverse=True)
+    table.notes.append(
+        f"Numbered {count_of(len(days), 'date')} as rounds from 0, starting at "
+        f"{excerpt(labels[first[0]])}."
+    )
+    gaps = np.diff(days)
+    if len(gaps) > 1 and gaps.max() > _UNEVEN * np.quantile(gaps, 0.5, method="lower"):
+        before, after = (labels[first[gaps.argmax() + k]] for k in (0, 1))
+        table.notes.append(
+            Doubt(
+                f"The dates are uneven, and {excerpt(after)} was read as the round after "
+                f"{excerpt(before)}. If that is not so, number the rounds."
+            )
+        )
+    return rounds
+
+
+def _read_rounds(table: Table, position: int) -> tuple[int, np.ndarray]:
+    """The first round, and each row's round counted from it."""
+    rounds = _number_rounds(table, position)
+    for row in np.flatnonzero((rounds != np.round(rounds)) | (np.abs(rounds) > 2**53))[:1]:
+        raise InputError(
+            f"{table.at(row)}: the round {excerpt(table.column(position)[row])} is not a whole "
+            "number. Number the rounds 0, 1, 2 and so on."
+        )
+    distinct, first_rows, round_of = np.unique(
+        rounds.astype(np.int64), return_index=True, return_inverse=True
+    )
+    for gap in np.flatnonzero(np.diff(distinct) > 1)[:1]:
+        raise InputError(
+            f"{table.at(first_rows[gap + 1])}: round {distinct[gap + 1]} follows round "
+            f"{distinct[gap]}, so round {distinct[gap] + 1} is skipped. Add its rows, with "
+            "empty opinions if there was no survey, or renumber the rounds."
+        )
+    check_limit("horizon", len(distinct) - 1, table.place)
+    return int(distinct[0]), round_of
+
+
+def _refuse_shifted_cells(table: Table, round_of: np.ndarray) -> None:
+    """Between spaces an empty cell leaves no trace, so an effort could pass for an opinion."""
+    if table.delimiter != " " or not table.header:
+        return
+    short = np.array([len(row) < len(table.header) for row in table.rows])
+    for row in np.flatnonzero(short & (round_of < round_of.max()))[:1]:
+        raise InputError(
+            f"{table.at(row)}: a cell is missing, and spaces do not show which. Write NA there."
+        )
+
+
+def _place(
+    table: Table, names: list[str], network: Network | None, add_isolated: bool
+) -> tuple[tuple[str, ...], np.ndarray]:
+    """The log's agents, and each row's position among them."""
+    agents = distinct = tuple(dict.fromkeys(names))
+    positions = np.arange(len(distinct))
+    if network is None or add_isolated:
+        table.notes += map(Doubt, look_alikes(distinct))
+    if network is not None:
+        positions, added = place_agents(
+            distinct, lambda k: table.at(names.index(distinct[k])), network, add_isolated
+        )
+        agents = (*network.agents, *added)
+        if added:
+            table.notes.append(f"Added {count_of(len(added), 'isolated agent')}: {some_of(added)}.")
+    index = dict(zip(distinct, positions.tolist()))
+    return agents, np.array([index[name] for name in names])
+
+
+def _refuse_repeats(table: Table, keys: np.ndarray, names: list[str], rounds: np.ndarray) -> None:
+    _, first_rows, group = np.unique(keys, return_index=True, return_inverse=True)
+    for row in np.flatnonzero(first_rows[group] != np.arange(len(keys)))[:1]:
+        raise InputError(
+            f"{table.at(row)}: repeated row for agent {excerpt(names[row])} in round "
+            f"{rounds[row]}, first given on {table.unit} {table.lines[first_rows[group[row]]]}. "
+            "Keep one. "
+            "If names repeat across groups, name each column that tells those apart with --group."
+        )
+
+
+def _read_effort(
+    table: Table, position: int | None, round_of: np.ndarray, first_round: int, budget: float
+) -> np.ndarray:
+    if position is None:
+        return np.zeros(len(round_of))
+    effort = table.numbers(position, "effort")
+    if not table.options.missing and (codes := suspect_codes(effort)):
+        table.notes.append(
+            Doubt(
+                f"Read an effort of {' and '.join(codes)}, far above the others. If that is a code "
+                f"for a missing value, pass --log-missing {' '.join(codes)}."
+            )
+        )
+    for row in np.flatnonzero(effort < 0)[:1]:
+        raise InputError(
+            f"{table.at(row)}: negative effort, {effort[row]:g}. Give what was spent: 0 or more."
+        )
+    if empty := int(np.sum(np.isnan(effort) & (round_of < round_of.max()))):
+        table.notes.append(f"Took {count_of(empty, 'empty effort')} before the last round as 0.")
+    effort = np.nan_to_num(effort)
+    order = np.argsort(round_of, kind="stable")
+    with np.errstate(over="ignore"):
+        total = np.cumsum(effort[order])
+    for step in np.flatnonzero(total > budget * (1 + BUDGET_TOLERANCE))[:1]:
+        raise InputError(
+            f"{table.at(order[step])}: the budget of {budget:.12g} is overspent here, in round "
+            f"{first_round + round_of[order[step]]}; the log spends {total[-1]:.12g} in all. "
+            "Raise --budget or correct the effort."
+        )
+    return effort

@@ -1,0 +1,149 @@
+"""What agents files and logs share: columns found by header, and agents found by name."""
+
+import difflib
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from jaxopinion.errors import Doubt, InputError, count_of, some_of
+from jaxopinion.graphs.names import locate
+from jaxopinion.graphs.network import Network
+from jaxopinion.io.tables.numbers import is_number
+from jaxopinion.io.tables.table import TITLE_ROWS, Table, header_key
+from jaxopinion.io.tables.text import excerpt
+from jaxopinion.model.distributions import RULES
+from jaxopinion.model.scale import Scale
+
+AGENT_HEADERS: tuple[str, ...] = (
+    "agent",
+    "agents",
+    "agentid",
+    "node",
+    "nodeid",
+    "name",
+    "id",
+    "label",
+    "user",
+)
+AGENT_HEADERS += tuple(
+    word + ending
+    for word in ("participant", "respondent", "person", "subject", "household")
+    for ending in ("", "id")
+)
+
+
+def find_columns(table: Table, headers: Mapping[str, Sequence[str]]) -> dict[str, int]:
+    """The position of each role that the table has. `headers` lists each role's known names."""
+    options = table.options
+    options.check_roles(list(headers))
+    known = {name for names in headers.values() for name in names}
+    known |= {header_key(name) for name in options.columns.values() if not name.isdigit()}
+
+    def recognised(cells: list[str]) -> int:
+        return len(known.intersection(map(header_key, cells)))
+
+    # A Qualtrics column may be known by its question.
+    titles = table.rows[0]
+    for k, question in enumerate(table.questions[: len(titles)]):
+        if header_key(question) in known - set(map(header_key, titles)):
+            titles[k] = question
+
+    # A title may hold known words too, so the header is the best of the rows above the numbers.
+    top = []
+    for cells in table.rows[:TITLE_ROWS]:
+        top.append(cells)
+        if len(cells) == len(table.rows[-1]) and any(map(is_number, cells)) and top[:-1]:
+            break
+    best = max(top, key=lambda cells: (recognised(cells), len(cells) == len(table.rows[-1])))
+    if recognised(best) > 1 or (recognised(best) and not any(map(is_number, best))):
+        table.take_header(table.rows.index(best))
+    elif not table.find_header(lambda cells: recognised(cells) > 1):
+        text_rows = next((k for k, row in enumerate(top) if any(map(is_number, row))), 0)
+        if text_rows and sum(map(bool, top[text_rows - 1])) > 1:
+            table.take_header(text_rows - 1)
+        else:
+            table.skip_titles(text_rows)
+    width = len(table.header or table.rows[0])
+    table.check_width(width)
+    found = {role: table.position(role, names) for role, names in headers.items()}
+    table.check_distinct(found)
+    positions = {role: position for role, position in found.items() if position is not None}
+    table.check_solved(positions.values())
+    if table.header:
+        absent = [role for role in headers if role not in positions and not options.ignores(role)]
+        _review_headers(table, table.header, positions, absent)
+    return positions
+
+
+def _review_headers(
+    table: Table, header: list[str], positions: dict[str, int], absent: list[str]
+) -> None:
+    flag = table.options.flag("column")
+    if "agent" in absent and not header[0] and 0 not in positions.values():
+        positions["agent"] = 0
+        table.notes.append("Took the first column, which has no header, as the agent.")
+    unused = [name for k, name in enumerate(header) if name and k not in positions.values()]
+    for name in unused:
+        for role in difflib.get_close_matches(header_key(name), absent, n=1, cutoff=0.75):
+            # Files with such columns were read before these roles existed.
+            if role in RULES:
+                cure = f"If it is the {role}, pass {flag} {role}={name}."
+                table.notes.append(Doubt(f"Ignored the column {excerpt(name)}. {cure}"))
+                continue
+            raise InputError(
+                f"{table.place}: unknown column {excerpt(name)}. Did you mean '{role}'? Rename it, "
+                f"or pass {flag} {role}={name} to use it or {flag} {role}=none to ignore it."
+            )
+    for role, position in positions.items():
+        name = header[position] if position < len(header) else ""
+        if name and header_key(name) != header_key(role) and role not in table.options.columns:
+            table.notes.append(f"Took column '{name}' as the {role}.")
+    if unused:
+        table.notes.append(f"Ignored {count_of(len(unused), 'column')}: {some_of(unused)}.")
+
+
+def require_columns(table: Table, positions: Mapping[str, int], roles: Sequence[str]) -> None:
+    for role in roles:
+        if role not in positions:
+            found = f"its columns are {some_of(table.header)}" if table.header else "no header"
+            raise InputError(
+                f"{table.place} has no column '{role}' ({found}). Add that header, or name "
+                f"the column with {table.options.flag('column')} {role}=NAME."
+            )
+
+
+def read_opinions(
+    table: Table, position: int, role: str, scale: Scale, slack: float = 0.0
+) -> np.ndarray:
+    """A column on the unit scale, which it may pass by `slack`."""
+    # On a scale of 0 to 100, "40%" is 40.
+    raw = table.numbers(position, role, hundred_percent=100.0 if scale.high == 100 else 1.0)
+    with np.errstate(over="ignore"):
+        values = scale.to_unit(raw)
+    for row in np.flatnonzero((values < -slack) | (values > 1 + slack))[:1]:
+        raise InputError(
+            f"{table.at(row)}: the {role} {raw[row]:.10g} is outside [{scale.low:g}, "
+            f"{scale.high:g}]; the column runs from {np.nanmin(raw):g} to {np.nanmax(raw):g}. "
+            "Correct it, give the survey's range with --scale LO HI, or name a code for missing "
+            f"answers with {table.options.flag('missing')}."
+        )
+    return values
+
+
+def place_agents(
+    names: Sequence[str], at: Callable[[int], str], network: Network, add_isolated: bool
+) -> tuple[np.ndarray, list[str]]:
+    """Where each of the distinct `names` is in the network, and those added after its agents."""
+    index = locate(names, network.agents)
+    unknown = [name for name in names if name not in index]
+    if unknown and not add_isolated:
+        near = difflib.get_close_matches(unknown[0], network.agents[:50_000], n=1)
+        hint = f"Did you mean '{near[0]}'?" if near else f"It has {some_of(network.agents, 3)}."
+        others = f", nor are {len(unknown) - 1:,} more" if unknown[1:] else ""
+        raise InputError(
+            f"{at(names.index(unknown[0]))}: unknown agent {excerpt(unknown[0])}, who is not in "
+            f"{network.source}{others}. {hint} To add such agents with no ties, "
+            "pass --add-isolated."
+        )
+    index.update({name: network.size + k for k, name in enumerate(unknown)})
+    return np.array([index[name] for name in names], dtype=np.intp), unknown

@@ -1,0 +1,1 @@
+"""From bytes to text, cells and columns. Nothing here knows of networks."""

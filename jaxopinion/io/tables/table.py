@@ -1,0 +1,259 @@
+"""The one table reader behind edge lists, matrices, agents files and logs."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from jaxopinion.errors import InputError, count_of, suggest
+from jaxopinion.io.tables.archives import Content
+from jaxopinion.io.tables.delimited import Cells, split_line, split_text
+from jaxopinion.io.tables.numbers import (
+    ERROR_CELL,
+    SHORT_TRUTH,
+    TWO_READINGS,
+    AmbiguousNumber,
+    decimal_marks,
+    is_missing,
+    parse_number,
+)
+from jaxopinion.io.tables.text import excerpt
+from jaxopinion.io.writing.spreadsheet import unescape
+
+# A header is looked for this far down, below titles.
+TITLE_ROWS = 20
+# Guesses rest on this many rows, so that the large-file reader makes the same ones.
+SAMPLE_ROWS = 1000
+_QUALTRICS_TITLES = (
+    ("StartDate", "Start Date"),
+    ("ResponseId", "Response ID"),
+    ("RecordedDate", "Recorded Date"),
+)
+
+
+def header_key(name: str) -> str:
+    """A header without case, spaces, punctuation or a unit in brackets."""
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold()) or name
+
+
+class Table:
+    """Rows of text cells, each with its line in the file."""
+
+    def __init__(self, content: Content, cells: Cells) -> None:
+        self.place, self.options, self.notes = content.place, content.options, content.notes
+        self.rows, self.lines = cells.rows, cells.lines
+        self.comments, self.delimiter = cells.comments, cells.delimiter
+        self.header: list[str] | None = None
+        # What `lines` count.
+        self.unit = "line"
+        # Qualtrics gives each column a second title, the text of its question.
+        self.questions: list[str] = []
+        self.quoted, self._unsolved, self.margin = cells.quoted, cells.unsolved, 0
+        if not self.rows:
+            self.check_solved()
+            raise self.empty()
+        margin = min(next(k for k, cell in enumerate(row) if cell) for row in self.rows[:1000])
+        # Columns that are empty on the left do not count.
+        self.margin = margin if margin and not any(any(row[:margin]) for row in self.rows) else 0
+        if self.margin:
+            self.rows = [row[margin:] for row in self.rows]
+        self._skip_qualtrics_rows()
+
+    def _skip_qualtrics_rows(self) -> None:
+        """Below its header come the questions and, except in a workbook, a row of import ids."""
+        top = self.rows[:3]
+        ids = next((k for k, row in enumerate(top) if row[0].startswith('{"ImportId"')), 0)
+        spelt_out = len(top) > 1 and any(pair in zip(top[0], top[1]) for pair in _QUALTRICS_TITLES)
+        if count := ids or int(spelt_out):
+            self.questions = top[1] if ids != 1 else []
+            del self.rows[1 : count + 1], self.lines[1 : count + 1]
+            self.notes.append(
+                f"Skipped {count_of(count, 'more header row')} of a Qualtrics export."
+            )
+
+    def check_solved(self, positions: Iterable[int | None] | None = None) -> None:
+        """Refuse a formula with no stored value in these columns, or in any."""
+        wanted = (
+            None if positions is None else {k + self.margin for k in positions if k is not None}
+        )
+        for column, cell in self._unsolved.items():
+            if wanted is None or column in wanted:
+                raise InputError(
+                    f"{self.place}, cell {cell}: this is a formula with no stored value. Open the "
+                    "workbook in Excel or LibreOffice and save it, which stores the values."
+                )
+
+    @classmethod
+    def read(cls, content: Content) -> "Table":
+        if content.container == "excel":
+            from jaxopinion.io.tables.excel import read_sheet
+
+            return cls(content, read_sheet(content))
+        return cls.from_text(content, content.text())
+
+    @classmethod
+    def from_text(cls, content: Content, text: str) -> "Table":
+        return cls(content, split_text(text, content.place, content.options, content.notes))
+
+    def empty(self) -> InputError:
+        wanted = "edge" if self.options.kind == "network" else "row"
+        return InputError(f"{self.place}: the table is empty. Give it at least one {wanted}.")
+
+    def at(self, row: int) -> str:
+        return f"{self.place}, {self.unit} {self.lines[row]}"
+
+    def skip_titles(self, count: int) -> None:
+        if count:
+            title = excerpt(" ".join(filter(None, self.rows[0])))
+            self.notes.append(f"Skipped {count_of(count, 'title row')} at the top ({title}).")
+            del self.rows[:count], self.lines[:count]
+
+    def take_header(self, row: int = 0) -> None:
+        self.skip_titles(row)
+        self.header = self.rows.pop(0)
+        del self.lines[0]
+        if not self.rows:
+            raise self.empty()
+        if self.has_row_names(self.header, self.rows):
+            self.header.insert(0, "")
+        if self.header in self.rows:
+            kept = [k for k, row in enumerate(self.rows) if row != self.header]
+            self.notes.append(f"Skipped {count_of(len(self.rows) - len(kept), 'repeated header')}.")
+            self.rows, self.lines = [self.rows[k] for k in kept], [self.lines[k] for k in kept]
+            if not kept:
+                raise self.empty()
+
+    def has_row_names(self, header: list[str], rows: list[list[str]]) -> bool:
+        """R writes row names, in quotes or counting from 1, with no header above them."""
+        if not all(len(row) == len(header) + 1 for row in rows):
+            return False
+        names = [row[0] for row in rows]
+        numbers = self.quoted and all(map(str.isdigit, names)) and len(set(names)) == len(names)
+        return numbers or names == [str(k) for k in range(1, len(rows) + 1)]
+
+    def find_header(self, recognise: Callable[[list[str]], bool]) -> bool:
+        """Take the first row, or else the last comment, that `recognise` accepts as the header."""
+        for row, cells in enumerate(self.rows[:TITLE_ROWS]):
+            if recognise(cells):
+                self.take_header(row)
+                return True
+        for comment in reversed(self.comments[-TITLE_ROWS:]):
+            cells = split_line(comment.lstrip("#%/ \t"), self.delimiter or " ")
+            if len(cells) == len(self.rows[0]) and recognise(cells):
+                self.header = cells
+                return True
+        return False
+
+    def position(self, role: str, known: Sequence[str] = ()) -> int | None:
+        """The column that the user gave for `role`, or else the one under a `known` header."""
+        keys = [header_key(cell) for cell in self.header or ()]
+        wanted, flag = self.options.columns.get(role), self.options.flag("column")
+        if wanted is None:
+            taken = {self.position(other) for other in self.options.columns}
+            key = next((k for k in known if k in keys and keys.index(k) not in taken), None)
+        elif self.options.ignores(role):
+            return None
+        elif self.header and self.header.count(wanted) == 1:
+            return self.header.index(wanted)
+        elif header_key(wanted) in keys:
+            key = header_key(wanted)
+        else:
+            width = max(map(len, self.rows[:1000]))
+            if wanted in map(str, range(1, width + 1)):
+                return int(wanted) - 1
+            cure = suggest(wanted, self.header) if self.header else f"Give 1 to {width}."
+            asked = "--group" if role in self.options.groups else f"{flag} {role}"
+            raise InputError(f"{self.place} has no column '{wanted}' ({asked}). {cure}")
+        if key is not None and keys.count(key) > 1:
+            raise InputError(
+                f"{self.place}: two columns are called '{key}'. "
+                f"Remove one, or give a position with {flag} {role}=N."
+            )
+        return None if key is None else keys.index(key)
+
+    def check_distinct(self, positions: Mapping[str, int | None]) -> None:
+        seen: dict[int, str] = {}
+        for role, position in positions.items():
+            if position is not None and seen.setdefault(position, role) != role:
+                raise InputError(
+                    f"{self.place}: column {position + 1} cannot be both {seen[position]} and "
+                    f"{role}. Give each its own with {self.options.flag('column')}."
+                )
+
+    def check_width(self, width: int) -> None:
+        for row, cells in enumerate(self.rows):
+            if any(cells[width:]):
+                raise InputError(
+                    f"{self.at(row)}: {count_of(len(cells), 'cell')} where {width} are expected. "
+                    "Put names and numbers that hold the delimiter in double quotes, "
+                    f"or pass {self.options.flag('delimiter')}."
+                )
+
+    def title(self, position: int) -> str:
+        named = self.header and position < len(self.header) and self.header[position]
+        return f"'{named}'" if named else str(position + 1)
+
+    def column(self, position: int, most: int | None = None) -> list[str]:
+        rows = self.rows if most is None else self.rows[:most]
+        return [row[position] if position < len(row) else "" for row in rows]
+
+    def names(self, position: int, role: str) -> list[str]:
+        cells = self.column(position)
+        for cell in dict.fromkeys(cells):
+            if not cell or (self.options.kind != "network" and ERROR_CELL.fullmatch(cell)):
+                state = f"missing ({cell})" if cell else "empty"
+                raise InputError(
+                    f"{self.at(cells.index(cell))}: the {role} is {state}. "
+                    "Fill it in or remove the row."
+                )
+        return [unescape(cell) for cell in cells]
+
+    @cached_property
+    def decimal(self) -> str | None:
+        """The decimal mark, or None where the cells leave it open."""
+        if self.options.decimal:
+            return self.options.decimal
+        marks = decimal_marks(cell for row in self.rows for cell in row)
+        return marks.pop() if len(marks) == 1 else None
+
+    def numbers(self, position: int, role: str, hundred_percent: float = 1.0) -> np.ndarray:
+        """A column as floats, with NaN for cells that are empty or NA."""
+        return self.parse(self.column(position), role, self.at, hundred_percent)
+
+    def parse(
+        self, cells: list[str], role: str, at: Callable[[int], str], hundred_percent: float = 1.0
+    ) -> np.ndarray:
+        values = dict.fromkeys(cells, np.nan)
+        commas = any("," in cell for cell in values)
+        doubtful = commas or any(map(TWO_READINGS.fullmatch, values))
+        decimal = self.decimal if doubtful else None
+        if decimal is None and not commas:
+            decimal = "."
+        coded = {
+            cell for cell in values if role not in ("round", "time") and self.options.is_code(cell)
+        }
+        if coded:
+            count = count_of(sum(cell in coded for cell in cells), f"{role} cell")
+            self.notes.append(f"Read {count} with a missing-value code as missing.")
+        for cell in values:
+            if is_missing(cell) or cell in coded:
+                continue
+            try:
+                value = parse_number(cell, decimal, hundred_percent)
+            except AmbiguousNumber:
+                raise InputError(
+                    f"{at(cells.index(cell))}: the mark in the {role} '{cell}' may be a decimal "
+                    "mark or may group thousands. Name the decimal mark: --decimal , or --decimal ."
+                ) from None
+            if value is None and role in ("weight", "effort"):
+                value = SHORT_TRUTH.get(cell.lower())
+            if value is None:
+                raise InputError(
+                    f"{at(cells.index(cell))}: the {role} {excerpt(cell)} is not a finite number. "
+                    f"Correct it, or pick another column with {self.options.flag('column')}."
+                )
+            values[cell] = value
+        if commas and decimal == "," and not self.options.decimal:
+            self.notes.append(f"Read commas in the {role} as decimal marks.")
+        return np.fromiter(map(values.__getitem__, cells), float, len(cells))

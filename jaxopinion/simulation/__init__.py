@@ -1,0 +1,1 @@
+"""The loop, missing answers, policies by name, and `simulate`."""

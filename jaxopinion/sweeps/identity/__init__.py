@@ -1,0 +1,1 @@
+"""Which code computed a row: ours, and a user's own."""
