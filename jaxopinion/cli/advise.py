@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxopinion.advising.advice import Advice, advise
-from jaxopinion.cli import inputs
+from jaxopinion.cli import inputs, request
 from jaxopinion.cli.advise_files import save
 from jaxopinion.cli.cache import keep_compilations
 from jaxopinion.cli.output import number, print_notes, print_table, printable, to_json
@@ -33,10 +33,10 @@ _SCALED += [f"{plan}_{part}" for plan in _PLANS for part in ("range", "median")]
 
 def main(arguments: Namespace) -> None:
     keep_compilations(arguments)
-    controller, estimator = inputs.policy_of(arguments)
+    controller, estimator = request.policy_of(arguments)
     if arguments.budget is not None:
         check_number("budget", arguments.budget, 0)
-    world = inputs.world_of(arguments) if arguments.world else None
+    world = request.world_of(arguments) if arguments.world else None
     negative = "keep" if world is not None and world.has_distrust else "refuse"
     log, people = inputs.campaign_of(arguments, negative=negative)
     budget = people.network.size if arguments.budget is None else arguments.budget
@@ -87,8 +87,8 @@ def main(arguments: Namespace) -> None:
             world=world,
             draws=arguments.draws,
             scale=scale,
-            **inputs.terms_of(arguments),
-            **inputs.rules_of(arguments, people),
+            **request.terms_of(arguments),
+            **request.rules_of(arguments, people),
         )
     notes = [*people.notes, *advice.notes]
     if arguments.controller == "targeted" and (advice.noise >= 0.01 or arguments.horizon <= 20):

@@ -4,7 +4,7 @@ from argparse import Namespace
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from jaxopinion.cli import inputs
+from jaxopinion.cli import inputs, request
 from jaxopinion.cli.cache import keep_compilations
 from jaxopinion.cli.output import number, print_notes, print_table, to_json
 from jaxopinion.model.distributions import RULES
@@ -31,7 +31,7 @@ def main(arguments: Namespace) -> None:
     prior = tuple(arguments.prior or society.prior) if unknown else None
     tolerance = arguments.tolerance / scale.width
     verdict = feasible(
-        society, tolerance, target=people.target, prior=prior, **inputs.terms_of(arguments)
+        society, tolerance, target=people.target, prior=prior, **request.terms_of(arguments)
     )
     policy = "--controller schedule --estimator known"
     if prior and verdict.a is not None:
@@ -74,7 +74,7 @@ def main(arguments: Namespace) -> None:
         )
         save_outputs(
             Path(arguments.out),
-            inputs.request_of(arguments, to_json(answer)),
+            request.request_of(arguments, to_json(answer)),
             render("feasible-region", figure),
         )
         people.notes.append(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.cli import inputs
+from jaxopinion.cli import inputs, request
 from jaxopinion.fitting.groups import Complete
 from jaxopinion.fitting.log import Log
 from jaxopinion.fitting.result import Fit
@@ -77,7 +77,7 @@ def save(
     if "openness" not in people.given and np.isfinite(fitted.openness).any():
         intervals = (fitted.openness, fitted.openness_lower, fitted.openness_upper)
         files |= render("openness", intervals_figure(log.agents, *intervals, "Openness"))
-    save_outputs(folder, inputs.request_of(arguments, ""), files)
+    save_outputs(folder, request.request_of(arguments, ""), files)
     people.notes.append(f"Wrote {', '.join(files)} in {arguments.out}.")
     return commands
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.cli import inputs
+from jaxopinion.cli import inputs, request
 from jaxopinion.cli.output import number, print_notes, print_table, printable, to_json
 from jaxopinion.graphs.network import Network
 from jaxopinion.mixing.influence import Character, characterise
@@ -87,7 +87,7 @@ def _save(arguments: Namespace, answer: str, network: Network, character: Charac
     legible = network.size <= LEGIBLE_AGENTS and network.edges <= LEGIBLE_EDGES
     if legible:
         files |= render("network", network_figure(network, character.influence))
-    save_outputs(Path(arguments.out), inputs.request_of(arguments, answer), files)
+    save_outputs(Path(arguments.out), request.request_of(arguments, answer), files)
     skipped = (
         f" A drawing is legible up to {LEGIBLE_AGENTS} agents and {LEGIBLE_EDGES:,} edges, so there"
         " is none."

@@ -1,4 +1,4 @@
-"""From arguments to networks, agents, logs and policies."""
+"""From arguments to networks, agents and logs."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from jaxopinion.errors import InputError, located
 from jaxopinion.graphs.network import Network
 from jaxopinion.io.networks.load import NAMED, load_network
 from jaxopinion.io.networks.named import named_network
-from jaxopinion.model.distributions import DEFAULTS, RULES, check_trait
+from jaxopinion.model.distributions import DEFAULTS, check_trait
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.randomness import check_seed
 
@@ -23,10 +23,6 @@ if TYPE_CHECKING:
     from jaxopinion.fitting.groups import Complete
     from jaxopinion.fitting.log import Log
     from jaxopinion.model.society import Society
-    from jaxopinion.worlds.protocol import World
-
-# Flags that came after the first release. Its folders are still ours if these are not given.
-_LATER_FLAGS = ("missing", "world", "self_loops", "group", "whole_units", "goal")
 
 
 def assignments(flag: str, items: list[str] | None) -> dict[str, str]:
@@ -183,7 +179,8 @@ def campaign_of(
     from jaxopinion.fitting.groups import for_each_group
 
     complete = complete_of(arguments)
-    if arguments.network is None or complete:
+    unlinked = arguments.network == "none" and not os.path.isfile("none")
+    if arguments.network is None or unlinked or complete:
         log = log_of(arguments, None, budget)
         none = np.zeros(0, int)
         network = Network(
@@ -202,51 +199,3 @@ def campaign_of(
         log = log_of(arguments, people.network, budget)
     people.notes.extend(log.notes)
     return log, people
-
-
-def terms_of(arguments: Namespace) -> dict[str, Any]:
-    """The keywords that simulate, feasible and advise share."""
-    return {name: getattr(arguments, name) for name in ("horizon", "budget", "max_rate")}
-
-
-def rules_of(arguments: Namespace, people: People) -> dict[str, Any]:
-    """The keywords for what a real campaign adds, which simulate and advise share."""
-    columns = {rule: people.given.get(rule) for rule in RULES}
-    return columns | {"goal": arguments.goal or "exact", "whole_units": arguments.whole_units}
-
-
-def policy_of(arguments: Namespace) -> Any:
-    from jaxopinion.simulation.by_name import build_policy, setting_from_text
-
-    given = {
-        key.replace("-", "_"): setting_from_text(text)
-        for key, text in assignments("--set", arguments.set).items()
-    }
-    return build_policy(arguments.controller, arguments.estimator, given)
-
-
-def world_of(arguments: Namespace) -> World:
-    """The world of --world: a name with settings, a TOML file, or a folder that `fit` wrote."""
-    from jaxopinion.io.world_files import read_world
-    from jaxopinion.simulation.by_name import WORLDS, build_world, split_world
-
-    text, scale = arguments.world or "settled", scale_of(arguments)
-    with located("--world"):
-        if text not in WORLDS and (text.lower().endswith(".toml") or os.path.exists(text)):
-            return read_world(text, scale)
-        return build_world(*split_world(text), scale=scale)
-
-
-def request_of(arguments: Namespace, answer: str) -> str:
-    """Identifies a command by what it asked and what came out, however it was printed."""
-    from jaxopinion.io.writing.saving import digest
-
-    # Without the flags that are not given, a folder written before they existed is still ours.
-    asked = {
-        k: v
-        for k, v in vars(arguments).items()
-        if k not in ("out", "json", "trace", "no_cache")
-        and (v or not k.endswith(_LATER_FLAGS))
-        and (k, v) != ("pool", None)
-    }
-    return digest(f"{sorted(asked.items())}{answer}".encode())

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxopinion.cli import inputs
+from jaxopinion.cli import inputs, request
 from jaxopinion.cli.cache import keep_compilations
 from jaxopinion.cli.output import number, print_notes, print_table, printable, to_json
 from jaxopinion.errors import count_of, located
@@ -29,9 +29,9 @@ _TEXT_BYTES = 300
 
 def main(arguments: Namespace) -> None:
     keep_compilations(arguments)
-    controller, estimator = inputs.policy_of(arguments)
+    controller, estimator = request.policy_of(arguments)
     scale = inputs.scale_of(arguments)
-    world = inputs.world_of(arguments)
+    world = request.world_of(arguments)
     negative = "keep" if world.has_distrust else "refuse"
     people = inputs.people_of(arguments, inputs.network_of(arguments, negative))
     network = people.network
@@ -65,8 +65,8 @@ def main(arguments: Namespace) -> None:
             world=world,
             tolerance=arguments.tolerance,
             record="trace" if detailed else "curves" if arguments.trace else "final",
-            **inputs.terms_of(arguments),
-            **inputs.rules_of(arguments, people),
+            **request.terms_of(arguments),
+            **request.rules_of(arguments, people),
         )
         run = jax.device_get(run)
     answer = _answer(run, scale) | {"notes": people.notes}
@@ -196,4 +196,4 @@ def _save(
     }
     for name, figure in run_figures(run, agents, society.susceptibility, people.target, scale):
         files |= render(name, figure)
-    save_outputs(Path(arguments.out), inputs.request_of(arguments, answer), files)
+    save_outputs(Path(arguments.out), request.request_of(arguments, answer), files)

@@ -1,0 +1,39 @@
+"""The flags of fit."""
+
+import argparse
+from typing import Any
+
+from jaxopinion.cli.arguments.campaign import noise_flag
+from jaxopinion.cli.arguments.reading import (
+    LOG,
+    LOG_NETWORK,
+    agents_flags,
+    log_flags,
+    reading_flags,
+)
+
+
+def add(command: Any) -> None:
+    fit = command(
+        "fit",
+        "estimate susceptibilities, openness and the network from a log",
+        "write the estimates here, and the fitted world for run, sweep and advise",
+    )
+    fit.add_argument("log", metavar="LOG", help=LOG)
+    fit.add_argument("--network", help=f"{LOG_NETWORK} (default: learn it)")
+    fit.add_argument(
+        "--pool",
+        action=argparse.BooleanOptionalAction,
+        help=(
+            "draw people from a fitted population, and choose the world (default: if the log has"
+            " no effort)"
+        ),
+    )
+    fit.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="fixes a generated graph (default 0)"
+    )
+    agents_flags(fit)
+
+    noise_flag(fit, "measured from the log")
+    log_flags(fit)
+    reading_flags(fit)

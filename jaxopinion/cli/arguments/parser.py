@@ -1,0 +1,41 @@
+"""A parser that reports a mistake as one message."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from jaxopinion.errors import InputError, suggest
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports a mistake as one message, with a suggestion."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        # So that a list such as -99,-98 is a value, and no flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        if wrong := re.match(
+            r"argument (\S+): invalid choice: '(.*?)' \(choose from (.*)\)", message
+        ):
+            choices = [choice.strip(" '") for choice in wrong[3].split(",")]
+            raise InputError(f"{wrong[1]}: unknown '{wrong[2]}'. {suggest(wrong[2], choices)}")
+        message = re.sub(r"invalid int value: (.*)", r"\1 is not a whole number", message)
+        message = re.sub(r"invalid float value: (.*)", r"\1 is not a number such as 0.5", message)
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:  # type: ignore[override]
+        if not self._subparsers:
+            # A misspelt flag is named before its value can be taken for something else.
+            for word in args[: args.index("--")] if "--" in args else args:
+                flag = word.partition("=")[0]
+                if flag.startswith("--") and flag not in self._option_string_actions:
+                    raise InputError(
+                        f"{self.prog} has no flag {flag}."
+                        f" {suggest(flag, self._option_string_actions)}"
+                    )
+        parsed, rest = super().parse_known_args(args, namespace)
+        if getattr(parsed, "estimator", "") is None:
+            parsed.estimator = "kalman" if parsed.controller == "robust" else "least-squares"
+        return parsed, rest
