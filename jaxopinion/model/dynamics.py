@@ -7,6 +7,7 @@ from jax import Array, lax
 
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.rules import NO_RULES, Rules
+from jaxopinion.model.steps import shift_of
 from jaxopinion.model.traits import on_agents
 from jaxopinion.numerics.arrays import Number, along
 
@@ -20,11 +21,6 @@ def trim(effort: Array, budget_left: Array, rules: Rules = NO_RULES) -> tuple[Ar
     asked = rules.cost(effort).sum(axis=0)
     over = asked > budget_left
     return effort * jnp.where(over, budget_left / jnp.where(over, asked, 1), 1), asked
-
-
-def shift_of(push: Array, deviation: Array) -> Array:
-    """How far the push h·u moves each agent before talk. Above 1 it acts as 1."""
-    return -jnp.where(push > 1, 1, push) * deviation
 
 
 def settle(problem: Problem, pushed: Array) -> Array:

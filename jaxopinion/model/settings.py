@@ -24,6 +24,11 @@ def number(
     return field(default=default, metadata={"range": (low, high, open_low), "scaled": scaled})
 
 
+def later(setting: Any) -> Any:
+    """A setting that is a column only of the sweeps that name it, so that others keep theirs."""
+    return field(default=setting.default, metadata={**setting.metadata, "later": True})
+
+
 def choice(*choices: str) -> Any:
     """A named setting; the first choice is the default."""
     return field(default=choices[0], metadata={"choices": choices})

@@ -11,7 +11,7 @@ from jax import Array
 from jaxopinion.controllers.protocol import View
 from jaxopinion.estimators.protocol import Transition
 from jaxopinion.mixing.protocol import Mixing
-from jaxopinion.model import dynamics
+from jaxopinion.model import dynamics, steps
 from jaxopinion.model.problem import Problem
 from jaxopinion.numerics.arrays import divide
 
@@ -38,7 +38,7 @@ def transition(
 ) -> Transition:
     """The model predicts each missing answer, and nothing is learned from an equation with one."""
     problem = view.problem
-    pushed = view.deviation + dynamics.shift_of(view.belief.estimate * effort, view.deviation)
+    pushed = view.deviation + steps.shift_of(view.belief.estimate * effort, view.deviation)
     predicted = dynamics.settle(problem, pushed) if problem.mixing.exists else pushed
     after = jnp.where(after_seen, reported, predicted)
     evidence = complete_equations(problem.mixing, before_seen, after_seen)

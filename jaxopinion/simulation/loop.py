@@ -17,7 +17,7 @@ from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.protocol import Belief, Estimator, Transition
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.mixing.sparse import SparseMixing
-from jaxopinion.model import dynamics, measures, status
+from jaxopinion.model import dynamics, measures, status, steps
 from jaxopinion.model.noise import NOISE_STRETCH, survey_noise
 from jaxopinion.model.problem import Problem, Terms, drift_of, make_problem
 from jaxopinion.model.run import Run
@@ -161,10 +161,9 @@ def respond(
 ) -> tuple[Progress, Array]:
     """The world's move, and how far the push shifted each agent before talk."""
     world, scene, susceptibility = reality
-    push, had = susceptibility * effort, progress.had
-    if had is not None:
-        push, had = push * jnp.exp(-world.fatigue * had), had + effort
-    shift = dynamics.shift_of(push, progress.deviation)
+    push = susceptibility * steps.felt(world.habits, effort, progress.had)
+    had = None if progress.had is None else progress.had + effort
+    shift = steps.shift_of(push, progress.deviation)
     pushed, scene = progress.deviation + shift, scene._replace(round=round)
     deviation, recall = world._advance(pushed, scene, progress.recall)
     beyond = push > 1 + 4 * jnp.finfo(push.dtype).eps

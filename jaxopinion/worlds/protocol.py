@@ -8,23 +8,24 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxopinion.mixing.protocol import Mixing
+from jaxopinion.model import steps
 from jaxopinion.model.dynamics import settle_again
-from jaxopinion.model.settings import Settings, number
+from jaxopinion.model.settings import Settings, later, number
+from jaxopinion.model.steps import Habits
 from jaxopinion.numerics.arrays import Number, is_traced
 from jaxopinion.worlds.scene import Scene, Stream, pair_chance, stream_key
 
 # The value at which each optional step does nothing.
-IDLE = dict.fromkeys(("fatigue", "fade", "openness_fade", "shock", "hidden_ties"), 0)
+IDLE = dict.fromkeys((*Habits._fields, "shock", "hidden_ties"), 0)
 IDLE["response_rate"] = 1
 
 
 @dataclass(frozen=True)
 class World(Settings):
-    """How people really respond and talk. With U the effort that an agent has had before:
+    """How people really respond and talk.
 
-    y = x + min(h∘u∘exp(−fatigue·U), 1)∘(d − x), then y += fade·(x(0) − y), then x′ = talk(y), and
-    last x′ gets noise of deviation `shock` and is clipped to [0, 1]. In round t, talk has the
-    openness λ·(1 − openness_fade)ᵗ.
+    A round takes the steps of `model.steps` with the world's own `talk`. Last, opinions get noise
+    of deviation `shock` and are clipped to [0, 1].
 
     Answers are rounded to `levels` points, and each is given with chance `response_rate`. The
     planner's graph lacks each tie with chance `hidden_ties`, and with `hidden_openness` it gives
@@ -40,6 +41,7 @@ class World(Settings):
     hidden_ties: Number = number(0.0, 0, 1)
     hidden_openness: bool = False
     openness_fade: Number = number(0.0, 0, 1)
+    satiation: Number = later(number(0.0, 0))
 
     # Whether negative ties mean anything here.
     has_distrust: ClassVar[bool] = False
@@ -54,6 +56,10 @@ class World(Settings):
     def talk(self, opinion: Array, scene: Scene) -> Array:
         """The opinions after talk."""
         raise NotImplementedError(f"{type(self).__name__} must define talk(self, opinion, scene).")
+
+    @property
+    def habits(self) -> Habits:
+        return Habits(*(getattr(self, name) for name in Habits._fields))
 
     @property
     def talks_by_v(self) -> bool:
@@ -82,11 +88,9 @@ class World(Settings):
 
     def _advance(self, pushed: Array, scene: Scene, recall: Any) -> tuple[Array, Any]:
         """From the deviation after the push to the next round's, and the solver's `recall`."""
-        if self.fade is not None:
-            pushed = pushed + self.fade * (scene.start - pushed)
-        if self.openness_fade is not None:
-            rounds = jnp.maximum(scene.round - scene.fading_from, 0).astype(pushed.dtype)
-            scene = scene._replace(left_open=(1 - self.openness_fade) ** rounds)
+        pushed = steps.faded(self.habits, pushed, scene.start)
+        round = jnp.maximum(scene.round - scene.fading_from, 0).astype(pushed.dtype)
+        scene = scene._replace(left_open=steps.left_open(self.habits, round))
         if self.talks_by_v:
             # On deviations, small errors keep their precision.
             deviation, recall = settle_again(scene.problem, pushed, recall)

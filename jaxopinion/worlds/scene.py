@@ -48,7 +48,7 @@ class Scene(NamedTuple):
     prepared: Any = None
     # The share of openness that is left in this round, where it fades.
     left_open: Any = None
-    # The round in which people have the openness given. For advice, that is the present one.
+    # The round in which people have the openness given.
     fading_from: Any = 0
 
     @property

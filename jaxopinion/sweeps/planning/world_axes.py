@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import MISSING, Field, dataclass
+from dataclasses import MISSING, Field, dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -21,10 +21,16 @@ class WorldAxes:
     name: str
     cls: Any
     axes: dict[str, list[Any]]
+    # The settings that any world of the sweep names.
+    named: frozenset[str] = frozenset()
 
     @property
     def fields(self) -> dict[str, Field]:
         return settings_of(self.cls)
+
+    @property
+    def columns(self) -> list[str]:
+        return [k for k, f in self.fields.items() if k in self.named or "later" not in f.metadata]
 
     @property
     def count(self) -> int:
@@ -39,7 +45,7 @@ class WorldAxes:
             scaled = item.metadata.get("scaled")
             return float(f"{float(item.default) * scale.width:.12g}") if scaled else item.default
 
-        return {key: shown(item) for key, item in self.fields.items()}
+        return {key: shown(item) for key, item in self.fields.items() if key in self.columns}
 
     def programs(self) -> Iterator[tuple[dict[str, Any], dict[str, list[float]]]]:
         """Settings that shape a program, and axes of numbers that may share one."""
@@ -60,8 +66,9 @@ class WorldAxes:
 
 def read_worlds(spec: Spec) -> list[WorldAxes]:
     worlds = [world for index in range(len(spec.worlds)) for world in _worlds(spec, index)]
+    named = frozenset(key for world in worlds for key in world.axes)
     # A table that is given twice counts once.
-    return list({(w.label, w.name, repr(w.axes)): w for w in worlds}.values())
+    return list({(w.label, w.name, repr(w.axes)): replace(w, named=named) for w in worlds}.values())
 
 
 def _worlds(spec: Spec, index: int) -> Iterator[WorldAxes]:
