@@ -11,6 +11,7 @@ from .controllers.schedule import Schedule as Schedule
 from .controllers.schedule import Uniform as Uniform
 from .controllers.targeted import Targeted as Targeted
 from .controllers.two_phase import TwoPhase as TwoPhase
+from .designing.request import design as design
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .estimators.fixed import Known as Known
