@@ -1,11 +1,13 @@
 """A world as a fit sees it: in each round, a person closes a share of the gap to what they hear."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from jaxopinion.fitting.ties import Heard, Ties
+from jaxopinion.model import steps
+from jaxopinion.model.steps import Habits
 
 _MOST_SWEEPS, _SETTLED_WITHIN = 5000, 1e-12
 
@@ -17,9 +19,7 @@ class Behaviour:
     talk: str = "settled"
     steps: int = 1
     confidence: float = 1.0
-    fatigue: float = 0.0
-    fade: float = 0.0
-    openness_fade: float = 0.0
+    habits: Habits = field(default_factory=Habits)
     # Deviations of an answer about the opinion, and of the opinion about the model.
     noise: float = 0.0
     shock: float = 0.0
@@ -34,14 +34,19 @@ class Behaviour:
     def settles(self) -> bool:
         return self.talk in ("settled", "signed")
 
-    def felt(self, effort: np.ndarray) -> np.ndarray:
-        """Each round's effort, less what fatigue takes."""
-        if not self.fatigue:
-            return effort
-        return effort * np.exp(-self.fatigue * (effort.cumsum(axis=0) - effort))
+    def setting(self, name: str) -> float:
+        return getattr(self.habits if name in Habits._fields else self, name) or 0.0
 
-    def left_open(self, round: int) -> float:
-        return (1 - self.openness_fade) ** round
+    def with_settings(self, **settings: Any) -> "Behaviour":
+        habits = {name: settings.pop(name) for name in Habits._fields if name in settings}
+        return replace(self, habits=self.habits._replace(**habits), **settings)
+
+    def doses(self, effort: np.ndarray) -> np.ndarray:
+        return steps.felt(self.habits, effort, effort.cumsum(axis=0) - effort)
+
+    def left_open(self, round: Any) -> Any:
+        left = steps.left_open(self.habits, round)
+        return 1.0 if left is None else left
 
     def share(self, openness: Any, reach: Any) -> Any:
         """The share of the gap closed. Where talk settles, `reach` is the Laplacian's diagonal."""
@@ -59,17 +64,21 @@ class Behaviour:
             share = self.share(openness, ties.coupling)
             return heard._replace(mean=_settle(ties, opinion, share), reach=ties.coupling)
         for _ in range(self.steps - 1):
-            moved = openness * ties.reach * (heard.mean - opinion)
+            moved = steps.exchange(0.0, openness * ties.reach, heard.mean - opinion)
             # Those who listen to themselves hear their own move too.
             echo = moved * (1 - ties.reach) / np.maximum(ties.reach, 1e-12)
             heard = heard._replace(mean=ties.mean(opinion + moved) + echo)
         return heard
 
+    def talked(self, ties: Ties, opinion: np.ndarray, openness: np.ndarray) -> np.ndarray:
+        heard = self.hear(ties, opinion, 0 * opinion, openness)
+        return steps.exchange(opinion, self.share(openness, heard.reach), heard.mean - opinion)
+
 
 def _settle(ties: Ties, opinion: np.ndarray, share: np.ndarray) -> np.ndarray:
     heard, enough = ties.mean(opinion), _SETTLED_WITHIN * np.ptp(opinion) + 1e-15
     for _ in range(_MOST_SWEEPS):
-        before, heard = heard, ties.mean(opinion + share * (heard - opinion))
+        before, heard = heard, ties.mean(steps.exchange(opinion, share, heard - opinion))
         if np.abs(heard - before).max() <= enough:
             break
     return heard

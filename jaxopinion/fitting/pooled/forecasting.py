@@ -33,7 +33,7 @@ def forecast(
     if held_out:
         weight = _weight_of_plain(tested, early, held_out)
     elif _repeated_share(whole) > _REPEATED:
-        model = replace(model, behaviour=replace(model.behaviour, openness_fade=_USUAL_FADE))
+        model = replace(model, behaviour=model.behaviour.with_settings(openness_fade=_USUAL_FADE))
     own = model.follow(whole).forecast[-1]
     return own + weight * (_plain(whole, model)(openness)[-1] - own)
 

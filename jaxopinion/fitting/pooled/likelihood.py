@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from jaxopinion.fitting.pooled.behaviour import Behaviour
+from jaxopinion.fitting.pooled.belief import Belief
 from jaxopinion.fitting.pooled.panel import Panel
 from jaxopinion.fitting.ties import Heard
 
@@ -42,45 +43,30 @@ def log_likelihood(
     # A cell stands for every value in it.
     doubt = open_width**2 / 12 + moves * behaviour.whim**2
     starts = [panel.start(level, people) for level in (noise.min(), noise.max())]
-    opinion, variance = (np.where(moves, b, a) for a, b in zip(*starts))
-    anchor, anchor_variance, shared = opinion, variance, variance
-    fade, target = behaviour.fade, panel.target[people]
+    habits, target = behaviour.habits, panel.target[people]
+    belief = Belief.at_first(habits, *(np.where(moves, b, a) for a, b in zip(*starts)))
     total = np.zeros(np.broadcast_shapes(open_middle.shape, push_middle.shape))
-    for round, effort in enumerate(behaviour.felt(panel.effort[: len(heard.mean), people])):
-        answer = panel.answers[round + 1, people]
+    for round, dose in enumerate(behaviour.doses(panel.effort[: len(heard.mean), people])):
+        answer = panel.answers[round + 1, people] - target
         mean, heard_variance, reach = (part[round, people] for part in heard)
-        if effort.any():
-            kept, way = np.maximum(1 - push_middle * effort, 0), target - opinion
-            variance = kept**2 * variance + (kept > 0) * (push_width * effort) ** 2 / 12 * way**2
-            opinion = target - kept * way
-            if fade:
-                shared = kept * shared
-        if fade:
-            opinion = opinion + fade * (anchor - opinion)
-            variance = (1 - fade) ** 2 * variance + 2 * fade * (1 - fade) * shared
-            variance = variance + fade**2 * anchor_variance
-            shared = shared + fade * (anchor_variance - shared)
+        if dose.any():
+            push = push_middle * dose
+            belief = belief.before_talk(habits, push, (push < 1) * (push_width * dose) ** 2 / 12)
+        elif habits.fade:
+            belief = belief.before_talk(habits, 0.0, 0.0)
         left = behaviour.left_open(round)
-        share, gap = behaviour.share(left * open_middle, reach), mean - opinion
-        opinion = opinion + share * gap
-        variance = (1 - share) ** 2 * variance + (share**2 * heard_variance + shock)
-        variance = variance + doubt * (left**2 * (reach > 0)) * gap**2
+        share = behaviour.share(left * open_middle, reach)
+        unknown = share**2 * heard_variance + shock
+        belief = belief.after_talk(share, doubt * (left**2 * (reach > 0)), mean - target, unknown)
 
-        answered = np.isfinite(answer)
-        precision, surprise = 1 / (variance + noise), np.where(answered, answer, 0) - opinion
+        answered, precision = np.isfinite(answer), 1 / (belief.variance + noise)
+        surprise = np.where(answered, answer, 0) - belief.mean
         total += answered * _log_density(surprise**2 * precision, precision, behaviour.tails)
         if panel.step:
             total -= answered * _log_sum_over_points(
                 surprise / panel.step, precision * panel.step**2
             )
-        weight = answered * precision
-        gain = weight * variance
-        if fade:
-            shared = (1 - share) * shared
-            anchor = anchor + weight * shared * surprise
-            anchor_variance = anchor_variance - weight * shared**2
-            shared = shared * (1 - gain)
-        opinion, variance = opinion + gain * surprise, variance - gain * variance
+        belief = belief.after_answer(surprise, answered * precision)
     return total
 
 

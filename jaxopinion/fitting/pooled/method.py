@@ -78,7 +78,7 @@ def _deviation(scale: float, behaviour: Behaviour) -> float:
 
 def _world_of(behaviour: Behaviour, panel: Panel) -> World:
     own = {"stepwise": ["steps"], "bounded-confidence": ["confidence"]}.get(behaviour.talk, [])
-    settings = {name: getattr(behaviour, name) for name in (*own, *SETTINGS)}
+    settings = {name: behaviour.setting(name) for name in (*own, *SETTINGS)}
     if behaviour.shock > _LEAST_SHOCK * (behaviour.noise**2 + panel.least_variance) ** 0.5:
         settings["shock"] = _deviation(behaviour.shock, behaviour)
     return build_world(behaviour.talk, settings)

@@ -118,11 +118,13 @@ def _first_guess(
         push_cells = Cells.whole(panel.size, _SUSCEPTIBILITY_BINS, top, 2.0, has_zero=False)
         susceptibility = Trait.exactly(rough * ones)._replace(variance=(top / 12) ** 2 * ones)
     if like is not None:
-        settings = {name: getattr(like.behaviour, name) or x for name, x in settings.items()}
+        settings = {name: like.behaviour.setting(name) or x for name, x in settings.items()}
         openness, numbers = like.openness, like.population
         susceptibility = like.susceptibility if like.grid[1] else susceptibility
     grid = (open_cells, push_cells)
-    return Pooled(replace(wanted, **settings), numbers, grid, openness, susceptibility, 0 * ones)
+    return Pooled(
+        wanted.with_settings(**settings), numbers, grid, openness, susceptibility, 0 * ones
+    )
 
 
 def _rough_susceptibility(panel: Panel) -> tuple[float, float]:
@@ -144,7 +146,7 @@ def _likeliest_confidence(panel: Panel, model: Pooled, followed: Track) -> float
     starts = followed.before_talk[:_SAMPLE_ROUNDS]
     change = panel.answers[1 : len(starts) + 1] - starts
     seen, change = np.isfinite(change), np.nan_to_num(change)
-    left = (1 - model.behaviour.openness_fade) ** np.arange(len(starts))[:, None]
+    left = model.behaviour.left_open(np.arange(len(starts))[:, None])
 
     def error(bound: float) -> float:
         heard = [panel.ties.hear_within(start, 0 * start, bound) for start in starts]

@@ -86,8 +86,9 @@ class Panel:
     def start(
         self, noise_variance: float, people: np.ndarray | slice = slice(None)
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of each first opinion, given the first answer."""
+        """The mean and variance of each first deviation from the target, given the first answer."""
         mean, whole, answer = (part[people] for part in (*self.opening, self.answers[0]))
         variance = np.maximum(whole - noise_variance, 0.05 * whole)
         gain = np.isfinite(answer) * variance / (variance + noise_variance)
-        return mean + gain * np.nan_to_num(answer - mean), (1 - gain) * variance
+        opinion = mean + gain * np.nan_to_num(answer - mean)
+        return opinion - self.target[people], (1 - gain) * variance

@@ -1,7 +1,6 @@
 """A behaviour's settings as numbers of about one size, for an optimiser."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -40,7 +39,7 @@ class Search:
         # From far below the other errors, a logarithm has no slope to climb back by.
         size = max(whole if self._noise is None else behaviour.shock, 0.3 * self._least)
         size = max(size, 0.2 * (self._noise or 0), behaviour.whim * self._unit)
-        rest = [share, *([getattr(behaviour, name) for name in self._names] / self._units)]
+        rest = [share, *([behaviour.setting(name) for name in self._names] / self._units)]
         return [np.log(size / self._unit), *(_STRETCH * np.array(rest))]
 
     def behaviour_at(self, behaviour: Behaviour, numbers: Sequence[float]) -> Behaviour:
@@ -50,7 +49,7 @@ class Search:
         if self._noise is not None:
             noise, shock = self._noise, size
         settings: dict = dict(zip(self._names, (self._units * rest).tolist()))
-        return replace(behaviour, noise=noise, shock=shock, **settings)
+        return behaviour.with_settings(noise=noise, shock=shock, **settings)
 
     def log_prior(self, numbers: Sequence[float]) -> float:
         """Two surveys cannot tell noise from shock, and then each gets half."""

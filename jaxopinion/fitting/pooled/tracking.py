@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxopinion.fitting.pooled.behaviour import Behaviour
+from jaxopinion.fitting.pooled.belief import Belief
 from jaxopinion.fitting.pooled.panel import Panel
 from jaxopinion.fitting.ties import Heard
 
@@ -32,44 +33,31 @@ class Track(NamedTuple):
 
 def track(panel: Panel, behaviour: Behaviour, traits: Traits) -> Track:
     noise = behaviour.noise**2 + panel.least_variance
-    opinion, variance = panel.start(noise)
-    anchor, anchor_variance, shared = opinion, variance, variance
-    fade, forecasts, starts, hearings = behaviour.fade, [], [], []
-    for round, effort in enumerate([*behaviour.felt(panel.effort), np.zeros(panel.size)]):
-        latest = opinion
-        push, way = np.minimum(traits.susceptibility * effort, 1), panel.target - opinion
-        variance = (1 - push) ** 2 * variance + way**2 * np.minimum(
-            traits.susceptibility_variance * effort**2, 0.25
-        )
-        opinion, shared = opinion + push * way, (1 - push) * shared
-        opinion = opinion + fade * (anchor - opinion)
-        variance = (1 - fade) * ((1 - fade) * variance + 2 * fade * shared)
-        variance = variance + fade**2 * anchor_variance
-        shared = shared + fade * (anchor_variance - shared)
-        starts.append(opinion)
+    habits, target, forecasts, starts, hearings = behaviour.habits, panel.target, [], [], []
+    belief = Belief.at_first(habits, *panel.start(noise))
+    for round, dose in enumerate([*behaviour.doses(panel.effort), np.zeros(panel.size)]):
+        latest = belief.mean + target
+        push_variance = np.minimum(traits.susceptibility_variance * dose**2, 0.25)
+        belief = belief.before_talk(habits, traits.susceptibility * dose, push_variance)
+        starts.append(belief.mean + target)
 
         left = behaviour.left_open(round)
-        heard = behaviour.hear(panel.ties, opinion, variance, left * traits.openness)
-        share, gap = behaviour.share(left * traits.openness, heard.reach), heard.mean - opinion
+        heard = behaviour.hear(panel.ties, starts[-1], belief.variance, left * traits.openness)
+        share = behaviour.share(left * traits.openness, heard.reach)
         doubt = left**2 * (traits.openness_variance + behaviour.whim**2) * (heard.reach > 0)
-        opinion, shared = opinion + share * gap, (1 - share) * shared
-        variance = (1 - share) ** 2 * variance + share**2 * heard.variance
-        variance = variance + doubt * gap**2 + behaviour.shock**2
-        forecasts.append(opinion)
+        unknown = share**2 * heard.variance + behaviour.shock**2
+        belief = belief.after_talk(share, doubt, heard.mean - target, unknown)
+        forecasts.append(belief.mean + target)
         if round == panel.rounds:
             break
 
-        answer = panel.answers[round + 1]
-        weight, surprise = np.isfinite(answer) / (variance + noise), np.nan_to_num(answer - opinion)
-        opinion, anchor = (
-            opinion + weight * variance * surprise,
-            anchor + weight * shared * surprise,
-        )
-        anchor_variance = anchor_variance - weight * shared**2
-        shared, variance = shared * (1 - weight * variance), variance * (1 - weight * variance)
+        surprise = panel.answers[round + 1] - forecasts[-1]
+        precision = np.isfinite(surprise) / (belief.variance + noise)
+        belief = belief.after_answer(np.nan_to_num(surprise), precision)
         if behaviour.settles:
             # The survey shows where talk settled better than the estimates do.
-            heard = panel.ties.hear(opinion, variance)._replace(reach=heard.reach)
+            settled = panel.ties.hear(belief.mean + target, belief.variance)
+            heard = settled._replace(reach=heard.reach)
         hearings.append(heard)
     heard = Heard(*map(np.array, zip(*hearings)))
     return Track(np.array(forecasts), np.array(starts[:-1]), heard, latest)

@@ -116,7 +116,7 @@ class _Contest:
         return challenger if wins else leader
 
     def _matters(self, setting: str, model: Pooled) -> bool:
-        size = getattr(model.behaviour, setting)
+        size = model.behaviour.setting(setting)
         return bool(size >= _LEAST_SETTING * self._whole.unit_of(setting))
 
     def without_idle_settings(self, leader: Candidate) -> Candidate:

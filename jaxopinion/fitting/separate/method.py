@@ -13,6 +13,7 @@ from jaxopinion.fitting.separate.estimates import Estimates
 from jaxopinion.fitting.separate.graph_fit import WHOLE_WAY, fit_graph
 from jaxopinion.fitting.ties import ListedTies
 from jaxopinion.graphs.network import Network
+from jaxopinion.model.steps import shift_of
 from jaxopinion.worlds.settled import Settled
 
 # A value with a larger standard error says less than its range does.
@@ -127,8 +128,7 @@ def _forecasts(
     opinion, forecasts = _or_mean(log.opinions[first]), []
     for answers, effort in zip(log.opinions[first:], [*log.effort[first:], 0]):
         opinion = np.where(np.isnan(answers), opinion, answers)
-        opinion = opinion + np.minimum(susceptibility * effort, 1) * (target - opinion)
-        heard = talk.hear(ties, opinion, 0 * opinion, openness)
-        opinion = opinion + talk.share(openness, heard.reach) * (heard.mean - opinion)
+        pushed = opinion + shift_of(susceptibility * effort, opinion - target)
+        opinion = talk.talked(ties, pushed, openness)
         forecasts.append(opinion)
     return np.array(forecasts[-rounds - 1 :])
