@@ -8,11 +8,11 @@ import numpy as np
 
 from jaxopinion.errors import InputError, count_of, some_of, suggest, warn_of_doubts
 from jaxopinion.graphs.network import Network
+from jaxopinion.io.surveys.answers import read_opinions
 from jaxopinion.io.surveys.roles import (
     AGENT_HEADERS,
     find_columns,
     place_agents,
-    read_opinions,
     require_columns,
 )
 from jaxopinion.io.surveys.sources import read_table

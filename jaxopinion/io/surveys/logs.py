@@ -11,12 +11,12 @@ from jaxopinion.fitting.log import Log
 from jaxopinion.graphs.names import locate
 from jaxopinion.graphs.network import Network
 from jaxopinion.io.networks.review import look_alikes, suspect_codes
+from jaxopinion.io.surveys.answers import read_opinions
 from jaxopinion.io.surveys.groups import group_roles, read_groups
 from jaxopinion.io.surveys.roles import (
     AGENT_HEADERS,
     find_columns,
     place_agents,
-    read_opinions,
     require_columns,
 )
 from jaxopinion.io.surveys.sources import read_table
@@ -39,8 +39,6 @@ HEADERS = {
 BUDGET_TOLERANCE = 1e-9
 # A gap between dates that is this many times the usual one may hide a round.
 _UNEVEN = 1.7
-# How far a noisy observation may pass the unit range: this many deviations, or the least slack.
-NOISE_DEVIATIONS, LEAST_SLACK = 6, 0.1
 
 
 def read_log(
@@ -82,20 +80,22 @@ def read_log(
             network = None
     agents, agent_of = _place(table, names, network, add_isolated)
     _refuse_repeats(table, round_of * len(agents) + agent_of, names, round_of + first_round)
-    slack = max(NOISE_DEVIATIONS * noise, LEAST_SLACK)
-    seen = read_opinions(table, positions["opinion"], "opinion", scale, slack)
-    outside = int(np.sum((seen < 0) | (seen > 1)))
-    if outside and noise == 0:
-        table.notes.append(
-            f"Kept {count_of(outside, 'opinion')} slightly outside [{scale.low:g}, "
-            f"{scale.high:g}] as noisy observations; see --noise and --scale."
-        )
+    seen = read_opinions(table, positions["opinion"], "opinion", scale, noise)
     spent = _read_effort(table, positions.get("effort"), round_of, first_round, budget)
+    held = round_of <= _last_held(table, round_of, seen, spent, first_round)
+    round_of, seen, spent = round_of[held], seen[held], spent[held]
+    groups = None
+    if group_of is not None:
+        by_place = dict(zip(agent_of.tolist(), map(group_of.__getitem__, names)))
+        groups = tuple(map(by_place.get, range(len(agents))))
+    agent_of = agent_of[held]
+    if empty := int(np.sum(np.isnan(spent) & (round_of < round_of.max()))):
+        table.notes.append(f"Took {count_of(empty, 'empty effort')} before the last round as 0.")
 
     shape = (int(round_of.max()) + 1, len(agents))
     check_memory(24 * shape[0] * shape[1], f"The log {table.place}", "Use fewer rounds or agents.")
     opinions, effort = np.full(shape, np.nan), np.zeros(shape)
-    opinions[round_of, agent_of], effort[round_of, agent_of] = seen, spent
+    opinions[round_of, agent_of], effort[round_of, agent_of] = seen, np.nan_to_num(spent)
     if (
         not all(map(is_number, set(table.column(positions["round"]))))
         and 2 * len(seen) < opinions.size
@@ -114,17 +114,15 @@ def read_log(
         )
     if effort[-1].any():
         opinions = np.vstack([opinions, np.full(len(agents), np.nan)])
-        table.notes.append(
-            f"The last round has effort, so round {first_round + shape[0]} was added "
-            "with every opinion missing."
-        )
     else:
         effort = effort[:-1]
+    if len(effort) and np.isnan(opinions[-1]).all():
+        last = first_round + len(effort)
+        table.notes.append(
+            f"Round {last - 1} has effort, so it counts as finished and that as spent; round "
+            f"{last} was added with every opinion missing. If the effort is only planned, clear it."
+        )
     warn_of_doubts(table.place, table.notes)
-    groups = None
-    if group_of is not None:
-        by_place = dict(zip(agent_of.tolist(), map(group_of.__getitem__, names)))
-        groups = tuple(map(by_place.get, range(len(agents))))
     listed = np.zeros(opinions.shape, bool)
     listed[round_of, agent_of] = True
     notes = tuple(table.notes)
@@ -224,6 +222,34 @@ def _read_rounds(table: Table, position: int) -> tuple[int, np.ndarray]:
     return int(distinct[0]), round_of
 
 
+def _last_held(
+    table: Table, round_of: np.ndarray, seen: np.ndarray, spent: np.ndarray, first_round: int
+) -> int:
+    """The last round to keep. Blank waves at the end are a sheet's room for what is to come."""
+    answered, acted = np.unique(round_of[~np.isnan(seen)]), np.unique(round_of[spent > 0])
+    surveyed, end = int(answered.max(initial=0)), int(round_of.max())
+    # Effort finishes its round, whether or not the next survey is in.
+    last = min(max(surveyed, int(acted.max(initial=-1)) + 1), end)
+
+    def rounds(numbers: np.ndarray) -> str:
+        shown = ", ".join(map(str, numbers[:8] + first_round)) + ", ..." * (len(numbers) > 8)
+        return f"round{'s' * (len(numbers) > 1)} {shown}"
+
+    if last < end:
+        future = rounds(np.arange(last + 1, end + 1))
+        table.notes.append(f"Left out {future}: with no answer and no effort, not yet held.")
+    if len(skipped := np.setdiff1d(np.arange(surveyed), answered)):
+        table.notes.append(f"Nobody answered in {rounds(skipped)}: read as held, with no survey.")
+    if len(unsurveyed := acted[acted > surveyed]):
+        table.notes.append(
+            Doubt(
+                f"There is effort in {rounds(unsurveyed)}, after the last survey with answers. It "
+                "was read as spent, in rounds that are over. If it is only planned, clear it."
+            )
+        )
+    return last
+
+
 def _refuse_shifted_cells(table: Table, round_of: np.ndarray) -> None:
     """Between spaces an empty cell leaves no trace, so an effort could pass for an opinion."""
     if table.delimiter != " " or not table.header:
@@ -282,12 +308,9 @@ def _read_effort(
         raise InputError(
             f"{table.at(row)}: negative effort, {effort[row]:g}. Give what was spent: 0 or more."
         )
-    if empty := int(np.sum(np.isnan(effort) & (round_of < round_of.max()))):
-        table.notes.append(f"Took {count_of(empty, 'empty effort')} before the last round as 0.")
-    effort = np.nan_to_num(effort)
     order = np.argsort(round_of, kind="stable")
     with np.errstate(over="ignore"):
-        total = np.cumsum(effort[order])
+        total = np.nancumsum(effort[order])
     for step in np.flatnonzero(total > budget * (1 + BUDGET_TOLERANCE))[:1]:
         raise InputError(
             f"{table.at(order[step])}: the budget of {budget:.12g} is overspent here, in round "

@@ -12,7 +12,6 @@ from jaxopinion.io.tables.numbers import is_number
 from jaxopinion.io.tables.table import TITLE_ROWS, Table, header_key
 from jaxopinion.io.tables.text import excerpt
 from jaxopinion.model.distributions import RULES
-from jaxopinion.model.scale import Scale
 
 AGENT_HEADERS: tuple[str, ...] = (
     "agent",
@@ -110,24 +109,6 @@ def require_columns(table: Table, positions: Mapping[str, int], roles: Sequence[
                 f"{table.place} has no column '{role}' ({found}). Add that header, or name "
                 f"the column with {table.options.flag('column')} {role}=NAME."
             )
-
-
-def read_opinions(
-    table: Table, position: int, role: str, scale: Scale, slack: float = 0.0
-) -> np.ndarray:
-    """A column on the unit scale, which it may pass by `slack`."""
-    # On a scale of 0 to 100, "40%" is 40.
-    raw = table.numbers(position, role, hundred_percent=100.0 if scale.high == 100 else 1.0)
-    with np.errstate(over="ignore"):
-        values = scale.to_unit(raw)
-    for row in np.flatnonzero((values < -slack) | (values > 1 + slack))[:1]:
-        raise InputError(
-            f"{table.at(row)}: the {role} {raw[row]:.10g} is outside [{scale.low:g}, "
-            f"{scale.high:g}]; the column runs from {np.nanmin(raw):g} to {np.nanmax(raw):g}. "
-            "Correct it, give the survey's range with --scale LO HI, or name a code for missing "
-            f"answers with {table.options.flag('missing')}."
-        )
-    return values
 
 
 def place_agents(

@@ -16,6 +16,8 @@ COMMENT_MARKS = ("#", "%", "//")
 DELIMITERS = "\t;,|"
 WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 INLINE_COMMENT = re.compile(r"\s#\s.*")
+# It settles the delimiter, whatever the cells below it hold.
+PLAIN_HEADER = re.compile(r"[a-z_]+(,[a-z_]+)+")
 SNIFFED_LINES = 200
 LINES_IN_A_CELL = 50
 BYTES_PER_LINE, BYTES_PER_CELL = 200, 60
@@ -94,6 +96,8 @@ def split_text(text: str, place: str, options: ReadOptions, notes: list[str]) ->
 
 
 def detect_delimiter(lines: list[str]) -> str:
+    if PLAIN_HEADER.fullmatch(lines[0]):
+        return ","
     filled = [line for line in lines[: 10 * SNIFFED_LINES] if line.strip(" \t,;")]
     plain = [line for line in filled if not line.lstrip().startswith(COMMENT_MARKS)]
     sample = (plain or filled)[:SNIFFED_LINES]

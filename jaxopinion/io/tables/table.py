@@ -63,7 +63,7 @@ class Table:
     def _skip_qualtrics_rows(self) -> None:
         """Below its header come the questions and, except in a workbook, a row of import ids."""
         top = self.rows[:3]
-        ids = next((k for k, row in enumerate(top) if row[0].startswith('{"ImportId"')), 0)
+        ids = next((k for k, row in enumerate(top) if row[0].startswith('{"ImportId":"')), 0)
         spelt_out = len(top) > 1 and any(pair in zip(top[0], top[1]) for pair in _QUALTRICS_TITLES)
         if count := ids or int(spelt_out):
             self.questions = top[1] if ids != 1 else []

@@ -9,16 +9,19 @@ from numbers import Integral, Real
 from typing import TextIO
 
 from jaxopinion.errors import InputError
+from jaxopinion.io.tables.numbers import ERROR_CELL
 from jaxopinion.io.tables.text import PathLike
 
 # Text that already looks escaped is escaped again, so that reading can undo it exactly.
 FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
 PLAIN_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+# csv leaves these bare, and they could read back as a comment, a delimiter, a format or a number.
+FRAGILE = re.compile(r"^\s*([#%*]|//|graph\s*\[)|[\r\t;|]|^\d+\.0$", re.I)
 
 
 def escape(text: str) -> str:
     risky = FORMULA_START.match(text) and not PLAIN_NUMBER.fullmatch(text)
-    return "'" + text if risky else text
+    return "'" + text if risky or ERROR_CELL.fullmatch(text.lstrip("'")) else text
 
 
 def unescape(cell: str) -> str:
@@ -43,8 +46,7 @@ def write_csv(
     plain.writerow(map(_cell, header))
     for row in rows:
         cells = [_cell(value) for value in row]
-        # csv leaves these bare, and they would read back as a line end or a comment.
-        fragile = "\r" in "".join(cells) or (cells and cells[0].startswith(("#", "%")))
+        fragile = any(isinstance(value, str) and FRAGILE.search(value) for value in row)
         (quoted if fragile else plain).writerow(cells)
 
 

@@ -6,6 +6,7 @@ from importlib import import_module
 from jaxopinion.errors import Doubt, InputError, suggest
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.tables.archives import Content, open_content
+from jaxopinion.io.tables.delimited import PLAIN_HEADER
 from jaxopinion.io.tables.foreign import looks_like_lgl, refuse_text
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.io.tables.text import PathLike, marked_encoding
@@ -77,6 +78,8 @@ def _head(content: Content) -> str:
 
 
 def _by_signature(head: str) -> str | None:
+    if PLAIN_HEADER.fullmatch(head.partition("\n")[0]):
+        return None
     found = (name for name, mark in SIGNATURES.items() if re.search(mark, head, re.I | re.M))
     return next(found, None)
 

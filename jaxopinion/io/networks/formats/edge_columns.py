@@ -78,7 +78,7 @@ def find_named_header(table: Table) -> bool:
         rows = table.rows[:SAMPLE_ROWS]
         below = rows[rows.index(cells) :] if cells in rows else rows
         recurs = any(names.intersection(row) for row in below if row != cells)
-        return not recurs
+        return not recurs or any(header_key(cell) == "weight" for cell in cells)
 
     return options.header is not False and table.find_header(recognise)
 

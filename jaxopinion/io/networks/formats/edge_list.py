@@ -15,6 +15,8 @@ from jaxopinion.io.writing.spreadsheet import unescape
 
 # How pandas and numpy.savetxt write whole numbers that they hold as floats.
 WHOLE_FLOAT = re.compile(r"\d{1,15}\.0|\d\.\d{18}e\+0\d", re.ASCII)
+# Under the header that we write, a cell is one name.
+OWN_HEADER = ["source", "target", "weight", "type"]
 BETWEEN_NAMES = re.compile(r"\s*[,;|]\s*")
 
 
@@ -77,6 +79,8 @@ def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
 
 def lists_names(table: Table, layout: Layout) -> bool:
     """Whether a target cell holds several agents, as a form's tick boxes give."""
+    if table.header == OWN_HEADER:
+        return False
     rows = min(len(table.rows), SAMPLE_ROWS)
     sources = set(table.column(layout.source, rows))
     cells = (cell for cell in table.column(layout.target, rows) if cell not in sources)
@@ -147,6 +151,8 @@ def _check_rows(table: Table, layout: Layout) -> None:
 
 def _whole_numbers(table: Table, names: list[str]) -> list[str]:
     filled = [name for name in names if name]
+    if table.header == OWN_HEADER and table.quoted:
+        return names
     if not filled or not all(WHOLE_FLOAT.fullmatch(n) and float(n).is_integer() for n in filled):
         return names
     note = "Read ids written like 1.0 as whole numbers."

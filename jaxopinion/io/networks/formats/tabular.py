@@ -8,7 +8,7 @@ from typing import Any
 from jaxopinion.errors import InputError
 from jaxopinion.io.networks.formats.adjacency import read_matrix
 from jaxopinion.io.networks.formats.edge_columns import find_layout, find_named_header
-from jaxopinion.io.networks.formats.edge_list import read_edge_list
+from jaxopinion.io.networks.formats.edge_list import OWN_HEADER, read_edge_list
 from jaxopinion.io.networks.formats.nominations import (
     find_nominations,
     read_lists,
@@ -68,7 +68,8 @@ def read(content: Content) -> EdgeRecords:
     # Cutting names apart could hide the real cause of a refusal.
     cuts = CUTS if isinstance(first, InputError) else (*CUTS, AFTER_NAMES)
     others = (attempt(other, note) for other, note in _cut_otherwise(text, cuts))
-    best = first if is_good(first) else next(filter(is_good, others), first)
+    settled = is_good(first) or text.startswith(",".join(OWN_HEADER))
+    best = first if settled else next(filter(is_good, others), first)
     if isinstance(best, InputError):
         raise best
     return best
