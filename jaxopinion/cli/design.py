@@ -1,0 +1,87 @@
+"""jaxopinion design"""
+
+import math
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from jaxopinion.cli import inputs, request
+from jaxopinion.cli.output import number, print_notes, print_table, printable, to_json
+from jaxopinion.cli.progress import now_and_then
+from jaxopinion.designing.request import check_question, design
+from jaxopinion.designing.result import RULES, Design
+from jaxopinion.errors import count_of
+from jaxopinion.graphs.network import Network
+
+
+def main(arguments: Namespace) -> None:
+    question = {name: getattr(arguments, name) for name in ("champions", "add_ties", "lower")}
+    check_question(**question)
+    people = inputs.people_of(arguments, inputs.network_of(arguments))
+    society, candidates = people.society(arguments, ("opinion", "openness")), None
+    if arguments.candidates is not None:
+        from jaxopinion.cli.design_files import read_candidates
+
+        candidates = read_candidates(arguments, people)
+    found = design(
+        people.network,
+        **question,
+        candidates=candidates,
+        target=people.target,
+        max_effort=people.given.get("max_effort"),
+        opinion=society.opinion,
+        openness=society.openness,
+        seed=arguments.seed,
+        method=arguments.method,
+        progress=now_and_then("design"),
+    )
+    found = _on_scale(found, inputs.scale_of(arguments).width)
+    if arguments.champions and "price" in people.given:
+        people.notes.append("Champions are counted, so the choice takes no account of price.")
+    chosen = "champions" if arguments.champions else "ties"
+    keys = (chosen, "measure", "before", "after", "gains", "baselines", "method")
+    answer: dict[str, Any] = {key: getattr(found, key) for key in keys}
+    answer["notes"] = [*people.notes, *found.notes]
+    if arguments.out:
+        from jaxopinion.cli.design_files import files_of, run_command
+        from jaxopinion.io.writing.saving import save_outputs
+
+        text = to_json(answer)
+        files = files_of(found, people, society.susceptibility, inputs.scale_of(arguments))
+        files["design.json"] = f"{text}\n".encode()
+        save_outputs(Path(arguments.out), request.request_of(arguments, text), files)
+        answer["command"] = run_command(arguments, people.network)
+    if arguments.json:
+        print(to_json(answer))
+        return
+    _print(arguments.network, people.network, found)
+    print_notes(answer["notes"])
+    if arguments.out:
+        print(f"Figures, {chosen}.csv, network.csv and agents.csv are in {arguments.out}")
+        print(f"To see opinions settle with the choice made:\n  {printable(answer['command'])}")
+
+
+def _on_scale(found: Design, width: float) -> Design:
+    unit = width if found.measure == "distance" else width**2
+    rules = {rule: unit * values for rule, values in found.baseline_values.items()}
+    return replace(found, values=unit * found.values, baseline_values=rules)
+
+
+def _print(source: str, network: Network, found: Design) -> None:
+    size = f"{count_of(network.size, 'agent')}, {count_of(network.edges, 'edge')}"
+    print(f"{printable(source)}: {size}. {found}.")
+    if not len(found.gains):
+        return
+    link = " -> " if network.directed else " -- "
+    names = found.champions or [link.join(tie) for tie in found.ties]
+
+    def level(value: float) -> str:
+        return "-" if math.isnan(value) else f"{value:.{found.digits}g}"
+
+    curves = [found.values, *found.baseline_values.values()]
+    rules = [RULES[rule] for rule in found.baseline_values]
+    rows = [["", "Champion" if found.champions else "Tie", "Gain", "Reaches", *rules]]
+    for k, (name, gain) in enumerate(zip(names, found.gains), 1):
+        rows.append([str(k), name, number(gain), *(level(curve[k]) for curve in curves)])
+    print_table(rows)

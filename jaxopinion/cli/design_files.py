@@ -1,0 +1,122 @@
+"""The file that `design --candidates` reads, and those that `design --out` writes."""
+
+import shlex
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxopinion.cli.inputs import People
+from jaxopinion.designing.result import Design
+from jaxopinion.errors import InputError
+from jaxopinion.graphs.names import locate
+from jaxopinion.graphs.network import Network
+from jaxopinion.io.networks.formats.edge_columns import ENDS, FILLER
+from jaxopinion.io.surveys.roles import AGENT_HEADERS, place_agents
+from jaxopinion.io.surveys.sources import read_table
+from jaxopinion.io.tables.options import ReadOptions
+from jaxopinion.io.tables.table import Table, header_key
+from jaxopinion.io.writing.saving import csv_bytes
+from jaxopinion.io.writing.spreadsheet import unescape
+from jaxopinion.model.distributions import RULES
+from jaxopinion.model.scale import Scale
+
+_PEOPLE = (*AGENT_HEADERS, "candidate", "candidates", "champion", "champions", "people", "names")
+
+
+def read_candidates(arguments: Namespace, people: People) -> list[tuple[str, ...]]:
+    """A name or a pair of names for each row. Other columns need a header to be told apart."""
+    options = ReadOptions("candidates", encoding=arguments.encoding)
+    table, agents = read_table(arguments.candidates, options), people.network.agents
+    if table.delimiter == " ":
+        # A column of names such as Ann Lee has no delimiter at all.
+        lines = [" ".join(row) for row in table.rows]
+        known = locate(list(dict.fromkeys(lines)), agents)
+        if any(len(row) > 1 and line in known for row, line in zip(table.rows, lines)):
+            table.rows = [[line] for line in lines]
+    columns = _columns(table, agents)
+    rows = list(zip(*(table.names(column, "candidate") for column in columns)))
+    first_rows = {name: k for k, row in reversed(list(enumerate(rows))) for name in row}
+    names = sorted(first_rows, key=first_rows.__getitem__)
+    try:
+        place_agents(names, lambda k: table.at(first_rows[names[k]]), people.network, False)
+    except InputError as error:
+        cause = str(error).partition(" To add such agents")[0]
+        raise InputError(f"{cause} A header is 'agent', or 'source,target'.") from None
+    people.notes.extend(table.notes)
+    return rows
+
+
+def _columns(table: Table, agents: tuple[str, ...]) -> list[int]:
+    """Those that hold names. It takes the header off the table."""
+    first = table.rows[0]
+    keys = [header_key(cell) for cell in first]
+    if len(locate(list(map(unescape, first)), agents)) < len(set(filter(None, first))):
+        bare = [FILLER.sub("", key) or key for key in keys]
+        found = [[bare.index(end) for end in ends] for ends in ENDS if set(ends) <= set(bare)]
+        # As in agent1,agent2.
+        if len(keys) == 2 and keys[0][:-1] == keys[1][:-1] in _PEOPLE:
+            found.append([0, 1])
+        found += [[keys.index(key)] for key in _PEOPLE if key in keys]
+        if found:
+            table.take_header()
+            return found[0]
+    widths = [max(k for k, cell in enumerate(row, 1) if cell) for row in table.rows]
+    for row in (k for k, width in enumerate(widths) if width != widths[0] or width > 2):
+        raise InputError(
+            f"{table.at(row)}: give one name in every row, or two in every row. With more "
+            "columns, add a header that has 'agent', or 'source' and 'target'."
+        )
+    return list(range(widths[0]))
+
+
+def files_of(found: Design, people: People, susceptibility: Any, scale: Scale) -> dict[str, bytes]:
+    from jaxopinion.reporting.design_figures import choice_figure, gain_figure
+    from jaxopinion.reporting.style import render
+
+    def on_scale(opinion: Any) -> np.ndarray:
+        return np.clip(scale.from_unit(opinion), scale.low, scale.high)
+
+    network = found.network
+    traits = {
+        "agent": network.agents,
+        "opinion": on_scale(found.opinion),
+        "openness": found.openness,
+        "susceptibility": susceptibility,
+    }
+    if np.any(people.target != 1):
+        traits["target"] = on_scale(people.target * np.ones(network.size))
+    traits |= {rule: people.given[rule] for rule in RULES if rule in people.given}
+    return {
+        "champions.csv" if found.measure == "distance" else "ties.csv": csv_bytes(found.columns()),
+        "network.csv": _edge_list(network),
+        "agents.csv": csv_bytes(traits),
+        **render("gain", gain_figure(found)),
+        **render("network", choice_figure(found, scale)),
+    }
+
+
+def _edge_list(network: Network) -> bytes:
+    """A pair of weight 0 is no tie, and keeps an isolated agent in the network."""
+    once = network.directed | (network.listener <= network.speaker)
+    alone = np.setdiff1d(np.arange(network.size), np.append(network.listener, network.speaker))
+    names = np.array(network.agents, object)
+    columns = {
+        "source": names[np.append(network.listener[once], alone)],
+        "target": names[np.append(network.speaker[once], alone)],
+        "weight": np.append(network.weight[once], np.zeros(len(alone))).tolist(),
+    }
+    kind = "Directed" if network.directed else "Undirected"
+    return f"# {kind} graph\n".encode() + csv_bytes(columns)
+
+
+def run_command(arguments: Namespace, network: Network) -> str:
+    """One round without effort, which ends at the values that were reported."""
+    folder = Path(arguments.out)
+    words = ["jaxopinion", "run", folder / "network.csv", "--agents", folder / "agents.csv"]
+    words += ["--directed"] if network.directed else []
+    words += ["--laplacian", network.laplacian] if network.laplacian != "random-walk" else []
+    words += ["--scale", *(f"{end:.15g}" for end in arguments.scale)] if arguments.scale else []
+    words += ["--controller", "none", "--estimator", "known", "--horizon", "1"]
+    return shlex.join(map(str, words))

@@ -1,0 +1,66 @@
+"""Whom to win over for good, for the least mean distance of the settled opinions from the target.
+
+Holding agent i at its target is a force on i alone, which moves the errors e = z − d by
+−G[:, i]·eᵢ/Gᵢᵢ.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from jaxopinion.designing.plain_model import PlainModel
+from jaxopinion.designing.search import Choice
+
+_SHORTLIST = 40
+# Numbers worked on at once, so that they stay in the processor's cache.
+_BLOCK = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class Champions:
+    target: np.ndarray
+    # Those who may be chosen.
+    people: np.ndarray
+    width: ClassVar[int] = 1
+
+    def value(self, model: PlainModel) -> float:
+        return float(np.abs(model.settled - self.target).mean())
+
+    def changed(self, model: PlainModel, choices: np.ndarray) -> PlainModel:
+        return model.holding(choices[:, 0], self.target[choices[:, 0]])
+
+    def pool(self, model: PlainModel, exact: bool) -> "ChampionPool":
+        error, members = model.settled - self.target, self.people
+        if not exact:
+            # The measure is convex, so its slope bounds each gain from above.
+            bound = model.adjoint(np.sign(error)) * error / model.own_response()
+            members = np.sort(members[np.argsort(-bound[members], kind="stable")[:_SHORTLIST]])
+        return ChampionPool(members, model.responses(members, exact), error)
+
+
+@dataclass(frozen=True, eq=False)
+class ChampionPool:
+    members: np.ndarray
+    responses: np.ndarray
+    error: np.ndarray
+
+    def among(self, kept: np.ndarray) -> "ChampionPool":
+        return ChampionPool(self.members[kept], self.responses[kept], self.error)
+
+    def gains(self, chosen: Sequence[Choice]) -> np.ndarray:
+        held = np.array(chosen, int).ravel()
+        agents, theirs = self.members[held], self.responses[held]
+        # Row k is the response that moves champion k by 1, and no other champion.
+        spread = np.linalg.solve(theirs[:, agents], theirs)
+        error = self.error - self.error[agents] @ spread
+        gains = np.full(len(self.members), -np.inf)
+        free = np.setdiff1d(np.arange(len(gains)), held)
+        step = _BLOCK // len(error) + 1
+        for block in (free[start : start + step] for start in range(0, len(free), step)):
+            rows, own = self.responses[block], self.members[block]
+            rows -= rows[:, agents] @ spread
+            rows *= (error[own] / rows[np.arange(len(own)), own])[:, None]
+            gains[block] = -np.abs(error - rows).mean(axis=1)
+        return gains + np.abs(error).mean()

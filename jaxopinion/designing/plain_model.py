@@ -1,0 +1,139 @@
+"""Where the plain model settles, on a network that changes with every choice.
+
+This is V's equation with each row cleared of its denominator, so that a new tie only adds terms:
+
+    (1 − λᵢ)·mᵢ·(zᵢ − sᵢ) + λᵢ·Σⱼ Aᵢⱼ·(zᵢ − zⱼ) = 0,    or    M·z = (1 − λ)∘m∘s
+
+The mass m is one over the attention. G is M⁻¹: column i is how all respond to a force on agent i.
+It is solved on the host in float64, since every new tie would have JAX compile again.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator, bicgstab, splu
+
+from jaxopinion.graphs.network import Network, attention_of
+
+# Residuals, relative to the solution: of what is reported, and of what only guides the search.
+FULL, ROUGH = 1e-13, 1e-5
+_DIRECT_UP_TO = 200
+_RESTARTS, _STEPS = 20, 250
+
+
+@dataclass(frozen=True, eq=False)
+class PlainModel:
+    # A, which leaves out self-loops, and each row's whole weight, which has them.
+    ties: Any
+    whole: np.ndarray
+    opinion: np.ndarray
+    openness: np.ndarray
+    laplacian: str
+    directed: bool
+    # Where the solve starts.
+    guess: np.ndarray
+
+    @classmethod
+    def of(cls, network: Network, opinion: Any, openness: Any, order: np.ndarray) -> "PlainModel":
+        """With the agents in `order`."""
+        place = np.argsort(order).astype(np.int32)
+        ends = (place[network.listener], place[network.speaker])
+        weights = sparse.csr_array((network.weight, ends), (network.size,) * 2, float)
+        ties = weights - sparse.diags_array(weights.diagonal())
+        opinion, openness = (np.asarray(trait, float)[order] for trait in (opinion, openness))
+        kind = (network.laplacian, network.directed)
+        return cls(ties, weights.sum(axis=1), opinion, openness, *kind, opinion)
+
+    @property
+    def size(self) -> int:
+        return len(self.opinion)
+
+    def mass(self, whole: np.ndarray) -> np.ndarray:
+        return 1 / attention_of(whole, self.laplacian)
+
+    @cached_property
+    def _anchor(self) -> np.ndarray:
+        return (1 - self.openness) * self.mass(self.whole)
+
+    @cached_property
+    def _diagonal(self) -> np.ndarray:
+        return self._anchor + self.openness * (self.ties @ np.ones(self.size))
+
+    @cached_property
+    def heard(self) -> Any:
+        """P in M = diag(M)·(I − P)."""
+        ties = self.ties
+        shares = ties.data * np.repeat(self.openness / self._diagonal, np.diff(ties.indptr))
+        return sparse.csr_array((shares, ties.indices, ties.indptr), ties.shape)
+
+    @cached_property
+    def settled(self) -> np.ndarray:
+        return _solve(self.heard, self._anchor * self.opinion / self._diagonal, FULL, self.guess)
+
+    def adjoint(self, slope: np.ndarray) -> np.ndarray:
+        """Gᵀ·slope: what a force on each agent does to a measure, to first order."""
+        return _solve(self.heard.T, slope, ROUGH, slope) / self._diagonal
+
+    def responses(self, agents: np.ndarray, exact: bool) -> np.ndarray:
+        """The columns of G for these agents, as rows."""
+        if exact:
+            system = (sparse.eye_array(self.size) - self.heard).toarray()
+            rows = linalg.inv(system.T, overwrite_a=True, check_finite=False)
+            rows = np.ascontiguousarray(rows[agents] if len(agents) < self.size else rows)
+        else:
+            rows = np.zeros((len(agents), self.size))
+            for row, agent in zip(rows, agents):
+                row[agent] = 1
+                row[:] = _solve(self.heard, row, ROUGH, row)
+        rows /= self._diagonal[agents, None]
+        return rows
+
+    def own_response(self) -> np.ndarray:
+        """G's diagonal from below, by the echo that comes straight back from each neighbour."""
+        echo = self.heard.multiply(self.heard.T).sum(axis=1)
+        return 1 / (self._diagonal * np.maximum(1 - echo, 1e-12))
+
+    def holding(self, agents: np.ndarray, opinion: np.ndarray) -> "PlainModel":
+        """With these agents fixed at these opinions."""
+        held, openness = self.opinion.copy(), self.openness.copy()
+        held[agents], openness[agents] = opinion, 0
+        return replace(self, opinion=held, openness=openness, guess=self.settled)
+
+    def joining(self, pairs: np.ndarray) -> "PlainModel":
+        added = new_ties(pairs, self.size, self.directed)
+        whole = self.whole + added.sum(axis=1)
+        return replace(self, ties=self.ties + added, whole=whole, guess=self.settled)
+
+
+def arcs_of(pairs: np.ndarray, directed: bool) -> np.ndarray:
+    """The listeners and the speakers of these ties."""
+    return (pairs if directed else np.concatenate([pairs, pairs[:, ::-1]])).T
+
+
+def new_ties(pairs: np.ndarray, size: int, directed: bool) -> Any:
+    listener, speaker = arcs_of(pairs, directed).astype(np.int32)
+    return sparse.csr_array((np.ones(len(listener)), (listener, speaker)), (size, size))
+
+
+def _solve(heard: Any, given: np.ndarray, tolerance: float, start: np.ndarray) -> np.ndarray:
+    """x = given + heard·x."""
+    if len(given) <= _DIRECT_UP_TO:
+        return np.linalg.solve(np.eye(len(given)) - heard.toarray(), given)
+    system = LinearOperator(heard.shape, lambda x: x - heard @ x, dtype=float)
+    # SciPy's test for a breakdown is absolute, so each restart solves for a residual of size 1.
+    for _ in range(_RESTARTS):
+        residual = given - system @ start
+        left = np.linalg.norm(residual)
+        allowed = tolerance * max(np.linalg.norm(given), np.linalg.norm(start))
+        if left <= allowed:
+            return start
+        with np.errstate(all="ignore"):
+            step, _ = bicgstab(system, residual / left, rtol=allowed / left / 2, maxiter=_STEPS)
+        if not np.abs(step).max() < 1 / FULL:
+            break
+        start = start + left * step
+    # Long chains of very open agents defeat iteration, and are the graphs that factorise well.
+    return splu(sparse.csc_array(sparse.eye_array(len(given)) - heard)).solve(given)
