@@ -27,6 +27,8 @@ def made_up(
     pushed=0.0,
     gaps=0.0,
     levels=None,
+    sizes=(1,),
+    satiation=0.0,
     seed=0,
 ):
     rng, count = np.random.default_rng(seed), groups * size
@@ -34,8 +36,9 @@ def made_up(
     first = rng.uniform(*openness, count) * (rng.random(count) >= never_move)
     susceptibility = rng.uniform(0.1, 0.5, count)
     effort = 1.0 * (rng.random((rounds, count)) < pushed)
+    effort *= np.random.default_rng(seed + 1).choice(sizes, effort.shape)
     path = [rng.uniform(0.05, 0.95, count)]
-    for round, u in enumerate([*effort, 0]):
+    for round, u in enumerate([*((1 + satiation) * effort / (1 + satiation * effort)), 0]):
         y, now = (
             path[-1] + susceptibility * u * (1 - path[-1]),
             first * (1 - openness_fade) ** round,

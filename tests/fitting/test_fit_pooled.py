@@ -119,3 +119,15 @@ def test_complete_groups_equal_their_listed_ties_in_any_order():
     one, other = jo.fit(log, "complete"), jo.fit(log, listed)
     assert_allclose(one.openness, other.openness, atol=2e-3)
     assert_allclose(one.forecast, other.forecast, atol=1e-3)
+
+
+@pytest.mark.parametrize("satiation", [0, 2])
+def test_efforts_of_several_sizes_show_satiation(satiation):
+    log, truth = made_up(100, rounds=1, pushed=0.7, sizes=(0.2, 0.5, 2), satiation=satiation)
+    fitted = jo.fit(log, "complete", openness=truth.openness, pool=True)
+    found = fitted.world.satiation
+    # What the least and the largest effort do, against one unit.
+    for u in (0.2, 2):
+        expected = (1 + satiation) / (1 + satiation * u)
+        assert (1 + found) / (1 + found * u) == pytest.approx(expected, rel=0.2 * bool(satiation))
+    assert fitted.susceptibility.mean() == pytest.approx(truth.susceptibility.mean(), rel=0.15)

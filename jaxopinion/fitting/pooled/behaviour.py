@@ -41,8 +41,15 @@ class Behaviour:
         habits = {name: settings.pop(name) for name in Habits._fields if name in settings}
         return replace(self, habits=self.habits._replace(**habits), **settings)
 
-    def doses(self, effort: np.ndarray) -> np.ndarray:
-        return steps.felt(self.habits, effort, effort.cumsum(axis=0) - effort)
+    def doses(self, effort: np.ndarray, usual: float) -> np.ndarray:
+        return steps.felt(self.habits, effort, effort.cumsum(axis=0) - effort) * self.unit(usual)
+
+    def unit(self, usual: float) -> float:
+        """The push of one unit over the fit's own h, for which a `usual` effort is felt in full.
+
+        So a change of satiation leaves that h, and its cells, about where they were.
+        """
+        return usual / steps.felt(self.habits, usual, 0.0)
 
     def left_open(self, round: Any) -> Any:
         left = steps.left_open(self.habits, round)

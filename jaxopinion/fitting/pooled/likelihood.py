@@ -46,7 +46,8 @@ def log_likelihood(
     habits, target = behaviour.habits, panel.target[people]
     belief = Belief.at_first(habits, *(np.where(moves, b, a) for a, b in zip(*starts)))
     total = np.zeros(np.broadcast_shapes(open_middle.shape, push_middle.shape))
-    for round, dose in enumerate(behaviour.doses(panel.effort[: len(heard.mean), people])):
+    doses = behaviour.doses(panel.effort[: len(heard.mean), people], panel.usual_push)
+    for round, dose in enumerate(doses):
         answer = panel.answers[round + 1, people] - target
         mean, heard_variance, reach = (part[round, people] for part in heard)
         if dose.any():

@@ -37,10 +37,11 @@ def fit_together(
     tested = replace(panel, ties=early_ties)
     winner, model, early, errors = choose_world(panel, tested, held_out, tell)
     followed, behaviour = model.follow(panel), model.behaviour
+    per_unit = model.susceptibility.times(behaviour.unit(panel.usual_push))
     # A survey's scale bounds its answers, unless noise has carried some past it.
     low, high = min(np.nanmin(log.opinions), 0), max(np.nanmax(log.opinions), 1)
     # With no effort anywhere, there is no population of susceptibilities either.
-    pushed = model.susceptibility if log.effort.any() else np.full((5, size), np.nan)
+    pushed = per_unit if log.effort.any() else np.full((5, size), np.nan)
     susceptibility, _, lower, upper, own_share = pushed
     answers = log.opinions[-held_out - 1 :]
     measured = np.hypot(_deviation(behaviour.noise, behaviour), panel.step / 12**0.5)
@@ -67,7 +68,7 @@ def fit_together(
         world=_world_of(behaviour, panel),
         world_name=winner.talk,
         worlds={str(one): errors[one] for one in (winner, *errors)},
-        population=_population_of(model),
+        population=_population_of(replace(model, susceptibility=per_unit)),
     )
 
 

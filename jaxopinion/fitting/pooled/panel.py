@@ -10,6 +10,7 @@ from jaxopinion.fitting.ties import Ties
 # Errors below this share of a usual change are not told apart.
 _FINEST = 1e-4
 _MOST_LEVELS = 101
+_UNLIKE_EFFORTS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,15 @@ class Panel:
 
     def unit_of(self, setting: str) -> float:
         """The value at which a setting of the world is strong."""
-        return 1 / self.usual_push if setting == "fatigue" else 1.0
+        return {"fatigue": 1 / self.usual_push, "satiation": 5 / self.usual_push}.get(setting, 1.0)
+
+    def can_show(self, setting: str) -> bool:
+        if setting == "satiation":
+            sizes = self.effort[self.effort > 0]
+            return bool(sizes.size and sizes.max() >= _UNLIKE_EFFORTS * sizes.min())
+        if setting == "fatigue":
+            return bool(((self.effort > 0).sum(axis=0) > 1).any())
+        return self.rounds > 1
 
     @cached_property
     def step(self) -> float:

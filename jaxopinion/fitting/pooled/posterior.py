@@ -1,6 +1,6 @@
 """From each person's likelihood to the population, and back to each person's traits."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,10 @@ class Trait(NamedTuple):
     @classmethod
     def exactly(cls, value: np.ndarray) -> "Trait":
         return cls(value, 0 * value, value, value, np.ones(len(value)))
+
+    def times(self, factor: Any) -> "Trait":
+        lower, upper = np.sort([factor * self.lower, factor * self.upper], axis=0)
+        return Trait(factor * self.mean, factor**2 * self.variance, lower, upper, self.own_share)
 
 
 class Evidence:

@@ -13,6 +13,7 @@ _RANGES = {
     # With heavier tails, the fit would follow the median person and no longer the mean.
     "tails": (0.005, 0.25),
     "fatigue": (0.0, 3.0),
+    "satiation": (0.0, 4.0),
     "fade": (0.0, 1.0),
     "openness_fade": (0.0, 0.95),
 }

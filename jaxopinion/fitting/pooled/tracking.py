@@ -35,7 +35,8 @@ def track(panel: Panel, behaviour: Behaviour, traits: Traits) -> Track:
     noise = behaviour.noise**2 + panel.least_variance
     habits, target, forecasts, starts, hearings = behaviour.habits, panel.target, [], [], []
     belief = Belief.at_first(habits, *panel.start(noise))
-    for round, dose in enumerate([*behaviour.doses(panel.effort), np.zeros(panel.size)]):
+    doses = behaviour.doses(panel.effort, panel.usual_push)
+    for round, dose in enumerate([*doses, np.zeros(panel.size)]):
         latest = belief.mean + target
         push_variance = np.minimum(traits.susceptibility_variance * dose**2, 0.25)
         belief = belief.before_talk(habits, traits.susceptibility * dose, push_variance)

@@ -18,8 +18,8 @@ _SLIGHT = 1e-4
 # What a further setting must add to the log-likelihood, and how large it must be to matter.
 _WORTH_A_SETTING, _LEAST_SETTING = 5.0, 0.02
 _TALKS, _MOST_STEPS = ("settled", "stepwise", "bounded-confidence"), 4
-# The optional settings of a world. Each first acts in the second round.
-SETTINGS = ("openness_fade", "fade", "fatigue")
+# The optional settings of a world.
+SETTINGS = ("openness_fade", "fade", "fatigue", "satiation")
 
 
 class Candidate(NamedTuple):
@@ -55,12 +55,13 @@ class _Contest:
         self.misses: dict[Candidate, np.ndarray] = {}
         self._no_change = misses(tested.answers, tested.answers)
         self.held_out = slice(self.early.rounds, None)
+        self._settings = list(filter(whole.can_show, SETTINGS))
+        self._needs_whole = not all(map(self.early.can_show, self._settings))
 
     def fit(self, candidate: Candidate, whole: bool) -> Pooled:
         whole = whole or self.early.rounds == self._whole.rounds
         panel = self._whole if whole else self.early
-        if panel.rounds < 2:
-            candidate = candidate._replace(fitted=())
+        candidate = candidate._replace(fitted=tuple(filter(panel.can_show, candidate.fitted)))
         if (candidate, whole) not in self._fits:
             self._tell(f"{'fitting' if whole else 'testing'} the world {candidate}")
             wanted = Behaviour(candidate.talk, candidate.steps)
@@ -105,7 +106,7 @@ class _Contest:
 
     def better_with(self, setting: str, leader: Candidate) -> Candidate:
         challenger = leader._replace(fitted=(*leader.fitted, setting))
-        held_out, whole = self.lead(challenger, leader, self.held_out), self.early.rounds < 2
+        held_out, whole = self.lead(challenger, leader, self.held_out), self._needs_whole
         if held_out < -_CLEAR / 2:
             return leader
         new, old = self.fit(challenger, whole), self.fit(leader, whole)
@@ -146,16 +147,10 @@ class _Contest:
         def likelihood_with(setting: str) -> float:
             candidate = leader._replace(fitted=(setting,))
             self.misses_of(candidate)
-            return self.fit(candidate, self.early.rounds < 2).log_likelihood
+            return self.fit(candidate, self._needs_whole).log_likelihood
 
-        pushed_twice = ((self._whole.effort > 0).sum(axis=0) > 1).any()
-        settings = [
-            setting
-            for setting in SETTINGS
-            if (setting != "fatigue" or pushed_twice) and self._whole.rounds > 1
-        ]
         # One setting can pass for another, so the best goes first.
-        settings.sort(key=likelihood_with, reverse=True)
+        settings = sorted(self._settings, key=likelihood_with, reverse=True)
         if len(settings) > 1:
             first, second = (leader._replace(fitted=(setting,)) for setting in settings[:2])
             behind = (
