@@ -15,8 +15,9 @@ from jaxopinion.fitting.request import fit
 from jaxopinion.fitting.result import Fit
 from jaxopinion.io.world_files import world_text
 from jaxopinion.model.scale import Scale
+from jaxopinion.reporting.effect_words import effect_rows, headline, latest_effect, points
 
-_MOST_PRINTED = 50
+_MOST_PRINTED, _MOST_BELOW_THE_EFFECT = 50, 10
 _SUSCEPTIBILITY = {
     "susceptibility": "Susceptibility",
     "lower": "95% from",
@@ -29,6 +30,11 @@ _OPENNESS = {
     "openness_upper": "to",
     "openness_own_share": "Own data",
 }
+_EFFECTS = [
+    name + end
+    for name in ("effect", "effect_on_others", "holdout_effect", "push")
+    for end in ("", "_lower", "_upper")
+]
 
 
 def main(arguments: Namespace) -> None:
@@ -36,15 +42,18 @@ def main(arguments: Namespace) -> None:
     log, people = inputs.campaign_of(arguments, list_complete=False, negative="keep")
     scale = inputs.scale_of(arguments)
     network = inputs.complete_of(arguments) or (arguments.network and people.network) or None
+    unlinked = arguments.network == "none" and not people.network.edges
     fitted = fit(
         log,
-        network,
+        "none" if unlinked else network,
         openness=people.given.get("openness"),
         target=people.target,
         noise=inputs.noise_of(arguments),
         pool=arguments.pool,
         scale=scale,
         progress=now_and_then("fit"),
+        holdout=arguments.holdout,
+        seed=arguments.seed,
     )
     answer = _answer(fitted, scale) | {"notes": people.notes}
     if arguments.out:
@@ -79,13 +88,17 @@ def _answer(fitted: Fit, scale: Scale) -> dict[str, Any]:
         ]
     for name in ("noise", "held_out_error", "no_change_error"):
         answer[name] = distance(getattr(fitted, name))
+    answer |= {name: getattr(fitted, name) for name in (*_EFFECTS, "verdict")}
+    answer["drift"] = distance(fitted.drift)
     answer["world"] = world_text(fitted.world_name, fitted.world, scale)
     answer["worlds"] = {name: distance(error) for name, error in fitted.worlds.items()}
     plain = ("held_out_rounds", "improvement", "pooled", "population", "unidentified", "warnings")
     return answer | {name: getattr(fitted, name) for name in plain}
 
 
-def _print_agents(answer: dict[str, Any], columns: dict[str, str]) -> None:
+def _print_agents(
+    answer: dict[str, Any], columns: dict[str, str], most: int = _MOST_PRINTED
+) -> None:
     def cell(key: str, agent: int) -> str:
         value = answer[key][agent]
         if key.endswith("own_share"):
@@ -95,10 +108,10 @@ def _print_agents(answer: dict[str, Any], columns: dict[str, str]) -> None:
     columns = columns | {"forecast": "Forecast"}
     rows = [
         [name, *(cell(key, agent) for key in columns)]
-        for agent, name in enumerate(answer["agents"][:_MOST_PRINTED])
+        for agent, name in enumerate(answer["agents"][:most])
     ]
     print_table([["Agent", *columns.values()], *rows])
-    if (more := len(answer["agents"]) - _MOST_PRINTED) > 0:
+    if (more := len(answer["agents"]) - most) > 0:
         print(f"  ... and {more:,} more: use --out or --json.")
 
 
@@ -107,11 +120,29 @@ def _title(log: Log) -> str:
     return f"{printable(log.source)}: {agents}, {rounds}."
 
 
+def _print_effect(fitted: Fit) -> None:
+    print(headline(fitted))
+    if rows := effect_rows(fitted):
+        print(latest_effect(fitted))
+        print_table(rows)
+    if fitted.drift is not None:
+        drift = points(fitted, fitted.scale.width * fitted.drift)
+        print(f"With or without effort, everyone drifts by {drift} a round.")
+    print()
+
+
 def _print_pooled(answer: dict[str, Any], fitted: Fit, log: Log) -> None:
     population = answer["population"]
-    print(f"{_title(log)} Pooled: what is not a person's own data comes from the population.")
+    title, most = _title(log), _MOST_PRINTED
+    if fitted.verdict:
+        print(title)
+        _print_effect(fitted)
+        # The effect must not scroll out of sight.
+        title, most = "", _MOST_BELOW_THE_EFFECT if len(log.agents) > most else most
+    print(f"{title} Pooled: what is not a person's own data comes from the population.".strip())
     columns = _OPENNESS if "openness_mean" in population else {"openness": "Openness"}
-    _print_agents(answer, ({} if fitted.unidentified else _SUSCEPTIBILITY) | columns)
+    columns = columns if fitted.openness.any() else {}
+    _print_agents(answer, ({} if fitted.unidentified else _SUSCEPTIBILITY) | columns, most)
     for trait in ("susceptibility", "openness"):
         if f"{trait}_mean" in population:
             print(
@@ -119,6 +150,8 @@ def _print_pooled(answer: dict[str, Any], fitted: Fit, log: Log) -> None:
                 f" {number(population[f'{trait}_deviation'], 2)}. On average"
                 f" {answer[f'{trait}_own_share'].mean():.0%} of an estimate is own data."
             )
+    if fitted.verdict in ("helps", "backfires"):
+        print(f"About {population['never_respond']:.0%} of people do not respond to effort.")
     if "never_move" in population:
         print(f"About {population['never_move']:.0%} of people never move in talk.")
     if fade := float(fitted.world.openness_fade):
@@ -145,8 +178,8 @@ def _print_separate(answer: dict[str, Any], fitted: Fit, log: Log) -> None:
             " them."
         )
     print(
-        "Each agent was fitted alone, in the world 'settled'. --pool gives everyone a number, and"
-        " tries other worlds."
+        "Each agent was fitted alone, in the world 'settled'. --pool gives everyone a number,"
+        " tries other worlds, and measures the campaign's effect."
     )
 
 

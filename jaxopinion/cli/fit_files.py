@@ -12,6 +12,7 @@ from jaxopinion.fitting.groups import Complete
 from jaxopinion.fitting.log import Log
 from jaxopinion.fitting.result import Fit
 from jaxopinion.graphs.network import Network
+from jaxopinion.io.learned_file import LEARNED_FILE, learned_bytes
 from jaxopinion.io.surveys.wide import NUMBERED_NOTE
 from jaxopinion.io.world_files import WORLD_FILE, toml_lines, world_table
 from jaxopinion.io.writing.saving import csv_bytes, save_outputs
@@ -49,7 +50,7 @@ def save(
         "not_identified": [fitted.unidentified.get(name) for name in log.agents],
         **{key: answer[key] for key in _LATER_COLUMNS},
     }
-    files = {"fit.csv": csv_bytes(table)}
+    files = {"fit.csv": csv_bytes(table), LEARNED_FILE: learned_bytes(fitted.learned)}
     traits = _traits(arguments, fitted, people)
     if traits:
         files["agents.csv"] = csv_bytes({"agent": log.agents, **traits})
@@ -74,7 +75,7 @@ def save(
     else:
         intervals = (fitted.susceptibility, fitted.lower, fitted.upper)
         files |= render("susceptibility", intervals_figure(log.agents, *intervals))
-    if "openness" not in people.given and np.isfinite(fitted.openness).any():
+    if "openness" not in people.given and np.nansum(fitted.openness):
         intervals = (fitted.openness, fitted.openness_lower, fitted.openness_upper)
         files |= render("openness", intervals_figure(log.agents, *intervals, "Openness"))
     save_outputs(folder, request.request_of(arguments, ""), files)
@@ -189,19 +190,16 @@ def _commands(
     if network.laplacian != "random-walk":
         common += ["--laplacian", network.laplacian]
     run = ["run", inside(ties), *common, "--horizon", str(_ROUNDS)]
-    advise = [
-        "advise",
-        arguments.log,
-        *_log_flags(arguments, log),
-        "--network",
-        inside(ties),
-        *common,
-    ]
-    advise += ["--horizon", str(log.rounds + _ROUNDS)]
-    advise += ["--budget", str(int(np.ceil(spent)) + network.size)]
+    advise = _advise_command(arguments, log, ["--network", inside(ties), *common], spent)
     # The default folder is named after the file, and so would be the same for every fit.
     sweep = ["sweep", inside("sweep.toml"), "--out", inside("sweep")]
     return [shlex.join(["jaxopinion", *words]) for words in (run, sweep, advise)]
+
+
+def _advise_command(arguments: Namespace, log: Log, terms: list[str], spent: float) -> list[str]:
+    words = ["advise", arguments.log, *_log_flags(arguments, log), *terms]
+    words += ["--horizon", str(log.rounds + _ROUNDS)]
+    return [*words, "--budget", str(int(np.ceil(spent)) + len(log.agents))]
 
 
 def _log_flags(arguments: Namespace, log: Log) -> list[str]:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.errors import InputError
+from jaxopinion.errors import InputError, count_of, some_of
 from jaxopinion.fitting.groups import Complete, for_each_group, members_of
+from jaxopinion.fitting.holdout import held_out
 from jaxopinion.fitting.log import Log
 from jaxopinion.fitting.pooled.method import fit_together
 from jaxopinion.fitting.pooled.one_world import bytes_needed
@@ -45,18 +46,26 @@ def fit(
     pool: bool | None = None,
     scale: Scale = UNIT,
     progress: Callable[[str], None] | None = None,
+    holdout: float | None = None,
+    seed: int = 0,
 ) -> Fit:
     """Susceptibilities with 95% intervals; also openness and the network, unless given.
 
     The log is matched to the network by name. With "complete", everyone hears everyone in their
-    group. `openness` and `target` are numbers, values by name, or arrays in the network's order
-    (else the log's). Without `noise`, the residuals give it. `pool` draws people from a fitted
-    population and chooses the world; it is the default for a log with no effort. `scale` is only
-    for the numbers in warnings, and `progress` is told of each stage.
+    group, and with "none" nobody hears anybody. `openness` and `target` are numbers, values by
+    name, or arrays in the network's order (else the log's). Without `noise`, the residuals give it.
+
+    `pool` draws people from a fitted population, chooses the world, and measures the campaign's
+    effect. It is the default for a log with no effort, for "none", and with `holdout`: the share
+    of people whom `advise` kept free of effort, with this `seed`. Effects and the numbers in
+    warnings are on `scale`. `progress` is told of each stage.
     """
     agents, size, back = log.agents, len(log.agents), np.arange(len(log.agents))
     log = replace(log, opinions=np.asarray(log.opinions), effort=np.asarray(log.effort))
-    pool = not log.effort.any() if pool is None else pool
+    unlinked = isinstance(network, str) and network == "none"
+    pool = (unlinked or bool(holdout) or not log.effort.any()) if pool is None else pool
+    if unlinked:
+        network, openness = _without_ties(log), 0.0 if openness is None else openness
     graph = _graph_for(log, network, pool)
     if isinstance(graph, Network):
         log, back = log._arranged(graph.agents)
@@ -67,8 +76,15 @@ def fit(
         if isinstance(graph, Network) and not _has_distrust(graph):
             check_mixing_exists(graph, openness)
     given = (target, openness, noise, progress or (lambda _: None))
+    kept = _holdout(log, holdout, seed, pool)
     if pool:
-        fitted = _pooled(log, graph, *given)
+        fitted = _pooled(log, graph, *given, kept, scale.width)
+        doubts = (
+            _breaches(log, kept)
+            if unlinked
+            else (*_nobody_heard(graph, log), *_breaches(log, kept))
+        )
+        fitted = replace(fitted, warnings=(*fitted.warnings, *doubts))
         if noise is None:
             fitted = replace(fitted, warnings=(*_few_changes(log), *fitted.warnings))
     else:
@@ -80,6 +96,7 @@ def fit(
         if isinstance(value := getattr(fitted, item.name), np.ndarray)
     }
     warnings = (*_held_out_warnings(fitted, scale), *fitted.warnings, *_lopsided(log, scale))
+    fitted = replace(fitted, rounds=log.rounds, first_round=int(log.first_round), scale=scale)
     return replace(fitted, agents=agents, warnings=warnings, **per_agent)  # type: ignore[arg-type]
 
 
@@ -92,9 +109,37 @@ def _graph_for(log: Log, network: Any, pool: bool) -> Network | Complete | None:
         return for_each_group(network, log)
     if network is not None:
         raise InputError(
-            f'{network!r} is not a network. Give the result of load_network, or "complete".'
+            f'{network!r} is not a network. Give the result of load_network, "complete" or "none".'
         )
     return None
+
+
+def _without_ties(log: Log) -> Network:
+    none = np.zeros(0, int)
+    return Network(len(log.agents), none, none, np.zeros(0), True, log.agents)
+
+
+def _holdout(log: Log, share: float | None, seed: int, pool: bool) -> np.ndarray | None:
+    if share is None:
+        return None
+    kept = held_out(log.agents, share, seed)
+    if share and not pool:
+        raise InputError("Only a pooled fit measures the effect. Drop --no-pool or --holdout.")
+    return kept if share else None
+
+
+def _breaches(log: Log, kept: np.ndarray | None) -> tuple[str, ...]:
+    if kept is None:
+        return ()
+    if not kept.any():
+        return ("The holdout's share is so small that it holds nobody.",)
+    if not (names := sorted(log.agents[k] for k in np.flatnonzero(kept & log.effort.any(axis=0)))):
+        return ()
+    return (
+        f"The log shows effort on {len(names):,} of the {count_of(int(kept.sum()), 'agent')} in "
+        f"the holdout: {some_of(names)}. That weakens its test. Check that --holdout and --seed "
+        "are those that advise was given.",
+    )
 
 
 def _has_distrust(network: Network | Complete | None) -> bool:
@@ -114,24 +159,26 @@ def _separate(log: Log, network: Network | None, scale: Scale, *given: Any) -> F
 
 
 def _pooled(log: Log, network: Network | Complete | None, *given: Any) -> Fit:
-    ties: Ties
     if network is not None:
-        ties = network.ties(log) if isinstance(network, Complete) else ListedTies(network)
-        fitted = fit_together(log, ties, ties, *given)
-        return replace(fitted, warnings=_nobody_heard(ties))
+        ties = _ties_of(network, log)
+        return fit_together(log, ties, ties, *given)
     early = log.first(log.rounds - held_out_rounds(log.rounds))
-    if (learned := _learned(log, *given)) and (tested := _learned(early, *given)):
+    if (learned := _learned(log, *given[:4])) and (tested := _learned(early, *given[:4])):
         fitted = fit_together(log, ListedTies(learned), ListedTies(tested), *given)
         warning = "Pooled intervals take the learned ties as right. Those of --no-pool do not."
-        return replace(fitted, network=learned, warnings=(warning,))
-    ties, none = Complete().ties(log), np.zeros(0, int)
+        return replace(fitted, network=learned, warnings=(*fitted.warnings, warning))
+    ties = Complete().ties(log)
     warning = (
         "The log does not show who listens to whom, so everyone is taken to hear everyone"
-        f"{' in their group' if log.groups else ''}. Give the ties with --network, or confirm "
-        "this with --network complete."
+        f"{' in their group' if log.groups else ''}. Give the ties with --network, confirm "
+        "this with --network complete, or say with --network none that they do not talk."
     )
-    empty = Network(len(log.agents), none, none, np.zeros(0), True, log.agents)
-    return replace(fit_together(log, ties, ties, *given), network=empty, warnings=(warning,))
+    fitted = fit_together(log, ties, ties, *given)
+    return replace(fitted, network=_without_ties(log), warnings=(*fitted.warnings, warning))
+
+
+def _ties_of(network: Network | Complete, log: Log) -> Ties:
+    return network.ties(log) if isinstance(network, Complete) else ListedTies(network)
 
 
 def _learned(log: Log, target: Any, openness: Any, noise: Any, tell: Any) -> Network | None:
@@ -145,8 +192,8 @@ def _learned(log: Log, target: Any, openness: Any, noise: Any, tell: Any) -> Net
     return found.network if enough else None
 
 
-def _nobody_heard(ties: Ties) -> tuple[str, ...]:
-    if ties.reach.any():
+def _nobody_heard(network: Network | Complete | None, log: Log) -> tuple[str, ...]:
+    if network is None or _ties_of(network, log).reach.any():
         return ()
     return (
         "Nobody has a tie to anyone else, so the log says nothing of openness. Check --network and "

@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from jaxopinion.errors import count_of
+from jaxopinion.fitting.learned import Learned
 from jaxopinion.graphs.network import Network
+from jaxopinion.model.scale import UNIT, Scale
+from jaxopinion.model.steps import Habits
 from jaxopinion.worlds.protocol import World
 
 
@@ -15,7 +18,7 @@ from jaxopinion.worlds.protocol import World
 class Fit:
     """Per-agent arrays follow `agents`, with NaN for what the log does not identify.
 
-    Opinions and errors are on the unit scale.
+    Opinions and errors are on the unit scale. Effects are on `scale`.
     """
 
     agents: tuple[str, ...] = field(repr=False)
@@ -50,6 +53,30 @@ class Fit:
     worlds: dict[str, float | None] = field(repr=False)
     # The mean and deviation of each pooled trait, and the share who never move. None if not pooled.
     population: dict[str, float] | None
+    susceptibility_deviation: np.ndarray = field(repr=False)
+    # The rest is None unless a pooled log has effort. Lists have an entry for each survey after the
+    # first: the mean opinion of those with effort by then, less that in a world with no campaign.
+    effect: list[float] | None = None
+    effect_lower: list[float] | None = None
+    effect_upper: list[float] | None = None
+    effect_on_others: list[float] | None = None
+    effect_on_others_lower: list[float] | None = None
+    effect_on_others_upper: list[float] | None = None
+    # The effect by the holdout's lottery alone, if there was one.
+    holdout_effect: list[float] | None = None
+    holdout_effect_lower: list[float] | None = None
+    holdout_effect_upper: list[float] | None = None
+    # The mean h of those who had effort, measured as the effect is.
+    push: float | None = None
+    push_lower: float | None = None
+    push_upper: float | None = None
+    # "helps", "none", "backfires", or "unknown" if the log cannot tell effort from drift.
+    verdict: str | None = None
+    drift: float | None = None
+    # Of the log, and of the request.
+    rounds: int = 0
+    first_round: int = 0
+    scale: Scale = UNIT
 
     def to_pandas(self) -> Any:
         """A row for each agent."""
@@ -72,6 +99,41 @@ class Fit:
     @property
     def pooled(self) -> bool:
         return self.population is not None
+
+    @property
+    def learned(self) -> Learned:
+        """What advice needs to go on from this fit. The population stands in for a missing h."""
+        known = np.isfinite(self.susceptibility)
+        own, deviation = self.susceptibility[known], self.susceptibility_deviation[known]
+        mean = spread = error = np.nan
+        if known.any():
+            mean, spread = own.mean(), np.sqrt(own.var() + np.mean(np.nan_to_num(deviation) ** 2))
+            error = spread / len(own) ** 0.5
+        if self.push_lower is not None and self.push_upper is not None:
+            error = (
+                abs(mean)
+                if self.verdict == "unknown"
+                else (self.push_upper - self.push_lower) / 3.92
+            )
+        habits = self.world.habits._asdict()
+        return Learned(
+            agents=self.agents,
+            susceptibility=np.where(known, self.susceptibility, mean),
+            susceptibility_deviation=np.where(
+                np.isfinite(self.susceptibility_deviation), self.susceptibility_deviation, spread
+            ),
+            openness=self.openness,
+            population_mean=float(mean),
+            population_deviation=float(spread),
+            population_mean_error=float(error),
+            habits=Habits(**{name: float(x) for name, x in habits.items() if x}),
+            drift=self.drift or 0.0,
+            noise=float(self.noise),
+            shock=float(self.world.shock),
+            scale=self.scale,
+            rounds=self.rounds,
+            first_round=self.first_round,
+        )
 
     @property
     def improvement(self) -> float | None:

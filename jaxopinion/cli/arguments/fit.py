@@ -20,17 +20,29 @@ def add(command: Any) -> None:
         "write the estimates here, and the fitted world for run, sweep and advise",
     )
     fit.add_argument("log", metavar="LOG", help=LOG)
-    fit.add_argument("--network", help=f"{LOG_NETWORK} (default: learn it)")
+    fit.add_argument(
+        "--network", help=f"{LOG_NETWORK}; or none, for nobody hears anybody (default: learn it)"
+    )
     fit.add_argument(
         "--pool",
         action=argparse.BooleanOptionalAction,
         help=(
-            "draw people from a fitted population, and choose the world (default: if the log has"
-            " no effort)"
+            "draw people from a fitted population, choose the world, and measure the effect"
+            " (default: if the log has no effort, with --network none, or with --holdout)"
         ),
     )
     fit.add_argument(
-        "--seed", type=int, default=0, metavar="N", help="fixes a generated graph (default 0)"
+        "--holdout",
+        type=float,
+        metavar="SHARE",
+        help="the share of people whom advise kept free of effort, to check the effect against",
+    )
+    fit.add_argument(
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="fixes the holdout and a generated graph (default 0)",
     )
     agents_flags(fit)
 

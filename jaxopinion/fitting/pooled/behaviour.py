@@ -20,6 +20,9 @@ class Behaviour:
     steps: int = 1
     confidence: float = 1.0
     habits: Habits = field(default_factory=Habits)
+    # What everyone moves by in a round, if the log can show it; and −1 if effort backfires.
+    drift: float | None = None
+    direction: float = 1.0
     # Deviations of an answer about the opinion, and of the opinion about the model.
     noise: float = 0.0
     shock: float = 0.0
@@ -35,14 +38,15 @@ class Behaviour:
         return self.talk in ("settled", "signed")
 
     def setting(self, name: str) -> float:
-        return getattr(self.habits if name in Habits._fields else self, name) or 0.0
+        return getattr(self if name in vars(self) else self.habits, name) or 0.0
 
     def with_settings(self, **settings: Any) -> "Behaviour":
-        habits = {name: settings.pop(name) for name in Habits._fields if name in settings}
+        habits = {name: settings.pop(name) for name in settings.keys() - vars(self).keys()}
         return replace(self, habits=self.habits._replace(**habits), **settings)
 
     def doses(self, effort: np.ndarray, usual: float) -> np.ndarray:
-        return steps.felt(self.habits, effort, effort.cumsum(axis=0) - effort) * self.unit(usual)
+        felt = steps.felt(self.habits, effort, effort.cumsum(axis=0) - effort)
+        return self.direction * self.unit(usual) * felt
 
     def unit(self, usual: float) -> float:
         """The push of one unit over the fit's own h, for which a `usual` effort is felt in full.

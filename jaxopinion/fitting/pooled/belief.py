@@ -22,6 +22,9 @@ class Belief(NamedTuple):
     def at_first(cls, habits: Habits, mean: Any, variance: Any) -> "Belief":
         return cls(mean, variance, mean, variance, variance if habits.fade else None)
 
+    def drifted(self, drift: float | None) -> "Belief":
+        return self._replace(mean=self.mean + drift) if drift else self
+
     def before_talk(self, habits: Habits, push: Any, push_variance: Any) -> "Belief":
         kept = steps.before_talk(habits, 1.0, push, 0.0)
         whole_push = steps.faded(habits, steps.shift_of(1.0, 1.0), 0.0)

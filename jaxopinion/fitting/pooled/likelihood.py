@@ -42,10 +42,11 @@ def log_likelihood(
     shock = steadiness * behaviour.shock**2
     # A cell stands for every value in it.
     doubt = open_width**2 / 12 + moves * behaviour.whim**2
-    starts = [panel.start(level, people) for level in (noise.min(), noise.max())]
+    starts = panel.start(np.array([[noise.min()], [noise.max()]]), people)
     habits, target = behaviour.habits, panel.target[people]
-    belief = Belief.at_first(habits, *(np.where(moves, b, a) for a, b in zip(*starts)))
-    total = np.zeros(np.broadcast_shapes(open_middle.shape, push_middle.shape))
+    belief = Belief.at_first(habits, *(np.where(moves, b, a) for a, b in starts))
+    # Until people are pushed, all cells of susceptibility are alike, and are computed as one.
+    total: Any = 0.0
     doses = behaviour.doses(panel.effort[: len(heard.mean), people], panel.usual_push)
     for round, dose in enumerate(doses):
         answer = panel.answers[round + 1, people] - target
@@ -55,20 +56,20 @@ def log_likelihood(
             belief = belief.before_talk(habits, push, (push < 1) * (push_width * dose) ** 2 / 12)
         elif habits.fade:
             belief = belief.before_talk(habits, 0.0, 0.0)
-        left = behaviour.left_open(round)
+        belief, left = belief.drifted(behaviour.drift), behaviour.left_open(round)
         share = behaviour.share(left * open_middle, reach)
         unknown = share**2 * heard_variance + shock
         belief = belief.after_talk(share, doubt * (left**2 * (reach > 0)), mean - target, unknown)
 
         answered, precision = np.isfinite(answer), 1 / (belief.variance + noise)
         surprise = np.where(answered, answer, 0) - belief.mean
-        total += answered * _log_density(surprise**2 * precision, precision, behaviour.tails)
+        total = total + answered * _log_density(surprise**2 * precision, precision, behaviour.tails)
         if panel.step:
             total -= answered * _log_sum_over_points(
                 surprise / panel.step, precision * panel.step**2
             )
         belief = belief.after_answer(surprise, answered * precision)
-    return total
+    return np.broadcast_to(total, np.broadcast_shapes(open_middle.shape, push_middle.shape))
 
 
 def _log_density(square: np.ndarray, precision: np.ndarray, tails: float) -> Any:

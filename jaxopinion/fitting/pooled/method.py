@@ -6,11 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from jaxopinion.fitting.effects.measuring import measure
+from jaxopinion.fitting.effects.verdict import in_agreement, judge
+from jaxopinion.fitting.groups import group_numbers
+from jaxopinion.fitting.holdout import lottery
 from jaxopinion.fitting.log import Log
 from jaxopinion.fitting.pooled.behaviour import Behaviour
 from jaxopinion.fitting.pooled.forecasting import forecast
 from jaxopinion.fitting.pooled.one_world import Pooled
 from jaxopinion.fitting.pooled.panel import Panel
+from jaxopinion.fitting.pooled.tracking import track
 from jaxopinion.fitting.pooled.world_choice import SETTINGS, choose_world
 from jaxopinion.fitting.result import Fit
 from jaxopinion.fitting.scoring import held_out_rounds, misses, root_mean_square
@@ -20,6 +25,8 @@ from jaxopinion.worlds.protocol import World
 
 # A shock that is this small beside the noise is not told apart from none.
 _LEAST_SHOCK = 0.5
+# With fewer groups, their spread says too little of the error that a group shares.
+_FEWEST_CLUSTERS = 10
 
 
 def fit_together(
@@ -30,19 +37,32 @@ def fit_together(
     openness: np.ndarray | None,
     noise: float | None,
     tell: Callable[[str], None],
+    holdout: np.ndarray | None,
+    width: float,
 ) -> Fit:
-    """`early_ties` owe nothing to the held-out rounds."""
+    """`early_ties` owe nothing to the held-out rounds. `width` is that of the survey's scale."""
     size, held_out = len(log.agents), held_out_rounds(log.rounds)
-    panel = Panel(log.opinions, log.effort, np.broadcast_to(target, size), ties, openness, noise)
+    groups, target = group_numbers(log), np.broadcast_to(target, size)
+    clusters = groups if groups.max() + 1 >= _FEWEST_CLUSTERS else np.arange(size)
+    tickets = lottery(log.agents, seed=-1)
+    panel = Panel(log.opinions, log.effort, target, ties, tickets, clusters, openness, noise)
     tested = replace(panel, ties=early_ties)
     winner, model, early, errors = choose_world(panel, tested, held_out, tell)
+    unit = model.behaviour.unit(panel.usual_push)
+    effects: dict[str, Any] = {}
+    if log.effort.any():
+        tell("measuring the effect")
+        found = measure(panel, model.behaviour, model.traits)
+        effects, push = judge(panel, found, holdout, unit, width)
+        own = in_agreement(model.susceptibility, found, push, model.behaviour)
+        model = _with_mean_drift(panel, replace(model, susceptibility=own))
     followed, behaviour = model.follow(panel), model.behaviour
-    per_unit = model.susceptibility.times(behaviour.unit(panel.usual_push))
+    per_unit = model.susceptibility.times(behaviour.direction * unit)
     # A survey's scale bounds its answers, unless noise has carried some past it.
     low, high = min(np.nanmin(log.opinions), 0), max(np.nanmax(log.opinions), 1)
     # With no effort anywhere, there is no population of susceptibilities either.
     pushed = per_unit if log.effort.any() else np.full((5, size), np.nan)
-    susceptibility, _, lower, upper, own_share = pushed
+    susceptibility, variance, lower, upper, own_share = pushed
     answers = log.opinions[-held_out - 1 :]
     measured = np.hypot(_deviation(behaviour.noise, behaviour), panel.step / 12**0.5)
     return Fit(
@@ -57,19 +77,35 @@ def fit_together(
         held_out_rounds=held_out,
         held_out_error=errors[winner],
         no_change_error=root_mean_square(misses(answers, answers)),
-        warnings=(),
+        warnings=effects.pop("warnings", ()),
         openness_lower=model.openness.lower,
         openness_upper=model.openness.upper,
         openness_own_share=model.openness.own_share,
         susceptibility_own_share=own_share,
         forecast=np.clip(forecast(panel, model, tested, early, held_out), low, high),
-        latest_opinion=np.clip(followed.latest, 0, 1),
+        latest_opinion=np.clip(followed.opinions[-1], 0, 1),
         latest_openness=behaviour.left_open(log.rounds) * model.openness.mean,
         world=_world_of(behaviour, panel),
         world_name=winner.talk,
         worlds={str(one): errors[one] for one in (winner, *errors)},
         population=_population_of(replace(model, susceptibility=per_unit)),
+        susceptibility_deviation=np.sqrt(variance),
+        drift=behaviour.drift,
+        **effects,
     )
+
+
+def _with_mean_drift(panel: Panel, model: Pooled) -> Pooled:
+    """Heavy tails lead the search to the drift of most people, and a forecast needs the mean."""
+    if model.behaviour.drift is None:
+        return model
+    tried = [replace(model.behaviour, drift=drift) for drift in (0.0, panel.usual_change)]
+    still, moved = (
+        (track(panel, one, model.traits).forecast[:-1] - panel.answers[1:]) for one in tried
+    )
+    slope = (moved - still) / panel.usual_change
+    drift = -np.nansum(slope * still) / np.nansum(slope**2)
+    return replace(model, behaviour=replace(model.behaviour, drift=float(drift)))
 
 
 def _deviation(scale: float, behaviour: Behaviour) -> float:
@@ -96,4 +132,6 @@ def _population_of(model: Pooled) -> dict[str, float]:
             )
     if model.grid[0] is not None:
         described["never_move"] = float(model.never_moves.mean())
+    if model.grid[1] is not None:
+        described["never_respond"] = model.never_responds
     return described

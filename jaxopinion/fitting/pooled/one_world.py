@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize
 
 from jaxopinion.fitting.pooled import population
 from jaxopinion.fitting.pooled.behaviour import Behaviour
 from jaxopinion.fitting.pooled.cells import Cells
+from jaxopinion.fitting.pooled.climbing import climb
 from jaxopinion.fitting.pooled.likelihood import Tried, log_likelihood
 from jaxopinion.fitting.pooled.panel import Panel
 from jaxopinion.fitting.pooled.posterior import Evidence, Grid, Trait, summarise
@@ -40,6 +40,7 @@ class Pooled:
     susceptibility: Trait
     # Each person's chance of being one who never moves.
     never_moves: np.ndarray
+    never_responds: float = 0.0
     log_likelihood: float = -np.inf
 
     @property
@@ -51,8 +52,8 @@ class Pooled:
 
 
 def bytes_needed(size: int, rounds: int, has_effort: bool) -> int:
-    cells = (_OPENNESS_BINS + 1) * (_SUSCEPTIBILITY_BINS if has_effort else 1)
-    return size * (_CELL_BYTES * cells + _ROUND_BYTES * (rounds + 10))
+    cells = (_OPENNESS_BINS + 1) * (_SUSCEPTIBILITY_BINS + 1 if has_effort else 1)
+    return size * (_CELL_BYTES * cells + _ROUND_BYTES * (rounds + 10) * (6 if has_effort else 1))
 
 
 def fit_pooled(
@@ -62,6 +63,7 @@ def fit_pooled(
 
     The search starts from `like`, a fit of a similar world to the same people.
     """
+    fitted += () if wanted.drift is None else ("drift",)
     model = _first_guess(panel, wanted, fitted, like)
     for turn in range(1, _MOST_TURNS + 1):
         followed = model.follow(panel)
@@ -82,13 +84,18 @@ def fit_pooled(
 def _damped(before: Pooled, found: Pooled, heard: Heard) -> Pooled:
     """Where people hear pushes that no survey saw, too high a susceptibility for the others gives
     too low a one for oneself. Whole steps would swing ever wider if openness is above a half.
+    The same holds for drift.
     """
     if found.behaviour.settles:
         return found
     own = 1 - found.openness.mean * heard.reach.mean(axis=0)
     step, old = (own**2).sum() / max(own.sum(), 1e-300), before.susceptibility.mean
     mean = old + step * (found.susceptibility.mean - old)
-    return replace(found, susceptibility=found.susceptibility._replace(mean=mean))
+    behaviour, drift = found.behaviour, before.behaviour.drift
+    if drift is not None:
+        behaviour = replace(behaviour, drift=drift + step * (behaviour.setting("drift") - drift))
+    susceptibility = found.susceptibility._replace(mean=mean)
+    return replace(found, behaviour=behaviour, susceptibility=susceptibility)
 
 
 def _has_settled(before: Pooled, after: Pooled) -> bool:
@@ -105,7 +112,7 @@ def _first_guess(
     ones, error = np.ones(panel.size), 0.3 * panel.usual_change
     noise = error if panel.noise is None else panel.noise
     settings: dict = {"noise": noise, "shock": error, "whim": 0.1, "calm": 0.8, "tails": 0.05}
-    settings |= {name: 0.1 * panel.unit_of(name) for name in fitted}
+    settings |= {name: 0.1 * panel.unit_of(name) * (name != "drift") for name in fitted}
     open_cells = push_cells = None
     if panel.openness is None:
         open_cells = Cells.whole(panel.size, _OPENNESS_BINS, 1.0, 1.3, has_zero=True)
@@ -114,8 +121,8 @@ def _first_guess(
         openness = Trait.exactly(panel.openness)
     susceptibility, numbers = Trait.exactly(0 * ones), population.PRIOR_MEAN
     if panel.effort.any():
-        rough, top = _rough_susceptibility(panel)
-        push_cells = Cells.whole(panel.size, _SUSCEPTIBILITY_BINS, top, 2.0, has_zero=False)
+        rough, top = _rough_susceptibility(panel, wanted.direction)
+        push_cells = Cells.whole(panel.size, _SUSCEPTIBILITY_BINS, top, 2.0, has_zero=True)
         susceptibility = Trait.exactly(rough * ones)._replace(variance=(top / 12) ** 2 * ones)
     if like is not None:
         settings = {name: like.behaviour.setting(name) or x for name, x in settings.items()}
@@ -127,10 +134,10 @@ def _first_guess(
     )
 
 
-def _rough_susceptibility(panel: Panel) -> tuple[float, float]:
+def _rough_susceptibility(panel: Panel, direction: float) -> tuple[float, float]:
     """A common value, and one well above it, since effort comes in the user's own unit."""
     change = np.diff(panel.answers, axis=0)
-    push = panel.effort * (panel.target - panel.answers[:-1])
+    push = direction * panel.effort * (panel.target - panel.answers[:-1])
     used = np.isfinite(change) & (np.abs(push) > 0)
     whole_way = 1 / panel.usual_push
     if not used.any():
@@ -179,20 +186,27 @@ def _evidence(
         table = log_likelihood(panel, people[rows], heard, model.behaviour, *traits)
         return np.moveaxis(table, -1, 0)
 
-    count = len(people) * _cell_count(grid) // _BLOCK_CELLS + 1
-    blocks = np.array_split(np.arange(len(people)), count)
-    return Evidence(np.concatenate([block(rows) for rows in blocks]), grid)
+    # People are cheap until their first push, so those who had it at one time go together.
+    rounds_pushed = panel.had_effort[: len(heard.mean), people].sum(axis=0)
+    order, never = np.argsort(rounds_pushed, kind="stable"), int((rounds_pushed == 0).sum())
+    tables = [
+        block(rows)
+        for part, cells in ((order[:never], (grid[0], None)), (order[never:], grid))
+        if len(part)
+        for rows in np.array_split(part, len(part) * _cell_count(cells) // _BLOCK_CELLS + 1)
+    ]
+    return Evidence(np.concatenate(tables)[order.argsort()], grid)
 
 
 def _free_numbers(grid: Grid) -> np.ndarray:
-    return np.repeat([cells is not None for cells in grid], [3, 2])
+    return np.repeat([cells is not None for cells in grid], 3)
 
 
 def _fit_shared(panel: Panel, heard: Heard, model: Pooled, fitted: tuple[str, ...]) -> Pooled:
     """The noise and the world's settings, with the population, on which they depend."""
     heard = Heard(*(part[:_SAMPLE_ROUNDS] for part in heard))
     count = max(_SAMPLE_CELLS // (_cell_count(model.grid) * len(heard.mean)), _FEWEST_SAMPLED)
-    shuffled = np.random.default_rng(0).permutation(panel.size)
+    shuffled = np.argsort(panel.lottery)
     # One who answered once, or never, says nothing of change.
     silent = np.isfinite(panel.answers[: len(heard.mean) + 1, shuffled]).sum(axis=0) < 2
     people = np.sort(shuffled[np.argsort(silent, kind="stable")[:count]])
@@ -207,29 +221,23 @@ def _fit_shared(panel: Panel, heard: Heard, model: Pooled, fitted: tuple[str, ..
         return replace(model, behaviour=behaviour, population=numbers)
 
     # A step in the population alone needs no new table.
-    @lru_cache(len(start) + 1)
+    @lru_cache(2)
     def evidence_of(behaviour: Behaviour) -> Evidence:
         return _evidence(panel, heard, replace(model, behaviour=behaviour), people, (first, second))
 
-    def cost(values: np.ndarray) -> float:
+    def terms(values: np.ndarray) -> np.ndarray:
         tried = model_at(values)
-        likely = evidence_of(tried.behaviour).log_posterior(tried.population)
-        return -(likely + search.log_prior(values.tolist())) / len(people)
+        likely = evidence_of(tried.behaviour).log_terms(tried.population)
+        return np.append(likely, search.log_prior(values.tolist()))
 
-    best = optimize.minimize(
-        cost,
-        [*start, *model.population[free]],
-        method="L-BFGS-B",
-        bounds=[*search.bounds, *np.array(population.BOUNDS)[free]],
-        options={"maxiter": 20, "ftol": 1e-5, "eps": 1e-6},
-    )
-    return model_at(best.x)
+    bounds = np.vstack([search.bounds, np.array(population.BOUNDS)[free]])
+    return model_at(climb(terms, np.append(start, model.population[free]), bounds))
 
 
 def _fit_people(panel: Panel, heard: Heard, model: Pooled) -> Pooled:
     evidence = _evidence(panel, heard, model, np.arange(panel.size), model.grid)
     best, draws, weights = population.plausible(
-        evidence.log_posterior, model.population, _free_numbers(model.grid)
+        evidence.log_terms, model.population, _free_numbers(model.grid)
     )
     chance, mass = evidence.chances(draws, weights)
     (open_cells, push_cells), found = model.grid, model
@@ -239,7 +247,8 @@ def _fit_people(panel: Panel, heard: Heard, model: Pooled) -> Pooled:
         open_cells = open_cells.about(evidence.table.max(axis=2))
     if push_cells:
         susceptibility = summarise(push_cells, chance.sum(axis=1), mass.sum(axis=0))
-        found = replace(found, susceptibility=susceptibility)
+        deaf = float(chance[:, :, 0].sum(axis=1).mean())
+        found = replace(found, susceptibility=susceptibility, never_responds=deaf)
         push_cells = push_cells.about(evidence.table.max(axis=1))
-    grid, likely = (open_cells, push_cells), evidence.log_posterior(best)
+    grid, likely = (open_cells, push_cells), float(evidence.log_terms(best).sum())
     return replace(found, population=best, grid=grid, log_likelihood=likely)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,10 @@ class Panel:
     effort: np.ndarray
     target: np.ndarray
     ties: Ties
+    # A number in [0, 1) from each name, for samples that do not depend on the order of rows.
+    lottery: np.ndarray
+    # A number for each set of people whose errors may go together.
+    clusters: np.ndarray
     # What the user gave, which is then not fitted.
     openness: np.ndarray | None = None
     noise: float | None = None
@@ -31,6 +36,11 @@ class Panel:
     @property
     def size(self) -> int:
         return self.answers.shape[1]
+
+    @cached_property
+    def had_effort(self) -> np.ndarray:
+        """(R, n): whether each person had any by survey t + 1."""
+        return np.logical_or.accumulate(self.effort > 0)
 
     def first(self, rounds: int) -> "Panel":
         return replace(self, answers=self.answers[: rounds + 1], effort=self.effort[:rounds])
@@ -49,7 +59,8 @@ class Panel:
 
     def unit_of(self, setting: str) -> float:
         """The value at which a setting of the world is strong."""
-        return {"fatigue": 1 / self.usual_push, "satiation": 5 / self.usual_push}.get(setting, 1.0)
+        units = {"fatigue": 1 / self.usual_push, "satiation": 5 / self.usual_push}
+        return (units | {"drift": self.usual_change}).get(setting, 1.0)
 
     def can_show(self, setting: str) -> bool:
         if setting == "satiation":
@@ -57,7 +68,7 @@ class Panel:
             return bool(sizes.size and sizes.max() >= _UNLIKE_EFFORTS * sizes.min())
         if setting == "fatigue":
             return bool(((self.effort > 0).sum(axis=0) > 1).any())
-        return self.rounds > 1
+        return self.rounds > 1 and (setting != "openness_fade" or bool(self.ties.reach.any()))
 
     @cached_property
     def step(self) -> float:
@@ -93,7 +104,7 @@ class Panel:
         return mean, in_part((opening - mean) ** 2, 5.0) + self.least_variance
 
     def start(
-        self, noise_variance: float, people: np.ndarray | slice = slice(None)
+        self, noise_variance: Any, people: np.ndarray | slice = slice(None)
     ) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each first deviation from the target, given the first answer."""
         mean, whole, answer = (part[people] for part in (*self.opening, self.answers[0]))

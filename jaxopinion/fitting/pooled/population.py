@@ -1,21 +1,24 @@
 """The population from which people are drawn, as the mass in each bin of a trait.
 
-Some people never move, and the openness of the rest has a beta distribution. Susceptibility has a
-gamma distribution. Each is described by unbounded numbers with a weak normal prior.
+Some people never move, and the openness of the rest has a beta distribution. Some do not respond
+to effort, and the susceptibility of the rest has a gamma distribution. Each is described by
+unbounded numbers with a weak normal prior.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from jaxopinion.fitting.pooled.cells import Cells
+from jaxopinion.fitting.pooled.climbing import climb
 
 # The logit of the mean openness, the log of its concentration, the logit of the share who never
-# move, the log of the mean susceptibility against the top of its cells, and the log of its shape.
-PRIOR_MEAN = np.array([-0.5, 1.8, -3.0, -2.0, 1.4])
-PRIOR_DEVIATION = np.array([2.0, 1.2, 2.0, 2.0, 1.0])
-BOUNDS = [(-7.0, 5.0), (-2.0, 7.0), (-9.0, 6.0), (-8.0, 0.0), (-2.0, 6.0)]
+# move, the log of the mean susceptibility against the top of its cells, the log of its shape, and
+# the logit of the share who do not respond.
+PRIOR_MEAN = np.array([-0.5, 1.8, -3.0, -2.0, 1.4, -3.0])
+PRIOR_DEVIATION = np.array([2.0, 1.2, 2.0, 2.0, 1.0, 2.0])
+BOUNDS = [(-7.0, 5.0), (-2.0, 7.0), (-9.0, 6.0), (-8.0, 0.0), (-2.0, 6.0), (-9.0, 6.0)]
 # Every bin keeps this much, so that a person's own data can always overrule the rest.
 _LEAST_MASS = 1e-6
 _DRAWS, _STEP = 96, 0.02
@@ -32,11 +35,11 @@ def masses(
         below = special.betainc(mean * size, (1 - mean) * size, openness.bin_edges)
         first = np.append(still, (1 - still) * np.diff(below))
     if susceptibility is not None:
-        mean, shape = np.exp(numbers[3:])
+        (mean, shape), deaf = np.exp(numbers[3:5]), special.expit(numbers[5])
         below = special.gammainc(
             shape, susceptibility.bin_edges / susceptibility.top * shape / mean
         )
-        second = np.diff(np.append(below[:-1], 1))
+        second = np.append(deaf, (1 - deaf) * np.diff(np.append(below[:-1], 1)))
     return first + _LEAST_MASS, second + _LEAST_MASS
 
 
@@ -45,7 +48,7 @@ def log_prior(numbers: np.ndarray) -> float:
 
 
 def plausible(
-    log_posterior: Callable[[np.ndarray], float], start: np.ndarray, free: np.ndarray
+    log_terms: Callable[[np.ndarray], np.ndarray], start: np.ndarray, free: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The likeliest population, and draws about it with their weights.
 
@@ -58,22 +61,20 @@ def plausible(
         return numbers
 
     def cost(part: np.ndarray) -> float:
-        return -log_posterior(whole(part))
+        return -log_terms(whole(part)).sum()
 
     if not free.any():
         return start, start[None], np.ones(1)
     bounds = np.array(BOUNDS)[free]
-    best = optimize.minimize(cost, start[free], method="L-BFGS-B", bounds=bounds).x
+    best = climb(lambda part: log_terms(whole(part)), start[free], bounds)
     steps = _STEP * np.eye(len(best))
-    curvature = np.array(
-        [
-            [
-                cost(best + a + b) - cost(best + a - b) - cost(best - a + b) + cost(best - a - b)
-                for a in steps
-            ]
-            for b in steps
-        ]
-    ) / (4 * _STEP**2)
+    # Second differences along a + b, less those along a and along b, leave the mixed ones.
+    level, along = cost(best), np.zeros_like(steps)
+    for a, b in zip(*np.tril_indices(len(best))):
+        step = steps[a] + steps[b]
+        along[a, b] = along[b, a] = cost(best + step) + cost(best - step) - 2 * level
+    alone = along.diagonal() / 4
+    curvature = (along - alone - alone[:, None]) / (2 * _STEP**2)
     sizes, axes = np.linalg.eigh(curvature)
     normal = np.random.default_rng(0).standard_normal((_DRAWS // 2, len(best)))
     normal = np.vstack([normal, -normal])

@@ -36,7 +36,7 @@ class Evidence:
     def __init__(self, log_table: np.ndarray, grid: Grid) -> None:
         """`log_table` is (people, openness cells, susceptibility cells)."""
         peak = log_table.max(axis=(1, 2), keepdims=True)
-        self.table, self._peaks, self._grid = np.exp(log_table - peak), float(peak.sum()), grid
+        self.table, self._peaks, self._grid = np.exp(log_table - peak), peak.ravel(), grid
         size, _, columns = log_table.shape
         one = np.zeros((size, 1), int)
         bins = [one if cells is None else cells.bin for cells in grid]
@@ -50,10 +50,10 @@ class Evidence:
     def _mass(self, numbers: np.ndarray) -> np.ndarray:
         return np.outer(*population.masses(numbers, *self._grid))
 
-    def log_posterior(self, numbers: np.ndarray) -> float:
-        """Of the population that these numbers describe."""
-        evidence = np.log(self._binned @ self._mass(numbers).ravel()).sum()
-        return float(evidence) + self._peaks + population.log_prior(numbers)
+    def log_terms(self, numbers: np.ndarray) -> np.ndarray:
+        """Each person's log-likelihood in the population that these numbers describe; its prior."""
+        evidence = np.log(self._binned @ self._mass(numbers).ravel()) + self._peaks
+        return np.append(evidence, population.log_prior(numbers))
 
     def chances(self, draws: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each person's chance of each cell, and the mass of each bin, over drawn populations."""

@@ -14,6 +14,7 @@ _RANGES = {
     "tails": (0.005, 0.25),
     "fatigue": (0.0, 3.0),
     "satiation": (0.0, 4.0),
+    "drift": (-2.0, 2.0),
     "fade": (0.0, 1.0),
     "openness_fade": (0.0, 0.95),
 }

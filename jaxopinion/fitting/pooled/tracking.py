@@ -21,6 +21,9 @@ class Traits(NamedTuple):
     susceptibility: np.ndarray
     susceptibility_variance: np.ndarray
 
+    def common(self) -> "Traits":
+        return Traits(*(np.full_like(part, part.mean()) for part in self))
+
 
 class Track(NamedTuple):
     # (R + 1, n). Row t forecasts survey t + 1, and the last row the survey after the log.
@@ -28,18 +31,21 @@ class Track(NamedTuple):
     # (R, n) each: opinions just before talk, and what people heard in it.
     before_talk: np.ndarray
     heard: Heard
-    latest: np.ndarray
+    # (R + 1, n): opinions at each survey, given the answers up to it.
+    opinions: np.ndarray
 
 
 def track(panel: Panel, behaviour: Behaviour, traits: Traits) -> Track:
     noise = behaviour.noise**2 + panel.least_variance
-    habits, target, forecasts, starts, hearings = behaviour.habits, panel.target, [], [], []
+    habits, target = behaviour.habits, panel.target
+    opinions, forecasts, starts, hearings = [], [], [], []
     belief = Belief.at_first(habits, *panel.start(noise))
     doses = behaviour.doses(panel.effort, panel.usual_push)
     for round, dose in enumerate([*doses, np.zeros(panel.size)]):
-        latest = belief.mean + target
+        opinions.append(belief.mean + target)
         push_variance = np.minimum(traits.susceptibility_variance * dose**2, 0.25)
         belief = belief.before_talk(habits, traits.susceptibility * dose, push_variance)
+        belief = belief.drifted(behaviour.drift)
         starts.append(belief.mean + target)
 
         left = behaviour.left_open(round)
@@ -61,4 +67,4 @@ def track(panel: Panel, behaviour: Behaviour, traits: Traits) -> Track:
             heard = settled._replace(reach=heard.reach)
         hearings.append(heard)
     heard = Heard(*map(np.array, zip(*hearings)))
-    return Track(np.array(forecasts), np.array(starts[:-1]), heard, latest)
+    return Track(np.array(forecasts), np.array(starts[:-1]), heard, np.array(opinions))

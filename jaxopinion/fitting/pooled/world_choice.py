@@ -1,10 +1,12 @@
 """Which world a log comes from, by forecasts of rounds that a fit did not see."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxopinion.fitting.effects.measuring import measure
 from jaxopinion.fitting.pooled.behaviour import Behaviour
 from jaxopinion.fitting.pooled.one_world import Pooled, fit_pooled
 from jaxopinion.fitting.pooled.panel import Panel
@@ -17,6 +19,8 @@ _CLEAR = 2.0
 _SLIGHT = 1e-4
 # What a further setting must add to the log-likelihood, and how large it must be to matter.
 _WORTH_A_SETTING, _LEAST_SETTING = 5.0, 0.02
+# The same for drift. One of this many naive standard errors is kept without a test.
+_WORTH_A_DRIFT, _PLAIN_DRIFT = 3.0, 8.0
 _TALKS, _MOST_STEPS = ("settled", "stepwise", "bounded-confidence"), 4
 # The optional settings of a world.
 SETTINGS = ("openness_fade", "fade", "fatigue", "satiation")
@@ -42,6 +46,17 @@ class Choice(NamedTuple):
     errors: dict[Candidate, float | None]
 
 
+def _first_look(panel: Panel) -> Behaviour:
+    """Whether the log tells drift from effort, and whether effort clearly backfires."""
+    if not panel.effort.any():
+        return Behaviour()
+    error, none = panel.usual_change / 2, np.zeros(panel.size)
+    guess = Behaviour("stepwise", noise=error, shock=error), Traits(none + 0.3, none, none, none)
+    if (found := measure(panel, *guess, lags=2)) is None:
+        return Behaviour()
+    return Behaviour(drift=0.0, direction=-1.0 if found.push()[2] < 0 else 1.0)
+
+
 class _Contest:
     """Each candidate is fitted at most once to the early rounds, and once to all."""
 
@@ -55,6 +70,7 @@ class _Contest:
         self.misses: dict[Candidate, np.ndarray] = {}
         self._no_change = misses(tested.answers, tested.answers)
         self.held_out = slice(self.early.rounds, None)
+        self._first_look = {True: _first_look(whole), False: _first_look(self.early)}
         self._settings = list(filter(whole.can_show, SETTINGS))
         self._needs_whole = not all(map(self.early.can_show, self._settings))
 
@@ -64,7 +80,7 @@ class _Contest:
         candidate = candidate._replace(fitted=tuple(filter(panel.can_show, candidate.fitted)))
         if (candidate, whole) not in self._fits:
             self._tell(f"{'fitting' if whole else 'testing'} the world {candidate}")
-            wanted = Behaviour(candidate.talk, candidate.steps)
+            wanted = replace(self._first_look[whole], talk=candidate.talk, steps=candidate.steps)
             like = self._nearest(candidate, whole)
             self._fits[candidate, whole] = fit_pooled(panel, wanted, candidate.fitted, like)
         return self._fits[candidate, whole]
@@ -73,6 +89,8 @@ class _Contest:
         """A fit to start from, which has seen no more of the log than the new one may."""
         simpler = candidate._replace(fitted=candidate.fitted[:-1])
         wanted = [(candidate, False), (simpler, whole), (simpler._replace(steps=1), whole)]
+        if self._whole.effort.any():
+            wanted += [key for key in self._fits if key[1] == whole and not key[0].fitted]
         return next((self._fits[key] for key in wanted if key in self._fits), None)
 
     def misses_of(self, candidate: Candidate) -> np.ndarray:
@@ -81,7 +99,7 @@ class _Contest:
             traits = model.traits
             if self._whole.rounds == 1:
                 # A person's own openness would fit their one change in any world.
-                traits = Traits(*(np.full_like(part, part.mean()) for part in traits))
+                traits = traits.common()
             forecast = track(self._tested, model.behaviour, traits).forecast
             self.misses[candidate] = misses(self._tested.answers, forecast)
         return self.misses[candidate]
@@ -102,6 +120,10 @@ class _Contest:
         overall = self.lead(challenger, leader, slice(None))
         as_simple = challenger.talk != "bounded-confidence" and challenger.steps == 1
         wins = overall > _CLEAR or (as_simple and held_out > 0 and overall > 0)
+        if as_simple and leader.talk == "settled" and self.early.effort.any() and overall > -1:
+            # A push shows how far talk carries. The likelihood, if anything, flatters settled talk.
+            new, old = (self.fit(one, whole=False).log_likelihood for one in (challenger, leader))
+            wins = wins or new - old > 2 * _WORTH_A_SETTING
         return challenger if wins else leader
 
     def better_with(self, setting: str, leader: Candidate) -> Candidate:
@@ -128,8 +150,21 @@ class _Contest:
             return leader
         return self.without_idle_settings(leader._replace(fitted=kept))
 
+    def drop_idle_drift(self, leader: Candidate) -> None:
+        """A drift that is only chance costs precision in h, with which it trades off."""
+        for whole in dict.fromkeys((True, self.early.rounds == self._whole.rounds)):
+            panel, model = self._whole if whole else self.early, self.fit(leader, whole)
+            drift, answers = model.behaviour.drift, np.isfinite(panel.answers[1:]).sum()
+            if drift is None or abs(drift) * answers**0.5 > _PLAIN_DRIFT * panel.usual_change:
+                continue
+            fitted = tuple(filter(panel.can_show, leader.fitted))
+            still = fit_pooled(panel, replace(model.behaviour, drift=None), fitted, model)
+            if model.log_likelihood - still.log_likelihood < _WORTH_A_DRIFT:
+                self._fits[leader._replace(fitted=fitted), whole] = still
+                self.misses.pop(leader, None)
+
     def best_talk(self, leader: Candidate) -> Candidate:
-        if leader.talk == "signed":
+        if leader.talk == "signed" or not self._whole.ties.reach.any():
             return leader
         rivals = [leader._replace(talk=talk, steps=1) for talk in _TALKS]
         for rival in rivals:
@@ -170,6 +205,7 @@ def choose_world(whole: Panel, tested: Panel, held_out: int, tell: Callable[[str
     leader = contest.best_settings(contest.best_talk(leader))
     if leader.fitted:
         leader = contest.without_idle_settings(contest.best_talk(leader))
+    contest.drop_idle_drift(leader)
     contest.misses_of(leader)
     errors = {
         one: root_mean_square(missed[contest.held_out]) for one, missed in contest.misses.items()

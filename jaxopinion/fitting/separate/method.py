@@ -87,6 +87,7 @@ def fit_separately(
         world_name="settled",
         worlds={"settled": model_error},
         population=None,
+        susceptibility_deviation=half / raw.quantile,
     )
     return fitted, raw
 
