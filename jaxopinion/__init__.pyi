@@ -1,15 +1,20 @@
 # The public names. Type checkers read this file, and so does __init__.py.
 from . import theory as theory
-from .advising.advice import advise as advise
+from .advising.request import advise as advise
+from .controllers.degree import Degree as Degree
+from .controllers.neediest import Neediest as Neediest
+from .controllers.nomination import Nomination as Nomination
 from .controllers.nrs_ofo import NrsOfo as NrsOfo
 from .controllers.optimal import Optimal as Optimal
 from .controllers.probe import Probe as Probe
 from .controllers.protocol import Controller as Controller
+from .controllers.random import Random as Random
 from .controllers.robust import Robust as Robust
 from .controllers.schedule import NoControl as NoControl
 from .controllers.schedule import Schedule as Schedule
 from .controllers.schedule import Uniform as Uniform
 from .controllers.targeted import Targeted as Targeted
+from .controllers.trained import Trained as Trained
 from .controllers.two_phase import TwoPhase as TwoPhase
 from .designing.request import design as design
 from .errors import InputError as InputError
@@ -30,10 +35,12 @@ from .model.dynamics import friedkin_johnsen as friedkin_johnsen
 from .model.run import Run as Run
 from .model.scale import Scale as Scale
 from .model.society import Society as Society
+from .simulation.environment import Environment as Environment
 from .simulation.single_run import simulate as simulate
 from .sweeps.runner import sweep as sweep
 from .sweeps.storage.results import Results as Results
 from .theory.feasibility import feasible as feasible
+from .training.request import train as train
 from .worlds.bounded_confidence import BoundedConfidence as BoundedConfidence
 from .worlds.deffuant import Deffuant as Deffuant
 from .worlds.protocol import World as World

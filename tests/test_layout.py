@@ -15,7 +15,7 @@ ROOT = Path(jaxopinion.__file__).parent
 LAYERS = [
     "version", "errors", "limits", "numerics", "graphs", "mixing", "model", "theory", "worlds",
     "estimators", "controllers", "simulation", "fitting", "advising", "designing", "io",
-    "sweeps", "reporting", "cli", "__main__",
+    "sweeps", "training", "reporting", "cli", "__main__",
 ]  # fmt: skip
 OUTSIDE_WORLD = {"pathlib", "argparse", "matplotlib", "pandas", "pyarrow", "rich", "networkx"}
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -18,17 +17,18 @@ from jaxopinion.estimators.filtering.joint import JointCovariance
 from jaxopinion.estimators.kalman import Kalman, KalmanState
 from jaxopinion.estimators.protocol import Transition
 from jaxopinion.model.problem import Problem
+from jaxopinion.numerics.compiling import lightly
 
 
 @dataclass(frozen=True)
 class PapersKalman(Kalman):
-    """Believes the paper's model, as the other estimators do."""
+    """Believes the paper's model."""
 
     def hypotheses(self, size: int) -> Bank:
         return MANY[:1]
 
 
-@jax.jit
+@lightly
 def filtered(kalman: Kalman, problem: Problem, record: Record) -> KalmanState:
     reported, answered = (
         jnp.nan_to_num(record.opinions) - problem.target,
@@ -46,19 +46,22 @@ def filtered(kalman: Kalman, problem: Problem, record: Record) -> KalmanState:
     return lax.fori_loop(1, record.rounds + 1, one_round, state)
 
 
-def draws_from(state: KalmanState, prior: Any, count: int) -> Iterator[tuple[int, Unknowns]]:
-    """A hypothesis and its unknowns, the same ones each time. `state` is on the host."""
+def draws_from(
+    state: KalmanState, law: Callable[..., np.ndarray], count: int
+) -> Iterator[tuple[int, Unknowns]]:
+    """A hypothesis and its unknowns, the same ones each time. `state` is on the host.
+
+    `law` makes h of its mean, its doubt and a standard normal.
+    """
     generator, weight = np.random.default_rng(0), np.exp(state.log_weight)
     sampler = cache(lambda column: _sampler(state.covariance, column))
-    low, high = map(np.ravel, prior)
     places = (np.arange(count) + 0.5) / count
     for column in np.searchsorted(np.cumsum(weight) / weight.sum(), places).tolist():
         mean = Unknowns(*(part[:, column] for part in state.mean))
         doubt, standard = sampler(column)
         normal = standard(generator)
         drawn = Unknowns(*(middle + each * z for middle, each, z in zip(mean, doubt, normal)))
-        within = _within_prior(mean[1], doubt[1], normal[1], low, high)
-        yield column, drawn._replace(susceptibility=within)
+        yield column, drawn._replace(susceptibility=law(mean[1], doubt[1], normal[1]))
 
 
 def _sampler(covariance: Any, column: int) -> tuple[Unknowns, Callable[[Any], Unknowns]]:
@@ -73,18 +76,22 @@ def _sampler(covariance: Any, column: int) -> tuple[Unknowns, Callable[[Any], Un
             *np.split(root @ generator.standard_normal(len(root)), cuts)
         )
     own = (part[:, column] for part in (covariance.xx, covariance.hh, covariance.oo))
-    variances = (*own, np.diag(covariance.habits[column]))
+    shared = np.diag(covariance.habits[column])
+    variances = (*own, shared[:-1])
     doubts = Unknowns(*(np.sqrt(np.maximum(part, 1e-200)) for part in variances))
     link = np.clip(covariance.xh[:, column] / doubts.deviation / doubts.susceptibility, -1, 1)
+    level = covariance.by_level[:, column] * np.sqrt(max(shared[-1], 0))
+    whole = np.hypot(doubts.susceptibility, level)
 
     def standard(generator: Any) -> Unknowns:
         x, h, *others = (generator.standard_normal(len(part)) for part in doubts)
-        return Unknowns(link * h + np.sqrt(1 - link**2) * x, h, *others)
+        both = (doubts.susceptibility * h + level * generator.standard_normal()) / whole
+        return Unknowns(link * h + np.sqrt(1 - link**2) * x, both, *others)
 
-    return doubts, standard
+    return doubts._replace(susceptibility=whole), standard
 
 
-def _within_prior(mean: Any, doubt: Any, normal: Any, low: Any, high: Any) -> np.ndarray:
+def within_prior(low: Any, high: Any, mean: Any, doubt: Any, normal: Any) -> np.ndarray:
     """The same quantile, with the filter's normal prior divided out and the uniform one put in."""
     middle, vague = (low + high) / 2, np.maximum((high - low) ** 2 / 12, 1e-200)
     trust = np.maximum(1 - doubt**2 / vague, 1e-6)

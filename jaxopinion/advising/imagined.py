@@ -7,7 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxopinion.model.behaviour import Habits, talk_of
+from jaxopinion.model import steps
+from jaxopinion.model.talk import habits_in, talk_of
+from jaxopinion.worlds.happening import on_points
 from jaxopinion.worlds.protocol import World
 from jaxopinion.worlds.scene import Scene, Stream
 
@@ -16,21 +18,20 @@ class Surveys(NamedTuple):
     """How those still to come will be answered."""
 
     noise: Any = 0.0
-    # The distance between the points of the scale, or zero.
-    step: Any = 0.0
+    # The points of the scale, or zero.
+    levels: Any = 0.0
     # Each agent's chance to answer.
     response: Any = 1.0
 
     @property
     def are_exact(self) -> Array:
-        return (self.noise == 0) & (self.step == 0) & jnp.all(self.response == 1)
+        return (self.noise == 0) & (self.levels == 0) & jnp.all(self.response == 1)
 
     def of(self, deviation: Array, target: Array, key: Array) -> tuple[Array, Array]:
         """The deviations reported, and who answers."""
         error, chance = jax.random.uniform(key, (2, len(deviation)), jnp.float32, -1 + 2**-24, 1)
         reported = deviation + self.noise * 2**0.5 * lax.erf_inv(error)
-        rounded = jnp.round(jnp.clip(reported + target, 0, 1) / self.step) * self.step - target
-        return jnp.where(self.step > 0, rounded, reported), (chance + 1) / 2 <= self.response
+        return on_points(reported, target, self.levels), (chance + 1) / 2 <= self.response
 
 
 class Future(NamedTuple):
@@ -45,6 +46,8 @@ class Future(NamedTuple):
     seed: Any
     # The negative ties, for a world that has them.
     distrust: Any
+    # The round in which people have the openness given.
+    fading_from: Any
 
 
 @dataclass(frozen=True)
@@ -56,9 +59,12 @@ class Hypothetical(World):
     # Unexplained movement in a round, as a `Hypothesis` has it.
     misfit: Any = None
     unrest: Any = None
+    # What everyone moves by in a round.
+    drift: Any = None
 
     def talk(self, opinion: Array, scene: Scene) -> Array:
-        talk, habits, said = talk_of(scene.problem), Habits(*self.habits[:, None]), opinion[:, None]
+        talk, habits = talk_of(scene.problem), habits_in(self.habits[:, None])
+        said, left = opinion[:, None], 1 if scene.left_open is None else scene.left_open
         voices = talk.voices(said)
         direct = lax.cond(
             habits.confidence[0] < 1,
@@ -67,4 +73,5 @@ class Hypothetical(World):
         )
         heard = voices._replace(direct=direct).blend(habits)[:, 0]
         stray = jnp.hypot(self.misfit * self.openness * opinion.std(), self.unrest)
-        return opinion + self.openness * heard + stray * scene.normal(Stream.SHOCK)
+        opinion = steps.exchange(opinion, left * self.openness, heard)
+        return opinion + self.drift + stray * scene.normal(Stream.SHOCK)

@@ -1,25 +1,38 @@
 """The next move, and where the campaign may end: under the policy, a blind plan, and no effort."""
 
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future as Pending
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxopinion.advising.draws import PapersKalman, draws_from, filtered
+from jaxopinion.advising import replay
+from jaxopinion.advising.draws import PapersKalman, draws_from, filtered, within_prior
+from jaxopinion.advising.fitted import skewed
 from jaxopinion.advising.imagined import Future, Hypothetical, Surveys
-from jaxopinion.advising.replay import Moment, Record, opening, play_blind, play_on
-from jaxopinion.estimators.filtering.answers import step_of
+from jaxopinion.advising.replay import Ends, Moment, Record
+from jaxopinion.estimators.filtering.answers import levels_of
 from jaxopinion.estimators.filtering.forecast import Unknowns
 from jaxopinion.estimators.filtering.hypotheses import Hypothesis
 from jaxopinion.estimators.fixed import Known
-from jaxopinion.estimators.kalman import Kalman
+from jaxopinion.estimators.kalman import Kalman, KalmanState
+from jaxopinion.fitting.learned import Learned
 from jaxopinion.fitting.log import Log
+from jaxopinion.limits import usable_cores
 from jaxopinion.mixing.dense import DenseMixing
-from jaxopinion.model.behaviour import PAPERS_HABITS, Habits, legal_habits, most_openness
+from jaxopinion.model.rules import MEASURES
+from jaxopinion.model.settings import is_built_in, with_numbers
+from jaxopinion.model.talk import PAPERS_HABITS, habits_in, legal_habits, most_openness
+from jaxopinion.numerics.compiling import lightly
 from jaxopinion.simulation.loop import Planner
-from jaxopinion.worlds.protocol import IDLE, World
+from jaxopinion.simulation.request import up_to_date
+from jaxopinion.worlds.any_of import AnyOf
+from jaxopinion.worlds.protocol import IDLE, World, lean
 from jaxopinion.worlds.settled import Settled
 
 # From one burst to an even spread.
@@ -30,8 +43,26 @@ _SECONDS_FOR_DRAWS = 3.0
 _DRAWS_TO_PICK_BLIND = 5
 
 
+_opening, _play_on = lightly(replay.opening), lightly(replay.play_on)
+_play_blind, _most_openness = lightly(replay.play_blind), lightly(most_openness)
+
+
+class Beliefs(NamedTuple):
+    """What is known beyond the log."""
+
+    # For the estimator `known` alone.
+    susceptibility: np.ndarray
+    # How people behave. Without it, they behave in any way that fits the log.
+    world: World | None
+    distrust: Any
+    openness_round: int
+    learned: Learned | None = None
+    # The filter that the draws come from, if the policy has none of its own.
+    judge: Kalman = Kalman()
+
+
 class Spread(NamedTuple):
-    """Of a final error: its median, and the ends of a 90% range."""
+    """Of the outcome's measure: its median, and the ends of a 90% range."""
 
     median: float
     low: float
@@ -41,8 +72,9 @@ class Spread(NamedTuple):
 class Prospects(NamedTuple):
     # On the host.
     now: Moment
-    # The largest error and the 2-norm, were the estimates exact.
-    predicted: np.ndarray
+    # Were the estimates exact.
+    predicted: Ends
+    holdout_cost: float | None = None
     # None without draws.
     advised: Spread | None = None
     blind: Spread | None = None
@@ -50,84 +82,167 @@ class Prospects(NamedTuple):
     blind_decay: float | None = None
 
 
+class _Futures:
+    """Ways in which the rest of one campaign might go. They all share a program."""
+
+    def __init__(self, planner: Planner, log: Log, beliefs: Beliefs, gone: np.ndarray) -> None:
+        self._planner, self._log, self._beliefs = planner, log, beliefs
+        self._limit = np.asarray(_most_openness(planner.problem.mixing))
+        self._response = (~np.isnan(log.opinions[:, ~gone])).mean() * ~gone
+
+    def likeliest(self, now: Moment | None = None, start: Any = None) -> Future:
+        """With exact surveys. Without `now` it is a stand-in, for the rounds of the log."""
+        zero, openness = 0 * self._limit, np.asarray(self._planner.problem.mixing.openness)
+        unknowns = Unknowns(zero, zero, openness, np.array(PAPERS_HABITS))
+        if now is not None:
+            unknowns = unknowns._replace(deviation=now.progress.observed)
+            if isinstance(state := now.progress.learning, KalmanState):
+                unknowns = Unknowns(*(part[:, state.log_weight.argmax()] for part in state.mean))
+                start = state.past.start
+            unknowns = unknowns._replace(susceptibility=now.estimate)
+        exact = Surveys(np.float64(0), np.float64(0), zero + 1)
+        return self._future(None, unknowns, zero if start is None else start, exact, 0)
+
+    def drawn(self, judge: Kalman, state: KalmanState, count: int) -> Iterator[Future]:
+        problem, truth = self._planner.problem, self._beliefs.susceptibility
+        target, bank = np.asarray(problem.target), judge.hypotheses(len(truth))
+        noise = 0.0 if problem.noise is None else problem.noise
+        surveys = Surveys(np.float64(noise), np.float64(levels_of(state.scales)), self._response)
+        known = type(self._planner.estimator) is Known
+        law: Any = partial(
+            within_prior, *((truth, truth) if known else map(np.asarray, problem.prior))
+        )
+        law = law if known or self._beliefs.learned is None else skewed
+        for seed, (column, drawn) in enumerate(draws_from(state, law, count)):
+            drawn = drawn._replace(deviation=np.clip(drawn.deviation, -target, 1 - target))
+            yield self._future(bank[column], drawn, state.past.start, surveys, seed)
+
+    def _future(
+        self, kind: Hypothesis | None, unknowns: Unknowns, start: Any, surveys: Surveys, seed: int
+    ) -> Future:
+        beliefs = self._beliefs
+        world = self._hypothetical(kind, unknowns) if beliefs.world is None else beliefs.world
+        agents = (start, unknowns.deviation, unknowns.susceptibility, self._log.effort.sum(axis=0))
+        rest = (np.uint32(seed), beliefs.distrust, np.int64(beliefs.openness_round))
+        return Future._make((world, *agents, surveys, *rest))
+
+    def _hypothetical(self, kind: Hypothesis | None, unknowns: Unknowns) -> World:
+        table, learned = legal_habits(unknowns.habits[:, None])[:, 0], self._beliefs.learned
+        stray = (0, 0) if kind is None else (kind.misfit, kind.shock)
+        moves = np.array([*stray, learned.drift if learned else 0], float)
+        world: World = Hypothetical(np.clip(unknowns.openness, 0, self._limit), table, *moves)
+        if not isinstance(self._planner.estimator, Kalman):
+            # Any other estimator expects the paper's world.
+            world = AnyOf(talks=(lean(Settled()), world), which=np.float64(kind is not None))
+        habits = habits_in(table)._replace(openness_fade=learned and learned.habits.openness_fade)
+        return with_numbers(world, dict.fromkeys(IDLE) | habits._asdict())
+
+
 def look_ahead(
-    planner: Planner,
+    planners: Sequence[Planner],
     log: Log,
-    susceptibility: np.ndarray,
-    world: World | None,
-    distrust: Any,
+    beliefs: Beliefs,
     gone: np.ndarray,
     draws: int | None,
+    progress: Callable[[str], None],
 ) -> Prospects:
-    """`world` is how people are known to behave. Without it, the estimator's view of that holds."""
-    problem, estimator, done = planner.problem, planner.estimator, log.rounds
-    record, zero = _record(log, planner), np.zeros(len(log.agents))
-    target, limit = np.asarray(problem.target), np.asarray(most_openness(problem.mixing))
-    doubts_model = world is None and isinstance(estimator, Kalman)
-    given = (Settled() if world is None else world)._lean()
-
-    def imagine(hypothesis: Hypothesis, unknowns: Unknowns, start: Any, *later: Any) -> Future:
-        drawn = _hypothetical(hypothesis, unknowns, limit) if doubts_model else given
-        agents = (start, unknowns.deviation, unknowns.susceptibility, log.effort.sum(axis=0))
-        return Future._make((drawn, *agents, *later, distrust))
-
-    def play(future: Future, moment: Moment, first: int, last: int) -> Any:
-        return play_on(planner, record, future, moment, np.int64(first), np.int64(last))
-
-    exact, paper = (_surveys(0, 0, zero + 1), np.uint32(0)), Hypothesis("", 1)
-    plain = Unknowns(zero, zero, np.asarray(problem.mixing.openness), np.array(PAPERS_HABITS))
-    first = opening(planner, susceptibility, record)
-    moment, _ = play(imagine(paper, plain, zero, *exact), first, 0, done)
-    now, start = jax.device_get((moment, first.opinion))
-    likeliest = plain._replace(deviation=now.progress.observed)
-    if isinstance(estimator, Kalman):
-        judge, state = estimator, now.progress.learning
-        column, start = int(state.log_weight.argmax()), state.past.start
-        likeliest = Unknowns(*(part[:, column] for part in state.mean))
-    likeliest = likeliest._replace(susceptibility=now.estimate)
-    predicted = play(imagine(paper, likeliest, start, *exact), moment, done + 1, problem.horizon)[1]
+    """A second planner is the first without its holdout."""
+    planner, done = planners[0], log.rounds
+    (problem, _, estimator), record = planner, _record(log, planner)
+    futures, measure = _Futures(planner, log, beliefs, gone), MEASURES[problem.outcome.aim]
     count = _affordable(planner, problem.horizon - done) if draws is None else draws
-    if not count:
-        return Prospects(now, np.asarray(predicted))
+    sign, stand_in = -1 if problem.outcome.aim == "share" else 1, futures.likeliest()
 
-    judged = problem
-    if type(estimator) is Known:
-        judged = replace(problem, prior=(jnp.asarray(susceptibility[:, None]),) * 2)
-    if not isinstance(estimator, Kalman):
-        judge = PapersKalman() if world is None else Kalman()
-        state = jax.device_get(filtered(judge, judged, record))
-    response = (~np.isnan(log.opinions[:, ~gone])).mean() * ~gone
-    noise = 0.0 if problem.noise is None else problem.noise
-    surveys, bank = (
-        _surveys(noise, step_of(state.scales, problem), response),
-        judge.hypotheses(len(zero)),
-    )
+    def replayed(planner: Planner) -> tuple[Moment, Moment]:
+        first = _opening(planner, beliefs.susceptibility, record)
+        return first, _play_on(planner, record, stand_in, first, np.int64(0), np.int64(done))[0]
 
-    def futures(count: int) -> Any:
-        for seed, (column, drawn) in enumerate(draws_from(state, judged.prior, count)):
-            drawn = drawn._replace(deviation=np.clip(drawn.deviation, -target, 1 - target))
-            yield imagine(bank[column], drawn, state.past.start, surveys, np.uint32(seed))
+    def played(planner: Planner, moment: Moment, future: Future) -> Ends:
+        rounds = np.int64(done + 1), np.int64(problem.horizon)
+        return jax.device_get(_play_on(planner, record, future, moment, *rounds)[1])
 
     def blindly(future: Future, decay: float) -> float:
-        return float(play_blind(problem, record, future, np.float64(decay)))
+        return float(getattr(_play_blind(problem, record, future, np.float64(decay)), measure))
 
-    tried = [[blindly(each, b) for b in BLIND_DECAYS] for each in futures(_DRAWS_TO_PICK_BLIND)]
-    decay = BLIND_DECAYS[np.mean(tried, axis=0).argmin()]
-    errors = [
-        (
-            play(each, moment, done + 1, problem.horizon)[1][0],
-            blindly(each, decay),
-            blindly(each, 0),
-        )
-        for each in futures(count)
-    ]
-    ends = np.quantile(np.array(errors), [0.5, 0.05, 0.95], axis=0, method="weibull")
-    advised, blind, nothing = (Spread(*each) for each in ends.T.tolist())
-    return Prospects(now, np.asarray(predicted), advised, blind, nothing, decay)
+    def all_code(planner: Planner, future: Future) -> Any:
+        first = replay.opening(planner, future.susceptibility, record)
+        return replay.play_on(planner, record, future, first, record.rounds, record.rounds)
+
+    parts = (*planner[1:], stand_in.world)
+    with up_to_date(parts, all_code, planner, stand_in), _workers(parts) as start:
+        progress("replaying the log")
+        judge, state = _judge(planner, beliefs, done), None
+        if count:
+            # These compile meanwhile.
+            state = (
+                None if judge is estimator else start(_filtered, judge, planner, beliefs, record)
+            )
+            start(blindly, stand_in, 0)
+        firsts, moments = zip(*map(replayed, planners))
+        now, first = jax.device_get((moments[0], firsts[0].opinion))
+        players = [partial(played, *each) for each in zip(planners, moments)]
+        predicted = [play(futures.likeliest(now, first)) for play in players]
+        ends = [[getattr(each, measure) for each in predicted]]
+        if not count:
+            return Prospects(now, predicted[0], _lost(ends, sign))
+        draw = partial(futures.drawn, judge, state.result() if state else now.progress.learning)
+        tried = [[blindly(each, b) for b in BLIND_DECAYS] for each in draw(_DRAWS_TO_PICK_BLIND)]
+        decay = BLIND_DECAYS[(sign * np.mean(tried, axis=0)).argmin()]
+
+        def all_plans(future: Future) -> list[float]:
+            own = [getattr(play(future), measure) for play in players]
+            return [*own, blindly(future, decay), blindly(future, 0)]
+
+        ends, waiting = [], [start(all_plans, future) for future in draw(count)]
+        for number, each in enumerate(waiting, 1):
+            progress(f"simulating the rest of the campaign, {number:,} of {count:,} times")
+            ends.append(each.result())
+    table = np.array(ends)
+    spreads = np.quantile(table[:, [0, -2, -1]], [0.5, 0.05, 0.95], axis=0, method="weibull")
+    advised, blind, nothing = (Spread(*each) for each in spreads.T.tolist())
+    return Prospects(now, predicted[0], _lost(table[:, :-2], sign), advised, blind, nothing, decay)
 
 
-def _surveys(noise: Any, step: Any, response: np.ndarray) -> Surveys:
-    return Surveys(np.float64(noise), np.float64(step), response.astype(float))
+def _lost(ends: Any, sign: int) -> float | None:
+    """By the holdout, from the outcomes with it and without."""
+    means = np.mean(ends, axis=0)
+    return float(sign * (means[0] - means[1])) if len(means) > 1 else None
+
+
+@contextmanager
+def _workers(parts: Sequence[Any]) -> Iterator[Callable[..., Pending]]:
+    """A user's class stays on this thread: its trace is current here, and it may call LAPACK."""
+
+    def at_once(work: Callable[..., Any], *given: Any) -> Pending:
+        done: Pending = Pending()
+        done.set_result(work(*given))
+        return done
+
+    def in_float64(work: Callable[..., Any], *given: Any) -> Any:
+        with jax.enable_x64(True):
+            return work(*given)
+
+    pool: Any = ThreadPoolExecutor(usable_cores())
+    try:
+        yield partial(pool.submit, in_float64) if all(map(is_built_in, parts)) else at_once
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _judge(planner: Planner, beliefs: Beliefs, done: int) -> Kalman:
+    if isinstance(planner.estimator, Kalman):
+        return planner.estimator
+    # Before any round, one who claims to know h means the paper's model.
+    certain = type(planner.estimator) is Known and not done and beliefs.learned is None
+    return PapersKalman() if certain else beliefs.judge
+
+
+def _filtered(judge: Kalman, planner: Planner, beliefs: Beliefs, record: Record) -> KalmanState:
+    problem = planner.problem
+    if type(planner.estimator) is Known:
+        exact: Any = (beliefs.susceptibility[:, None],) * 2
+        problem = replace(problem, prior=exact)
+    return jax.device_get(filtered(judge, problem, record))
 
 
 def _record(log: Log, planner: Planner) -> Record:
@@ -138,14 +253,6 @@ def _record(log: Log, planner: Planner) -> Record:
     spent = np.minimum((effort * price).sum(axis=1).cumsum(), float(problem.budget))
     opinions = np.pad(np.asarray(log.opinions, float), ((0, spare), (0, 0)))
     return jax.device_put(Record(opinions, effort, spent, np.int64(log.rounds)))  # type: ignore[arg-type]
-
-
-def _hypothetical(hypothesis: Hypothesis, unknowns: Unknowns, most: np.ndarray) -> World:
-    table = np.asarray(legal_habits(unknowns.habits[:, None]))[:, 0]
-    habits, stray = Habits(*table), np.array([hypothesis.misfit, hypothesis.shock], float)
-    world = Hypothetical(np.clip(unknowns.openness, 0, most), table, *stray)
-    wearing = {"fade": habits.fade, "fatigue": habits.fatigue}
-    return world._with_numbers(dict.fromkeys(IDLE) | wearing)
 
 
 def _affordable(planner: Planner, rounds: int) -> int:

@@ -13,6 +13,7 @@ from jax import Array, lax
 from jaxopinion.advising.imagined import Future
 from jaxopinion.controllers.schedule import Uniform
 from jaxopinion.estimators.fixed import Prior
+from jaxopinion.model import outcomes
 from jaxopinion.model.problem import Problem
 from jaxopinion.numerics.arrays import largest, length
 from jaxopinion.simulation import gaps
@@ -48,12 +49,20 @@ class Moment(NamedTuple):
     opinion: Any
 
 
+class Ends(NamedTuple):
+    """The measures of a campaign, named as in a `Run`."""
+
+    final_error: Any
+    final_error_l2: Any
+    final_mean_error: Any
+    final_share: Any
+
+
 def _survey(record: Record, round: Array, problem: Problem) -> tuple[Array, Array]:
     opinion = record.opinions[round]
     return opinion - problem.target, ~jnp.isnan(opinion)
 
 
-@jax.jit
 def opening(planner: Planner, susceptibility: Array, record: Record) -> Moment:
     """Only the estimator `known` is shown the susceptibilities."""
     reported, answered = _survey(record, jnp.array(0), planner.problem)
@@ -62,10 +71,10 @@ def opening(planner: Planner, susceptibility: Array, record: Record) -> Moment:
     return Moment(progress, 0 * first, 0 * first, first)
 
 
-def _reality(problem: Problem, record: Record, future: Future) -> Reality:
+def _reality(problem: Problem, future: Future) -> Reality:
     mixing = replace(problem.mixing, distrust=future.distrust)
     scene = Scene(
-        replace(problem, mixing=mixing), future.seed, future.start, fading_from=record.rounds
+        replace(problem, mixing=mixing), future.seed, future.start, fading_from=future.fading_from
     )
     scene = scene._replace(prepared=future.world.prepare(scene))
     return Reality(future.world, scene, future.susceptibility)
@@ -76,17 +85,19 @@ def _entering(progress: Progress, future: Future) -> Progress:
     return progress._replace(deviation=future.deviation, had=had)
 
 
-def _errors(problem: Problem, progress: Progress) -> Array:
-    miss = problem.rules.miss(progress.deviation)
-    return jnp.stack([largest(miss), length(miss)]) + 0 * miss.sum()
+def _ends(problem: Problem, deviation: Array) -> Ends:
+    miss, has_line = problem.rules.miss(deviation), problem.outcome.threshold is not None
+    share = outcomes.share_past(problem, deviation) if has_line else None
+    ends = Ends(largest(miss), length(miss), outcomes.mean_error(problem, deviation), share)
+    # A sum carries a NaN on every back end; a maximum does not.
+    return jax.tree.map(lambda end: end + 0 * miss.sum(), ends)
 
 
-@jax.jit
 def play_on(
     planner: Planner, record: Record, future: Future, moment: Moment, first: Array, last: Array
-) -> tuple[Moment, Array]:
-    """Takes the surveys `first` to `last`, and chooses after each. Also returns the two errors."""
-    problem, reality = planner.problem, _reality(planner.problem, record, future)
+) -> tuple[Moment, Ends]:
+    """Takes the surveys `first` to `last`, and chooses after each."""
+    problem, reality = planner.problem, _reality(planner.problem, future)
 
     def surveyed(progress: Progress, effort: Array, round: Array) -> Progress:
         logged, view = round <= record.rounds, view_of(planner, progress, round - 1)
@@ -100,12 +111,8 @@ def play_on(
         )
         before = jnp.where(future.surveys.are_exact & ~logged, True, jnp.asarray(progress.answered))
         seen = gaps.transition(view, effort, reported, before, answered)
-        return moved._replace(
-            observed=seen.after,
-            answered=answered,
-            learning=learn(planner, progress.learning, progress.control, seen, answered),
-            spent=jnp.where(logged, record.spent[round], progress.spent),
-        )
+        spent = jnp.where(logged, record.spent[round], progress.spent)
+        return learn(planner, moved._replace(observed=seen.after, spent=spent), seen, answered)
 
     def decided(progress: Progress, round: Array) -> Moment:
         view = view_of(planner, progress, round)
@@ -120,15 +127,14 @@ def play_on(
     moment = moment._replace(progress=_entering(moment.progress, future))
     moment = lax.fori_loop(first, last + 1, one_round, moment)
     end = moment.progress._replace(had=None)
-    return moment._replace(progress=end), _errors(problem, end)
+    return moment._replace(progress=end), _ends(problem, end.deviation)
 
 
-@jax.jit
-def play_blind(problem: Problem, record: Record, future: Future, decay: Array) -> Array:
-    """The final error if all get the same effort, falling by `decay` a round; none if that is 0."""
+def play_blind(problem: Problem, record: Record, future: Future, decay: Array) -> Ends:
+    """If all get the same effort, falling by `decay` a round; none if that is 0."""
     blind = replace(problem, rules=problem.rules._replace(stakes=None))
     planner = Planner(blind, Uniform(b=jnp.where(decay > 0, decay, 1)), Prior())
-    reality = _reality(problem, record, future)
+    reality = _reality(problem, future)
     start = _entering(begin(planner, as_believed(planner, decay, future.start), None), future)
     spent = jnp.where(decay > 0, record.spent[record.rounds], problem.budget)
 
@@ -137,4 +143,4 @@ def play_blind(problem: Problem, record: Record, future: Future, decay: Array) -
         return respond(reality, progress, effort, round)[0]
 
     end = lax.fori_loop(record.rounds, problem.horizon, one_round, start._replace(spent=spent))
-    return _errors(problem, end)[0]
+    return _ends(problem, end.deviation)

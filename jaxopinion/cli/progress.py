@@ -14,6 +14,7 @@ from jaxopinion.sweeps.watching import Watcher
 
 # A log's first line comes sooner than the rest, so that a wait is never a long silence.
 _FIRST_LINE_SECONDS, _SECONDS_BETWEEN_LINES = 3, 10
+_FIRST_BEAT_SECONDS, _LONGEST_BEAT_SECONDS = 2.2, 4
 
 
 def now_and_then(title: str) -> Callable[[str], None]:
@@ -29,6 +30,24 @@ def now_and_then(title: str) -> Callable[[str], None]:
     return report
 
 
+@contextmanager
+def heartbeat(title: str, state: str) -> Iterator[Callable[[str], None]]:
+    """Tells the latest state now and then, also through one long step, and none if it is quick."""
+    latest, over = [state], threading.Event()
+
+    def beat() -> None:
+        wait = _FIRST_BEAT_SECONDS
+        while not over.wait(wait):
+            tell(f"Note: {title}: {latest[0]}")
+            wait = min(1.5 * wait, _LONGEST_BEAT_SECONDS)
+
+    threading.Thread(target=beat, daemon=True).start()
+    try:
+        yield lambda state: latest.__setitem__(0, state)
+    finally:
+        over.set()
+
+
 class Progress(Watcher):
     def __init__(self, title: str) -> None:
         super().__init__()
@@ -38,6 +57,8 @@ class Progress(Watcher):
 
     def tell(self, note: str) -> None:
         tell(f"Note: {note}")
+
+    warn = tell
 
     def start(self, runs: int, already: int) -> None:
         self._runs, self._began = runs, time.monotonic()

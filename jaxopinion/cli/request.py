@@ -31,13 +31,23 @@ def terms_of(arguments: Namespace) -> dict[str, Any]:
 
 def rules_of(arguments: Namespace, people: People) -> dict[str, Any]:
     """The keywords for what a real campaign adds, which simulate and advise share."""
-    columns = {rule: people.given.get(rule) for rule in RULES}
-    return columns | {"goal": arguments.goal or "exact", "whole_units": arguments.whole_units}
+    from jaxopinion.model.problem import read_outcome
+
+    outcome = read_outcome(arguments.outcome or "max", arguments.threshold, scale_of(arguments))
+    return {rule: people.given.get(rule) for rule in RULES} | {
+        "goal": arguments.goal or "exact",
+        "whole_units": bool(arguments.whole_units),
+        "outcome": outcome.aim,
+        "threshold": outcome.threshold,
+        "round_budget": arguments.round_budget,
+    }
 
 
 def policy_of(arguments: Namespace) -> Any:
-    from jaxopinion.simulation.by_name import build_policy, setting_from_text
+    from jaxopinion.simulation.by_name import build_policy, find_class, setting_from_text
 
+    usual = find_class("controller", arguments.controller).usual_estimator
+    arguments.estimator = arguments.estimator or usual or "least-squares"
     given = {
         key.replace("-", "_"): setting_from_text(text)
         for key, text in assignments("--set", arguments.set).items()

@@ -17,10 +17,10 @@ from jaxopinion.limits import check_memory
 from jaxopinion.model.distributions import RULES
 from jaxopinion.model.problem import check_prior, check_prior_covers
 from jaxopinion.model.rules import GOALS
+from jaxopinion.model.run import Run
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.society import Society
 from jaxopinion.simulation.by_name import blaming_users_code
-from jaxopinion.simulation.loop import Run
 from jaxopinion.simulation.single_run import simulate
 
 # Bytes for each agent and round, as Python objects and text.
@@ -71,7 +71,7 @@ def main(arguments: Namespace) -> None:
         run = jax.device_get(run)
     answer = _answer(run, scale) | {"notes": people.notes}
     if arguments.out:
-        _save(arguments, to_json(answer), run, society, people, scale)
+        _save(arguments, answer, run, society, people, scale)
     if arguments.json:
         print(
             to_json(
@@ -87,6 +87,8 @@ def _answer(run: Any, scale: Scale) -> dict[str, Any]:
     return {
         "final_error": scale.width * float(run.final_error),
         "final_error_l2": scale.width * float(run.final_error_l2),
+        "final_mean_error": scale.width * float(run.final_mean_error),
+        **({} if run.final_share is None else {"final_share": float(run.final_share)}),
         "cost": float(run.cost),
         "saturated": int(run.saturated),
         "estimate_error": float(run.estimate_error),
@@ -132,12 +134,21 @@ def _print(
         else f"; the reachable floor is {number(answer['reachable_floor'])}"
     )
     budget = network.size if arguments.budget is None else arguments.budget
+    mean = scale.width * np.maximum(-below * gap, above * gap).mean()
+    outcomes = {
+        "max": [
+            "Final error",
+            f"{number(answer['final_error'])} for the farthest agent, from {number(first)}",
+        ],
+        "mean": ["Mean error", f"{number(answer['final_mean_error'])}, from {number(mean)}"],
+    }
+    if "final_share" in answer:
+        past = f"{answer['final_share']:.1%} at or past {arguments.threshold:g}"
+        outcomes["share"] = ["Share", past]
     print_table(
         [
-            [
-                "Final error",
-                f"{number(answer['final_error'])} for the farthest agent, from {number(first)}",
-            ],
+            outcomes.pop(arguments.outcome or "max"),
+            *outcomes.values(),
             ["In the 2-norm", number(answer["final_error_l2"]) + floor],
             ["Cost", f"{number(answer['cost'])} of {number(budget)}"],
             [
@@ -165,7 +176,7 @@ def _print(
 
 def _save(
     arguments: Namespace,
-    answer: str,
+    answer: dict[str, Any],
     run: Any,
     society: Society,
     people: inputs.People,
@@ -190,10 +201,12 @@ def _save(
     for rule in (rule for rule in RULES if rule in people.given):
         traits[rule] = people.given[rule]
     files = {
-        "run.json": f"{answer}\n".encode(),
+        "run.json": f"{to_json(answer)}\n".encode(),
         "log.csv": log.getvalue().encode(),
         "agents.csv": csv_bytes(traits),
     }
     for name, figure in run_figures(run, agents, society.susceptibility, people.target, scale):
         files |= render(name, figure)
-    save_outputs(Path(arguments.out), request.request_of(arguments, answer), files)
+    # A folder that was written before this measure existed is still ours.
+    known = to_json({key: x for key, x in answer.items() if key != "final_mean_error"})
+    save_outputs(Path(arguments.out), request.request_of(arguments, known), files)

@@ -57,6 +57,21 @@ def _marginal_rank(rank: Array, cap: Array, amount: Array) -> Array:
     return lax.while_loop(lambda state: ~jnp.all(state[1]), descend, start)[0]
 
 
+def project_table(
+    wish: Array, cap: Array, amount: Array, price: Array, each_row: Array | None
+) -> tuple[Array, Array]:
+    """`project` for tables of rounds by agents, whose rows may each have a limit too."""
+    if each_row is not None:
+        # A row's own price is the least that it can have, so what that leaves is a cap.
+        rows = (jnp.swapaxes(jnp.broadcast_to(part, wish.shape), 0, 1) for part in (wish, cap))
+        limits = jnp.broadcast_to(each_row, wish[:, 0].shape)
+        cap = jnp.swapaxes(project(*rows, limits, 0 * limits)[0], 0, 1)  # type: ignore[call-arg]
+    flat, price = project(
+        *(part.reshape(-1, *part.shape[2:]) for part in (wish, cap)), amount, price
+    )  # type: ignore[call-arg]
+    return flat.reshape(wish.shape), price
+
+
 def project(wish: Array, cap: Array, amount: Array, price: Array) -> tuple[Array, Array]:
     """The nearest point to `wish` with 0 ≤ u ≤ cap and Σu ≤ amount, summed over axis 0.
 

@@ -9,9 +9,10 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-from jaxopinion.controllers.allocation import project
+from jaxopinion.controllers.allocation import project_table
 from jaxopinion.controllers.protocol import Controller, View, Workload
 from jaxopinion.controllers.targeted import Targeted
+from jaxopinion.model import outcomes
 from jaxopinion.model.dynamics import move
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.settings import choice, number
@@ -19,6 +20,8 @@ from jaxopinion.numerics.arrays import Number, along, divide, largest, length
 
 # The largest error is approached through p-norms, with p rising between these.
 _SHARPNESS = (8.0, 512.0)
+# The step at a threshold is this wide, over that p.
+_WIDTH = 0.6
 # A plan that starts from the last one gets this share of the iterations.
 _WARM_SHARE = 4
 # Rounds between bursts in the first plans.
@@ -39,6 +42,8 @@ class _Search(NamedTuple):
 @dataclass(frozen=True)
 class Optimal(Controller):
     """Projected gradient with momentum on the log of the final error, from several plans.
+
+    `objective` is the norm of that error, under the outcome `max`. Under another it aims at that.
 
     The problem is not convex, so the result is the best plan found. It plans once, from the
     first belief, or every `replan` rounds from the current one. Under `grad` the plan is fixed.
@@ -79,6 +84,9 @@ class Optimal(Controller):
             12 * horizon * self.starts, 2 * self.iterations * (self.starts / 2 + replans)
         )
 
+    def _aim(self, view: View) -> str:
+        return self.objective if view.problem.outcome.aim == "max" else view.problem.outcome.aim
+
     def _first_plans(self, view: View) -> Array:
         """Plans of shape (rounds, agents, starts, ...): targeted bursts, and smooth ones."""
         problem, rounds = view.problem, jnp.arange(view.problem.table_rounds)
@@ -115,6 +123,15 @@ class Optimal(Controller):
         cap = jnp.broadcast_to(ahead * view.cap[:, None], plans.shape).reshape(-1, *runs)
         # A step is measured against the effort that an agent can expect to get in one round.
         reach = jnp.minimum(cap.max(axis=0), view.budget_left)
+        sharpens = self._aim(view) in ("max", "share")
+
+        def project(wish: Array, price: Array) -> tuple[Array, Array]:
+            tables = wish.reshape(plans.shape), cap.reshape(plans.shape)
+            table, price = project_table(
+                *tables, view.budget_left, price, view.problem.round_budget
+            )
+            return table.reshape(cap.shape), price
+
         optimiser = optax.trace(self.momentum, nesterov=True)
         loss = jax.grad(partial(self._loss, view, plans.shape), has_aux=True)
 
@@ -129,11 +146,11 @@ class Optimal(Controller):
             moved = jnp.concatenate([lead[(rounds - shift) % horizon] for shift in shifts], axis=2)
             moved = jnp.where(along(rounds < horizon, moved), moved, 0)
             table = (lead + _MOVED_SHARE * (moved - lead)).reshape(cap.shape)
-            table = project(table, cap, view.budget_left, search.price)[0]
+            table = project(table, search.price)[0]
             return search._replace(table=table, velocity=optimiser.init(table))
 
         # The largest error needs the later iterations to sharpen.
-        last_restart = iterations - _RESTART_EVERY if self.objective == "l2" else iterations // 2
+        last_restart = iterations // 2 if sharpens else iterations - _RESTART_EVERY
 
         def iterate(search: _Search, given: tuple[Array, Array]) -> tuple[_Search, None]:
             count, sharpness = given
@@ -145,13 +162,13 @@ class Optimal(Controller):
             slope = jnp.where(cap > 0, slope, 0)
             step, velocity = optimiser.update(slope * divide(1.0, largest(slope)), search.velocity)
             size = self.step_size * reach
-            if self.objective == "max":
+            if sharpens:
                 size = size * _SHARPNESS[0] / sharpness
-            table, price = project(search.table - size * step, cap, view.budget_left, search.price)
+            table, price = project(search.table - size * step, search.price)
             return _Search(table, price, velocity, best, jnp.fmin(error, search.least)), None
 
         zero = jnp.zeros(runs, plans.dtype)
-        table, _ = project(plans.reshape(cap.shape), cap, view.budget_left, zero)
+        table, _ = project(plans, zero)
         search = _Search(table, zero, optimiser.init(table), table, zero + jnp.inf)
         sharpness = jnp.geomspace(*_SHARPNESS, iterations + 1, dtype=plans.dtype)
         search, _ = lax.scan(iterate, search, (jnp.arange(iterations + 1), sharpness))
@@ -174,6 +191,10 @@ class Optimal(Controller):
         start = jnp.broadcast_to(view.deviation[:, None], shape[1:])
         rounds = (jnp.arange(shape[0]), table.reshape(shape))
         final, _ = lax.scan(jax.checkpoint(one_round, prevent_cse=False), start, rounds)
+        if view.problem.outcome.aim != "max":
+            smooth = outcomes.smooth_error(view.problem, final, None, _WIDTH / sharpness)
+            # A share moves in steps, so the smooth one decides among equals.
+            return smooth.sum(), outcomes.error(view.problem, final) + 1e-3 * smooth / len(final)
         final = view.problem.rules.miss(final)
         error = length(final) if self.objective == "l2" else largest(final)
         relative = divide(final, lax.stop_gradient(error))

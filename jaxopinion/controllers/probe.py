@@ -23,7 +23,7 @@ class Probe(Controller):
         problem = view.problem
         agents = problem.per_run(problem.agents)
         turns = jnp.minimum(agents, problem.horizon)
-        index = problem.column(jnp.arange(problem.mixing.size, dtype=agents.dtype))
+        index = problem.column(problem.rank.astype(agents.dtype))
         chosen = problem.mask((index % turns == view.round % turns).astype(agents.dtype))
         each = view.budget_left / view.rounds_left / problem.rules.cost(chosen).sum(axis=0)
         return state, chosen * jnp.minimum(each, problem.max_rate / view.belief.upper)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
+import jax.numpy as jnp
 from jax import Array
 
 from jaxopinion.estimators.outlook import Outlook
@@ -42,16 +43,32 @@ class View(NamedTuple):
         movable = problem.mask(problem.column(problem.mixing.movable))
         return problem.rules.cap(problem.max_rate / susceptibility) * movable
 
-    def _in_money(self) -> "View":
-        """The same choice, were effort counted by what it costs."""
+    @property
+    def available(self) -> Array:
+        """The most that this round may cost."""
+        most = self.problem.round_budget
+        return self.budget_left if most is None else jnp.minimum(self.budget_left, most)
+
+    def paced(self, amount: Array) -> Array:
+        """`amount` within the round's budget, and no less than later rounds would leave unspent."""
+        if (most := self.problem.round_budget) is None:
+            return amount
+        return jnp.clip(amount, self.budget_left - most * (self.rounds_left - 1), self.available)
+
+    def _in_money(self, unit: Array) -> "View":
+        """The same choice, were effort counted by what it costs, in this `unit` of money."""
         problem, rules = self.problem, self.problem.rules
-        money = Rules(max_effort=rules.cost(self.cap), stakes=rules.stakes)
         # The cap is in the limit now, and one whole unit may pass `max_rate`.
-        rate = (
-            problem.max_rate if rules.unit is None else problem.max_rate + self.belief.upper.max()
+        rate = problem.max_rate + (0 if rules.unit is None else self.belief.upper.max(axis=0))
+        problem = replace(
+            problem,
+            max_rate=rate,
+            rules=Rules(max_effort=rules.cost(self.cap) / unit, stakes=rules.stakes),
+            budget=problem.budget / unit,
+            round_budget=None if problem.round_budget is None else problem.round_budget / unit,
         )
-        belief = Belief(*(part / rules.price for part in self.belief))
-        return self._replace(problem=replace(problem, max_rate=rate, rules=money), belief=belief)
+        belief = Belief(*(part * unit / rules.price for part in self.belief))
+        return View(problem, self.round, self.deviation, belief, self.budget_left / unit)
 
 
 class Workload(NamedTuple):
@@ -84,8 +101,14 @@ class Controller(Settings):
         price = view.problem.rules.price
         if price is None or not self.plans_in_money:
             return self.step(state, view)
-        state, money = self.step(state, view._in_money())
-        return state, money / price
+        # Counted in mean prices, a step's size does not depend on the currency.
+        unit = view.problem.mean(price)
+        state, money = self.step(state, view._in_money(unit))
+        return state, money * unit / price
+
+    def after_round(self, state: Any, effort: Array, answered: Array | None) -> Any:
+        """Told the effort that was really given, and who then answered; None if all did."""
+        return state
 
     def details(self, state: Any) -> dict[str, Array]:
         """Numbers to keep in the trace for the round just chosen."""

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.controllers.planning.rehearsal import Rehearsal
-from jaxopinion.controllers.planning.search import Search, find_plan, search_for
+from jaxopinion.controllers.planning.search import TUNE, Search, find_plan, search_for
 from jaxopinion.controllers.planning.stages import stages_of
 from jaxopinion.controllers.protocol import Controller, View, Workload
 from jaxopinion.estimators.outlook import Outlook, plain_outlook
-from jaxopinion.model.behaviour import Habits, talk_matrices, talk_of
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.settings import number
+from jaxopinion.model.talk import habits_in, talk_matrices, talk_of
 from jaxopinion.numerics.arrays import divide
 
 # Surveys are clear while their doubt is below this share of the gap to the target.
@@ -33,7 +33,7 @@ class RobustState(NamedTuple):
 
 @dataclass(frozen=True)
 class Robust(Controller):
-    """Lowers the expected log of the largest final error, over worlds drawn from the estimator.
+    """Plans for the best expected outcome, over worlds drawn from the estimator.
 
     The campaign is cut into at most `stages` stages. At the start of each, the best blind plan and
     the last plan take `iterations` gradient steps, and the better is followed. Both numbers fall as
@@ -68,23 +68,30 @@ class Robust(Controller):
         state, view, known = lax.stop_gradient((state, view, known))
         problem, search = view.problem, self._search(view.problem.mixing.size)
         stages = stages_of(problem.horizon, search.stages, search.fewest_stages)
-        now, cap = stages.at(view.round), view.cap_at(view.belief.estimate)
+        # One who seems not to respond must not seem to take any effort.
+        estimate = view.belief.estimate
+        now, cap = stages.at(view.round), view.cap_at(jnp.maximum(estimate, estimate.mean() / 3))
         price = problem.rules.cost(jnp.ones_like(cap))
         cap = cap * price
         premium, probe = _worth_of_learning(view, known, search)
         # No round could take more, and an unlimited budget would swamp every step.
-        budget = jnp.minimum(view.budget_left, cap.sum() * view.rounds_left)
+        budget = jnp.minimum(
+            view.budget_left, jnp.minimum(cap.sum(), view.available) * view.rounds_left
+        )
         talk = talk_of(problem, state.matrices, search.sweeps)
 
         def replan(bounded: bool) -> Array:
-            rehearsal = Rehearsal(problem, talk, stages, now, known, cap, bounded, premium)
+            rehearsal = Rehearsal(
+                problem, talk, stages, now, known, cap, bounded, premium, TUNE["width"]
+            )
             return find_plan(state.plan, rehearsal, budget, search)
 
         branches: Any = [lambda: state.plan, partial(replan, False), partial(replan, True)]
         due = (stages.first_round[now] == view.round) & (budget > 0)
-        bounded = (known.weight * (Habits(*known.mean.habits).confidence < 1)).sum()
+        bounded = (known.weight * (habits_in(known.mean.habits).confidence < 1)).sum()
         plan = lax.switch(due * (1 + (bounded > _LIKELY_BOUNDED)), branches[: 3 if outlook else 2])
         money = jnp.minimum(jnp.maximum(plan[now], probe * budget * price / price.sum()), cap)
+        money = money * jnp.minimum(divide(view.available, money.sum()), 1)
         left = jnp.maximum(plan[now] - money, 0)
         plan = lax.dynamic_update_index_in_dim(plan, left, now, 0)
         return state._replace(plan=plan), money / price
@@ -108,6 +115,8 @@ def _worth_of_learning(view: View, outlook: Outlook, search: Search) -> tuple[Ar
     blur = divide(expected(outlook.doubt.deviation), jnp.abs(view.deviation).mean())
     unknown = expected(outlook.doubt.susceptibility) / view.belief.estimate.mean()
     opens = (view.round == 0) & (unknown > 0) & (view.problem.horizon > 1)
+    # No push in whole units is faint.
+    opens &= view.problem.rules.unit is None
     clarity = opens / (1 + (blur / _CLEAR) ** 4)
     probe = clarity * jnp.minimum(_PROBE * blur + _LEAST_PROBE, _MOST_PROBE)
     return unknown * (clarity - search.impatience), probe

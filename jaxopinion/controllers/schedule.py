@@ -13,6 +13,8 @@ from jaxopinion.numerics.arrays import Number, divide, geometric_sum
 
 # Newton steps from below. Each takes in more of those who are at their limit.
 _RAISES = 8
+# The largest `b`, which leaves nearly all to the last round.
+STEEPEST = 100
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Schedule(Controller):
             return state * self.b, state / assumed
         problem, rules = view.problem, view.problem.rules
         each, rounds = rules.cost(1 / assumed), geometric_sum(self.b, view.rounds_left)
+        if problem.round_budget is not None:
+            rounds = divide(view.budget_left, view.paced(view.budget_left / rounds), jnp.inf)
         if rules.max_effort is None:
             rate = view.budget_left / (problem.total(each) * rounds)
         else:
@@ -72,7 +76,9 @@ def _rate_within(problem: Problem, each: Array, most: Array, amount: Array) -> A
 
 @dataclass(frozen=True)
 class Uniform(Schedule):
-    """The same effort for all: u = r(t)/max θ̂."""
+    """The same effort for all: u = r(t)/max θ̂. With `b` above 1 it spends late."""
+
+    b: Number = number(0.9, 0, STEEPEST, open_low=True)
 
     handles_blocks = True
 

@@ -66,7 +66,7 @@ class Targeted(Controller):
         hope = belief.estimate + self.optimism * (belief.upper - belief.estimate)
         share = state.pace.share(view.problem, view.round)
         share = jnp.where(state.opens & (view.round == 0), state.opening, share)
-        amount = view.budget_left * share
+        amount = view.paced(view.budget_left * share)
         # Unit scale keeps the squares from underflowing near the target.
         deviation = view.problem.rules.miss(view.deviation)
         deviation = deviation * divide(1.0, largest(deviation))

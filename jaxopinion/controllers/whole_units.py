@@ -17,7 +17,7 @@ def in_whole_units(effort: Array, view: View) -> Array:
     it buys units for as long as any is affordable.
     """
     effort, view = lax.stop_gradient((effort, view))
-    rules, left = view.problem.rules, view.budget_left
+    rules, left = view.problem.rules, view.available
     price, wanted = rules.cost(jnp.ones_like(effort)), rules.cost(effort).sum()
     slack = 64 * jnp.finfo(effort.dtype).eps * left
     whole = jnp.floor(effort + _NEAR)
@@ -28,10 +28,10 @@ def in_whole_units(effort: Array, view: View) -> Array:
     eligible = (owed | (closing & (whole < view.cap))) & (rules.limit(whole + 1) > whole)
 
     # Equal remainders take turns. Those who asked for no more come last, the neediest first.
-    turn = (jnp.arange(len(effort)) * 0.618034 + view.round * 0.414214) % 1
+    turn = (view.problem.rank * 0.618034 + view.round * 0.414214) % 1
     need = jnp.abs(view.deviation) * view.belief.estimate / price
     rank = jnp.where(owed, 1 + remainder + _NEAR * turn, divide(need, need.max()))
-    order = jnp.argsort(-rank.astype(jnp.float32))
+    order = jnp.lexsort((view.problem.rank, -rank.astype(jnp.float32)))
 
     def buy(spent: Array, offer: tuple[Array, Array]) -> tuple[Array, Array]:
         price, eligible = offer

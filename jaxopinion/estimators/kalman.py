@@ -7,16 +7,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopinion.estimators.filtering import answers, hypotheses
+from jaxopinion.estimators.filtering import answers
 from jaxopinion.estimators.filtering.forecast import Past, Unknowns, forecast
+from jaxopinion.estimators.filtering.hypotheses import FEW, MANY, Bank, Priors, priors_of
 from jaxopinion.estimators.filtering.joint import JointCovariance
 from jaxopinion.estimators.filtering.local import LocalCovariance
 from jaxopinion.estimators.least_squares import uniform_posterior_interval
 from jaxopinion.estimators.outlook import Outlook
 from jaxopinion.estimators.protocol import Belief, Estimator, Transition
-from jaxopinion.model.behaviour import legal_habits, most_openness, talk_matrices, talk_of
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.settings import number
+from jaxopinion.model.talk import legal_habits, most_openness, talk_matrices, talk_of
 from jaxopinion.numerics.arrays import divide
 
 # Standard deviations from the estimate to the bounds.
@@ -36,6 +37,7 @@ class KalmanState(NamedTuple):
     filtered: Array
     # Talk as matrices, for the joint filter.
     matrices: Array | None
+    round: Array
 
     @property
     def weight(self) -> Array:
@@ -56,8 +58,11 @@ class Kalman(Estimator):
     plays_alone = True
     slowness = 5000
 
-    def hypotheses(self, size: int) -> hypotheses.Bank:
-        return hypotheses.MANY if size <= self.joint_up_to else hypotheses.FEW
+    def hypotheses(self, size: int) -> Bank:
+        return MANY if size <= self.joint_up_to else FEW
+
+    def priors(self, problem: Problem) -> Priors:
+        return priors_of(self.hypotheses(problem.mixing.size), *problem.prior)
 
     def arrays(self, size: int) -> int:
         return len(self.hypotheses(size)) * 50 * (size if size <= self.joint_up_to else 1)
@@ -67,28 +72,25 @@ class Kalman(Estimator):
         return self._from_prior(problem, problem.per_agent(0.5 - problem.target), 1 / 12)
 
     def _from_prior(self, problem: Problem, deviation: Array, spread: Array | float) -> KalmanState:
-        mixing, dtype, (low, high) = problem.mixing, deviation.dtype, problem.prior
+        mixing, (low, high) = problem.mixing, problem.prior
         bank, joint = self.hypotheses(mixing.size), mixing.size <= self.joint_up_to
-        ones = jnp.ones((mixing.size, len(bank)), dtype)
-        habits, doubt = jnp.array([each.habits for each in bank], dtype).T
-        openness = jnp.array([each.openness for each in bank], dtype)
-        mean = Unknowns(
-            ones * deviation[:, None],
-            ones * (low + high) / 2,
-            ones * mixing.openness[:, None],
-            habits,
-        )
-        variance = Unknowns(
-            ones * spread, ones * (high - low) ** 2 / 12, ones * openness**2, doubt**2
+        ones, priors = jnp.ones((mixing.size, len(bank)), deviation.dtype), self.priors(problem)
+        level, doubt, own = ((high - low) * share for share in priors.people)
+        mean = (deviation[:, None], low + level, mixing.openness[:, None])
+        variance = (spread, own**2, priors.openness**2)
+        covariance = (JointCovariance if joint else LocalCovariance).first(
+            Unknowns._make([*(ones * part for part in variance), priors.habit_doubts**2]),
+            (ones * doubt**2).mean(axis=0),
         )
         return KalmanState(
-            mean,
-            (JointCovariance if joint else LocalCovariance).independent(variance),
-            jnp.log(jnp.array([each.weight for each in bank], dtype)),
+            Unknowns._make([*(ones * part for part in mean), priors.habits]),
+            covariance,
+            jnp.log(priors.weight),
             Past(deviation, problem.per_agent(spread), problem.per_agent(0)),
             answers.any_scale(),
             deviation,
             talk_matrices(problem) if joint else None,
+            jnp.zeros((), int),
         )
 
     def first_survey(
@@ -111,13 +113,15 @@ class Kalman(Estimator):
     def step(self, state: KalmanState, seen: Transition, problem: Problem) -> KalmanState:
         talk, bank = talk_of(problem, state.matrices), self.hypotheses(problem.mixing.size)
         variance, highest = state.covariance.variance(), problem.prior[1]
-        ahead = forecast(talk, state.mean, variance, state.past, seen.effort, highest, bank)
+        given = (seen.effort, highest, bank, state.covariance.by_level)
+        ahead = forecast(talk, state.mean, variance, state.past, *given)
         with jax.default_matmul_precision("highest"):
             covariance = state.covariance.predict(ahead, state.mean, talk)
         return state._replace(
             mean=state.mean._replace(deviation=ahead.deviation),
             covariance=covariance,
             past=state.past._replace(had=state.past.had + seen.effort),
+            round=state.round + 1,
         )
 
     def survey(
@@ -139,7 +143,9 @@ class Kalman(Estimator):
         )
         log_weight = state.log_weight + reading.likelihood + shared
         log_weight = jnp.maximum(log_weight - log_weight.max(), -_FURTHEST_BEHIND)
-        state = KalmanState(mean, covariance, log_weight, state.past, scales, *state[-2:])
+        state = state._replace(
+            mean=mean, covariance=covariance, log_weight=log_weight, scales=scales
+        )
         filtered = (mean.deviation * state.weight).sum(axis=1)
         if problem.noise is None:
             filtered = jnp.where(answered & (step == 0), reported, filtered)

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxopinion.estimators.filtering.forecast import Unknowns
-from jaxopinion.model.behaviour import PAPERS_HABITS
 from jaxopinion.model.problem import Problem
+from jaxopinion.model.talk import PAPERS_HABITS
 
 
 class Outlook(NamedTuple):

@@ -11,7 +11,7 @@ from jaxopinion.fitting.learned import Learned
 from jaxopinion.graphs.network import Network
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.model.steps import Habits
-from jaxopinion.worlds.protocol import World
+from jaxopinion.worlds.protocol import World, habits_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +115,7 @@ class Fit:
                 if self.verdict == "unknown"
                 else (self.push_upper - self.push_lower) / 3.92
             )
-        habits = self.world.habits._asdict()
+        habits = habits_of(self.world)._asdict()
         return Learned(
             agents=self.agents,
             susceptibility=np.where(known, self.susceptibility, mean),

@@ -71,6 +71,20 @@ def as_text(labels: Labels | range) -> tuple[str, ...]:
     return tuple(map(str, labels.tolist() if isinstance(labels, np.ndarray) else labels))
 
 
+def rank_by_name(labels: Labels | None, size: int) -> np.ndarray:
+    """Each agent's place among the names: the shorter first, so that 9 comes before 10."""
+    if labels is None:
+        return np.arange(size, dtype=float)
+    if isinstance(labels, np.ndarray):
+        order: Any = np.argsort(labels, kind="stable")
+    else:
+        order = np.array(sorted(range(size), key=labels.__getitem__))
+        order = order[np.argsort(np.fromiter(map(len, labels), int, size)[order], kind="stable")]
+    rank = np.empty(size)
+    rank[order] = np.arange(size)
+    return rank
+
+
 def spelling(name: str) -> str:
     """A name without what other programs change: padding, and how accents are stored."""
     return unicodedata.normalize("NFC", name.replace("\xa0", " ")).strip().replace("\r", "\n")

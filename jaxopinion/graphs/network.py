@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxopinion.errors import InputError, count_of, suggest
-from jaxopinion.graphs.names import as_text, tag_of
+from jaxopinion.graphs.names import as_text, rank_by_name, tag_of
 from jaxopinion.numerics.tracing import is_tracer
 
 if TYPE_CHECKING:
@@ -57,6 +57,10 @@ class Network:
     @cached_property
     def tag(self) -> np.ndarray:
         return tag_of(self.labels)
+
+    @cached_property
+    def rank(self) -> np.ndarray:
+        return rank_by_name(self.labels, self.size)
 
     def name(self, agent: int) -> str:
         return str(agent if self.labels is None else self.labels[agent])

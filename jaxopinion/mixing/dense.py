@@ -51,6 +51,9 @@ class DenseMixing(Mixing):
     def audience_sum(self, values: Array) -> Array:
         return self.multiply(self.weights.T, values)
 
+    def listeners(self) -> Array:
+        return (self.weights > 0).sum(axis=0)
+
     def over_ties(self, term: Term, values: Any, reduce: Callable[[Any], Any] = add_up) -> Any:
         own, other = (jax.tree.map(partial(jnp.expand_dims, axis=k), values) for k in (1, 0))
         return reduce(term(own, other, along(self.weights, jax.tree.leaves(own)[0])))
@@ -69,7 +72,8 @@ class DenseMixing(Mixing):
         matrix = sum_of_powers(heard, self.multiply) * ((1 - below_one) / diagonal)
         matrix = matrix / matrix.sum(axis=1, keepdims=True)
         graph = (attention, degree, (weights**2).sum(axis=1), self.directed)
-        return DenseMixing(openness, *graph, matrix, weights, self.in_panels, tag=self.tag)
+        names = {"tag": self.tag, "rank": self.rank}
+        return DenseMixing(openness, *graph, matrix, weights, self.in_panels, **names)
 
     def gram(self) -> Operator:
         return Partial(self.multiply, self.apply_transposed(self.matrix))

@@ -36,6 +36,8 @@ class Mixing(ABC):
     directed: bool = field(metadata={"static": True})
     # Stands for the agents' names, as `graphs.names.tag_of` says. A sweep's graphs go without.
     tag: Any = field(default=None, kw_only=True)
+    # Each agent's place among the names, by which draws and ties go. None is their position.
+    rank: Any = field(default=None, kw_only=True)
     # The negative ties, if there are any. All else here is of the positive ones.
     distrust: Any = field(default=None, kw_only=True)
 
@@ -54,6 +56,10 @@ class Mixing(ABC):
     @abstractmethod
     def audience_sum(self, values: Array) -> Array:
         """Aᵀ·values."""
+
+    @abstractmethod
+    def listeners(self) -> Array:
+        """How many listen to each agent."""
 
     @abstractmethod
     def over_ties(self, term: Term, values: Any, reduce: Callable[[Any], Any] = add_up) -> Any:
@@ -105,6 +111,11 @@ class Mixing(ABC):
         """W·values: the mean of what each agent hears, by the weights of its ties."""
         whole = along(self.own_weight + self.degree, values)
         return values - self._differences(values) / whole
+
+    def listen_transposed(self, values: Array) -> Array:
+        """Wᵀ·values."""
+        shared = values / along(self.own_weight + self.degree, values)
+        return along(self.own_weight, values) * shared + self.audience_sum(shared)
 
     def check_trusting(self) -> None:
         if self.distrust is not None:

@@ -66,6 +66,9 @@ class SparseMixing(Mixing):
     def audience_sum(self, values: Array) -> Array:
         return self._transposed_table.product(values)
 
+    def listeners(self) -> Array:
+        return self._transposed_table.over_ties(lambda _, __, w: w > 0, self.degree, add_up)
+
     def over_ties(self, term: Term, values: Any, reduce: Callable[[Any], Any] = add_up) -> Any:
         return self.heard.over_ties(term, values, reduce)
 

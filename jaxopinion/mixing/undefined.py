@@ -1,7 +1,7 @@
 """A graph on which V does not exist. It still serves all that needs only the ties."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 import jax
@@ -31,13 +31,16 @@ class UndefinedMixing(Mixing):
     def exists(self) -> bool:
         return False
 
+    def listeners(self) -> Array:
+        return self.stand_in.listeners()
+
     def over_ties(self, term: Term, values: Any, reduce: Callable[[Any], Any] = add_up) -> Any:
         return self.stand_in.over_ties(term, values, reduce)
 
     def thinned(
         self, keep: Callable[[Array, Array], Array], marks: Array, openness: Array
     ) -> Mixing:
-        return self.stand_in.thinned(keep, marks, openness)
+        return replace(self.stand_in.thinned(keep, marks, openness), rank=self.rank)
 
     def check_exists(self) -> NoReturn:
         raise NoMixingError(self.reason)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,13 @@ TRAITS = (*DEFAULTS, "target")
 RULES = {"price": 1.0, "max_effort": math.inf}
 # The prior on susceptibilities that are given rather than drawn.
 WIDE_PRIOR = (0.01, 1.0)
-_OPTIONS = {"uniform": (), "beta": ("range",), "constant": (), "camps": ("share", "spread")}
+_OPTIONS = {
+    "uniform": ("spike",),
+    "beta": ("range", "spike"),
+    "gamma": ("range", "spike"),
+    "constant": ("spike",),
+    "camps": ("share", "spread"),
+}
 _ALIASES = ("two-camps", "two_camps")
 # The keys that mark a table as a distribution.
 KEYS = {*_OPTIONS, *_ALIASES}
@@ -29,26 +35,43 @@ KEYS = {*_OPTIONS, *_ALIASES}
 
 @dataclass(frozen=True)
 class Distribution:
-    """Values between `low` and `high`. `shape` is (α, β) for beta, (share, spread) for camps."""
+    """Values between `low` and `high`.
+
+    `shape` is (α, β) for beta, (shape, scale) for gamma, and (share, spread) for camps.
+    """
 
     trait: str
     kind: str
     low: float
     high: float
     shape: tuple[float, float] = (0.0, 0.0)
+    # A share who have one value instead, and that value. Stored folders hash the repr.
+    spike: tuple[float, float] | None = field(default=None, repr=False)
 
     @property
     def support(self) -> tuple[float, float]:
         spread = self.shape[1] if self.kind == "camps" else 0.0
-        return min(self.low, self.high) - spread, max(self.low, self.high) + spread
+        ends = (self.low, self.high, *(self.spike[1:] if self.spike else ()))
+        return min(ends) - spread, max(ends) + spread
 
     @property
     def is_random(self) -> bool:
-        return self.shape[1] > 0 if self.kind == "camps" else self.low < self.high
+        return self.shape[1] > 0 if self.kind == "camps" else self.support[0] < self.support[1]
 
     def draw(self, seeds: np.ndarray, size: int) -> np.ndarray:
         """A row of `size` agents for each seed."""
-        quantile = uniforms(seeds, self.trait, size)
+        values = self._values_at(uniforms(seeds, self.trait, size), size)
+        if self.spike is None:
+            return values
+        share, value = self.spike
+        return np.where(uniforms(seeds, f"{self.trait} spike", size) < share, value, values)
+
+    def _values_at(self, quantile: np.ndarray, size: int) -> np.ndarray:
+        if self.kind == "gamma":
+            from scipy.special import gammaincinv
+
+            values = self.shape[1] * gammaincinv(self.shape[0], quantile)
+            return np.clip(values, self.low, self.high)
         if self.kind == "camps":
             share, spread = self.shape
             centre = np.where(np.arange(size) < round(share * size), self.low, self.high)
@@ -76,8 +99,10 @@ def parse_distribution(trait: str, written: Any, scale: Scale = UNIT) -> Distrib
     shape = (0.0, 0.0)
     if kind == "constant":
         low, high = _pair(trait, kind, [table[kind]] * 2, "a number")
-    elif kind == "beta":
-        shape = _pair(trait, kind, table[kind], "two shapes above 0, such as [2, 5]", above=0)
+    elif kind in ("beta", "gamma"):
+        cure = "two shapes" if kind == "beta" else "a shape and a scale"
+        shape = _pair(trait, kind, table[kind], f"{cure} above 0, such as [2, 5]", above=0)
+        shape = shape if kind == "beta" else (shape[0], shape[1] / scale.width)
         whole = WIDE_PRIOR if trait == "susceptibility" else (scale.low, scale.high)
         low, high = _pair(trait, "range", table.get("range", whole))
     else:
@@ -91,7 +116,14 @@ def parse_distribution(trait: str, written: Any, scale: Scale = UNIT) -> Distrib
         shape = (share, spread / scale.width)
     elif low > high:
         raise InputError(f"{trait}: the range [{low:g}, {high:g}] is reversed. Swap its ends.")
-    distribution = Distribution(trait, kind, scale.to_unit(low), scale.to_unit(high), shape)
+    spike = None
+    if "spike" in table:
+        cure = "a share in [0, 1] and their value, such as [0.25, 0]"
+        share, value = _pair(trait, "spike", table["spike"], cure)
+        if not 0 <= share <= 1:
+            raise InputError(f"{trait}: spike = {table['spike']} is out of range. Give {cure}.")
+        spike = (share, scale.to_unit(value))
+    distribution = Distribution(trait, kind, scale.to_unit(low), scale.to_unit(high), shape, spike)
     check_trait(trait, np.round(distribution.support, 12), scale)
     return distribution
 

@@ -1,7 +1,7 @@
 """What the planner knows. The true susceptibility is not in here."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -9,14 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopinion.errors import InputError, describe_range
+from jaxopinion.errors import InputError, describe_range, suggest
 from jaxopinion.limits import check_limit
 from jaxopinion.mixing.protocol import Mixing
-from jaxopinion.model.rules import NO_RULES, UNLIMITED, Rules
+from jaxopinion.model.rules import NO_RULES, OUTCOMES, UNLIMITED, Outcome, Rules
+from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.arrays import Number, along, as_floats, divide, is_traced
 
 DEFAULT_HORIZON = 50
 DEFAULT_MAX_RATE = 0.9
+LARGEST_ERROR = Outcome()
 
 
 @jax.tree_util.register_pytree_node_class
@@ -38,18 +40,20 @@ class Problem:
     # With a traced horizon, a static bound on it for those who keep a table of rounds.
     room: int | None = None
     rules: Rules = NO_RULES
+    # The most that one round may cost, if there is such a limit.
+    round_budget: Array | None = None
+    outcome: Outcome = LARGEST_ERROR
+    # Seeds a policy's own chance.
+    luck: Any = None
 
-    def tree_flatten(self) -> tuple[list[Any], tuple[int | None, int | None]]:
-        *before, horizon, present, room, rules = (getattr(self, item.name) for item in fields(self))
-        fixed = self.has_fixed_horizon
-        leaves = [*before, None if fixed else horizon, present, rules]
-        return leaves, (horizon if fixed else None, room)
+    def tree_flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        static = ("room", "horizon") if self.has_fixed_horizon else ("room",)
+        leaves = [None if f.name in static else getattr(self, f.name) for f in fields(self)]
+        return leaves, tuple((name, getattr(self, name)) for name in static)
 
     @classmethod
-    def tree_unflatten(cls, static: tuple[int | None, int | None], leaves: Any) -> "Problem":
-        (*before, traced, present, rules), (fixed, room) = leaves, static
-        values: list[Any] = [*before, traced if fixed is None else fixed, present, room, rules]
-        return cls(*values)
+    def tree_unflatten(cls, static: tuple[Any, ...], leaves: Any) -> "Problem":
+        return cls(**{f.name: leaf for f, leaf in zip(fields(cls), leaves)} | dict(static))
 
     @property
     def has_fixed_horizon(self) -> bool:
@@ -75,8 +79,17 @@ class Problem:
         return self.mixing.size if self.present is None else self.present.sum()
 
     @property
+    def rank(self) -> Array:
+        """Each agent's place among the names. Draws and ties go by it, and never by position."""
+        rank = self.mixing.rank
+        return jnp.arange(self.mixing.size) if rank is None else rank.astype(int)
+
+    @property
     def rounds_at_cap(self) -> Array:
         """How many rounds the budget lasts with everyone at the cap that the prior allows."""
+        if self.round_budget is not None:
+            unpaced = replace(self, round_budget=None).rounds_at_cap
+            return jnp.maximum(unpaced, divide(self.budget, self.round_budget))
         if all(rule is None for rule in self.rules):
             return self.budget * self.prior[1] / (self.max_rate * self.agents)
         cap = self.rules.cap(self.per_agent(self.max_rate / self.prior[1]))
@@ -111,6 +124,8 @@ class Terms(NamedTuple):
     max_rate: Number
     prior: tuple[Number, Number]
     rules: Rules = NO_RULES
+    round_budget: Number | None = None
+    outcome: Outcome = LARGEST_ERROR
 
 
 def make_problem(
@@ -121,13 +136,14 @@ def make_problem(
     room: int | None = None,
 ) -> Problem:
     """A target with an axis more than the budget has agents on axis 0."""
-    target, budget, noise, max_rate, prior, rules = as_floats(terms)
+    target, budget, noise, max_rate, prior, rules, round_budget, outcome = as_floats(terms)
+    round_budget = None if round_budget is None else jnp.minimum(round_budget, UNLIMITED)
     budget = jnp.minimum(budget, UNLIMITED)
     drift = drift_of(mixing, target, budget)
     present = None if present is None else along(present, budget[None])
     rules = jax.tree.map(lambda rule: along(rule, budget[None]), rules)
     numbers = (budget, noise, max_rate, prior, horizon)
-    return Problem(mixing, target, drift, *numbers, present, room, rules)
+    return Problem(mixing, target, drift, *numbers, present, room, rules, round_budget, outcome)
 
 
 def drift_of(mixing: Mixing, target: Array, budget: Array) -> Array | None:
@@ -148,13 +164,30 @@ def check_number(
     if values.dtype.kind not in "iuf":
         raise InputError(f"{name} is {value!r}, which is not a number. {cure}")
     legal = ((values > low) if open_low else (values >= low)) & (values <= high)
-    legal &= np.isfinite(values) | (name == "budget")
+    legal &= np.isfinite(values) | (name in ("budget", "round_budget"))
     if not np.all(legal):
         raise InputError(f"{name} = {values[~legal].flat[0]:g} is out of range. {cure}")
 
 
 def check_tolerance(tolerance: Any) -> None:
     check_number("tolerance", tolerance, 0, 0.1, open_low=True)
+
+
+def read_outcome(aim: Any, threshold: Any, scale: Scale = UNIT) -> Outcome:
+    """`threshold` is on `scale`."""
+    if aim not in OUTCOMES:
+        raise InputError(f"Unknown outcome '{aim}'. {suggest(str(aim), OUTCOMES)}")
+    if threshold is None:
+        if aim == "share":
+            raise InputError(
+                "The outcome 'share' needs a threshold: the opinion that people should get past. "
+                f"Give one, such as threshold = {scale.from_unit(0.6):g} (--threshold)."
+            )
+        return Outcome(aim)
+    if np.ndim(threshold):
+        raise InputError("threshold is a single number. Use jax.vmap for several.")
+    check_number("threshold", threshold, scale.low, scale.high)
+    return Outcome(aim, scale.to_unit(threshold))
 
 
 def check_horizon(horizon: Any) -> None:

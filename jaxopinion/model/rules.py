@@ -1,7 +1,9 @@
-"""What a real campaign adds to the paper's problem: prices, limits, a goal and whole units."""
+"""What a real campaign adds to the paper's problem: prices, limits, goals and whole units."""
 
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,6 +17,19 @@ from jaxopinion.numerics.arrays import along, is_traced
 GOALS = {"exact": (1.0, 1.0), "at-least": (1.0, 0.0), "at-most": (0.0, 1.0)}
 # Stands for no limit, as an infinite one would make gradients NaN.
 UNLIMITED = 1e30
+# Each outcome, and the measure that it is judged by.
+MEASURES = {"max": "final_error", "mean": "final_mean_error", "share": "final_share"}
+OUTCOMES = tuple(MEASURES)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Outcome:
+    """What a campaign is judged by. `model.outcomes` measures it."""
+
+    aim: str = field(default="max", metadata={"static": True})
+    # The opinion that agents should get past. `share` needs it.
+    threshold: Any = None
 
 
 class Rules(NamedTuple):
@@ -74,8 +89,11 @@ def read_rules(
     here = np.ones(mixing.size) if gone is None else 1.0 - gone
     if not here.all():
         most = here * np.minimum(UNLIMITED if most is None else most, UNLIMITED)
-    stakes = None if goal == "exact" and here.all() else tuple(s * here for s in GOALS[goal])
-    return lean_rules(price, most, whole_units)._replace(stakes=stakes)
+    return lean_rules(price, most, whole_units)._replace(stakes=stakes_of(goal, here))
+
+
+def stakes_of(goal: str, here: np.ndarray) -> Any:
+    return None if goal == "exact" and here.all() else tuple(stake * here for stake in GOALS[goal])
 
 
 def lean_rules(price: Any, max_effort: Any, whole_units: bool = False) -> Rules:

@@ -51,6 +51,9 @@ class Run(Tagged):
     # Stand for the agents' names, and count them. Both are leaves, so that any runs stack.
     tag: Any = None
     size: Any = None
+    final_mean_error: Array | None = None
+    # Given a threshold: the share of agents at or past it.
+    final_share: Array | None = None
 
     @property
     def status(self) -> Any:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from copy import copy
 from dataclasses import Field, dataclass, field, fields
 from functools import cache, partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, TypeVar
 
 import jax
 import numpy as np
@@ -77,15 +77,19 @@ class Settings:
 
         jax.tree_util.register_pytree_node(cls, flatten, unflatten)
 
-    def _with_numbers(self, numbers: Mapping[str, Any]) -> Self:
-        """A copy with the leaves that `numbers` names replaced, unchecked."""
-        changed = copy(self)
-        changed.__dict__.update({n: numbers[n] for n in _split(type(self))[0] if n in numbers})
-        return changed
-
     def __post_init__(self) -> None:
         for setting in fields(self):
             check_setting(setting, getattr(self, setting.name))
+
+
+Part = TypeVar("Part", bound=Settings)
+
+
+def with_numbers(part: Part, numbers: Mapping[str, Any]) -> Part:
+    """A copy with the leaves that `numbers` names replaced, unchecked."""
+    changed = copy(part)
+    changed.__dict__.update({n: numbers[n] for n in _split(type(part))[0] if n in numbers})
+    return changed
 
 
 def is_built_in(part: Settings) -> bool:

@@ -62,10 +62,11 @@ def adjacency_array(network: Network) -> np.ndarray:
 def build_mixing(network: Network, openness: Any, mixing: str = "auto") -> Mixing:
     """Negative ties, or a V that does not exist, are refused later by what cannot take them."""
     dense = uses_dense(network.size, len(network.weight), mixing)
+    names: dict[str, Any] = {"tag": network.tag, "rank": network.rank}
     if is_traced(network.weight):
         if not is_traced(openness):
             check_mixing_exists(replace(network, weight=np.ones(len(network.weight))), openness)
-        return replace(traced_mixing(network, openness, dense), tag=network.tag)
+        return replace(traced_mixing(network, openness, dense), **names)
     trusted = positive_part(network)
 
     def at(openness: Any) -> Mixing:
@@ -82,7 +83,7 @@ def build_mixing(network: Network, openness: Any, mixing: str = "auto") -> Mixin
         built: Mixing = UndefinedMixing.beside(at(0 * openness), openness, str(error))
     else:
         built = at(openness)
-    return replace(built, tag=network.tag, distrust=distrust_of(network, dense))
+    return replace(built, **names, distrust=distrust_of(network, dense))
 
 
 def default_prior(susceptibility: Any) -> tuple[float, float]:

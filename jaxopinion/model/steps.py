@@ -22,6 +22,15 @@ class Habits(NamedTuple):
     satiation: Any = None
     fade: Any = None
     openness_fade: Any = None
+    # For `model.talk`, which stands for any world's talk: 1 if it settles and 0 if it stops after
+    # one exchange; the share heard from strangers; and the widest gap across which people hear.
+    settling: Any = None
+    strangers: Any = None
+    confidence: Any = None
+
+
+# The habits that every world has as settings.
+WEARING = ("fatigue", "satiation", "fade", "openness_fade")
 
 
 def _arrays(*values: Any) -> Any:

@@ -1,10 +1,13 @@
 """Compiling with XLA's tuning options, of which a later XLA may drop some."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, wraps
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+
+from jaxopinion.numerics.builds import Build, cpu_options
 
 
 @cache
@@ -25,3 +28,24 @@ def with_known_options(build: Any, options: dict[str, Any]) -> Any:
         if known == options:
             raise
         return build(known)
+
+
+def lightly(function: Callable[..., Any], **static: Any) -> Callable[..., Any]:
+    """`jax.jit` for small arrays, which on a CPU run as fast under a build that is far quicker.
+
+    Only the outermost jit takes options, so one such function cannot call another.
+    """
+
+    @cache
+    def jitted(**options: Any) -> Any:
+        return jax.jit(function, compiler_options=options, **static)
+
+    @wraps(function)
+    def call(*given: Any, **named: Any) -> Any:
+        options = _LIGHT if jax.default_backend() == "cpu" else {}
+        return with_known_options(lambda known: jitted(**known)(*given, **named), options)
+
+    return call
+
+
+_LIGHT = cpu_options(Build.LIGHT, dense=True, opinions=0, over_ties=True)

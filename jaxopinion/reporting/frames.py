@@ -16,7 +16,7 @@ from jaxopinion.graphs.network import Network
 from jaxopinion.limits import check_memory
 from jaxopinion.model.run import Run
 from jaxopinion.numerics.arrays import is_traced
-from jaxopinion.sweeps.storage.columns import CURVES, MEASURES, WORLD_MEASURES
+from jaxopinion.sweeps.storage.columns import CURVES, MEASURES, OPTIONAL_MEASURES
 
 _BYTES_PER_ROW = 200
 _OF_A_FIT = (
@@ -54,7 +54,7 @@ def run_frame(run: Run) -> pd.DataFrame:
         curves = {name.removesuffix("_curve"): getattr(batch, name).ravel() for name in CURVES}
         frame = pd.DataFrame({"round": np.tile(range(batch.error_curve.shape[1]), runs), **curves})
     else:
-        measures = {name: getattr(batch, name) for name in (*MEASURES, *WORLD_MEASURES)}
+        measures = {name: getattr(batch, name) for name in (*MEASURES, *OPTIONAL_MEASURES)}
         frame = pd.DataFrame({name: v for name, v in measures.items() if v is not None})
         frame["status"] = batch.status
     if np.ndim(run.final_error):

@@ -1,6 +1,7 @@
 """Controllers, estimators and worlds by name."""
 
 import importlib
+import os
 import re
 import sys
 import traceback
@@ -29,6 +30,11 @@ BUILT_IN = {
         "targeted": "targeted:Targeted",
         "probe": "probe:Probe",
         "robust": "robust:Robust",
+        "trained": "trained:Trained",
+        "random": "random:Random",
+        "degree": "degree:Degree",
+        "nomination": "nomination:Nomination",
+        "neediest": "neediest:Neediest",
     },
     "estimator": {
         "known": "fixed:Known",
@@ -119,7 +125,7 @@ def blaming_users_code(*parts: Settings) -> Iterator[None]:
 
 
 def settings_of(cls: type) -> dict[str, Field]:
-    return {setting.name: setting for setting in fields(cls)}
+    return {setting.name: setting for setting in fields(cls) if "loaded" not in setting.metadata}
 
 
 def read_setting(setting: Field, value: Any) -> Any:
@@ -150,8 +156,10 @@ def check_keys(
             raise InputError(f"The setting '{key}' has no default. Give it a value.")
 
 
-def build_policy(controller: str | type, estimator: str | type, given: Mapping[str, Any]) -> Policy:
-    """Settings of the controller and of the estimator stand side by side in `given`."""
+def build_policy(
+    controller: str | type, estimator: str | type, given: Mapping[str, Any], folder: Any = ""
+) -> Policy:
+    """The settings of both stand side by side in `given`. Files are looked for in `folder`."""
     first, second = (
         find_class("controller", controller),
         find_class("estimator", estimator),
@@ -160,7 +168,9 @@ def build_policy(controller: str | type, estimator: str | type, given: Mapping[s
 
     def build(cls: type) -> Any:
         own = settings_of(cls)
-        return cls(**{key: read_setting(own[key], given[key]) for key in given if key in own})
+        values = {key: read_setting(own[key], given[key]) for key in given if key in own}
+        files = (key for key in values if own[key].metadata.get("file") and values[key])
+        return cls(**values | {key: os.path.join(folder, values[key]) for key in files})
 
     return build(first), build(second)
 

@@ -9,7 +9,8 @@ from jaxopinion.mixing.dense import DenseMixing
 from jaxopinion.mixing.undefined import NoMixingError, UndefinedMixing
 from jaxopinion.model.problem import Terms
 from jaxopinion.simulation.by_name import Policy, blaming_users_code
-from jaxopinion.simulation.loop import make_planner, play
+from jaxopinion.simulation.loop import make_planner, set_up
+from jaxopinion.simulation.whole_run import play
 from jaxopinion.worlds.protocol import World
 
 
@@ -19,15 +20,15 @@ def needs_v(
     def run(agents: Any, ties: Any) -> Any:
         graph = DenseMixing(agents, agents, agents, agents, False, ties, ties)
         terms = Terms(agents if own_targets else 1.0, 1.0, 0.1 if noisy else None, 0.9, (0.1, 1.0))
-        return play(
+        stage = set_up(
             lambda shown: make_planner(shown, *policy, terms, horizon),
             world,
             UndefinedMixing.beside(graph, agents, "V does not exist."),
             agents,
             agents,
             jnp.uint32(0),
-            "final",
         )
+        return play(*stage, "final")
 
     shapes = (jax.ShapeDtypeStruct(shape, jnp.float32) for shape in ((size,), (size, size)))
     try:

@@ -15,6 +15,7 @@ from jaxopinion.errors import Doubt, InputError, count_of, some_of
 from jaxopinion.limits import check_memory
 from jaxopinion.sweeps.cache import cache_folder
 from jaxopinion.sweeps.computing.compiler import Compiler
+from jaxopinion.sweeps.computing.own_traces import own_traces
 from jaxopinion.sweeps.computing.program_cache import program_cache
 from jaxopinion.sweeps.executors.local import run_locally
 from jaxopinion.sweeps.planning.chunks import Chunk, Part, missing_chunks, plan_parts
@@ -23,6 +24,7 @@ from jaxopinion.sweeps.planning.provenance import make_manifest
 from jaxopinion.sweeps.planning.spec import read_spec
 from jaxopinion.sweeps.resuming import check_same_kind
 from jaxopinion.sweeps.storage.results import Results
+from jaxopinion.sweeps.storage.revisions import notice
 from jaxopinion.sweeps.storage.rows import Held
 from jaxopinion.sweeps.storage.store import Store
 from jaxopinion.sweeps.storage.tables import codes_as_text
@@ -99,6 +101,8 @@ def run_sweep(
         manifest = make_manifest(spec, plan, plan_parts(plan), out, device)
         programs = program_cache(cache, by_source=alone and all(map(plan.is_built_in, plan.groups)))
         compiler = Compiler(watcher, programs, hasty=alone)
+        traces = {} if out is None and scheduler is None else own_traces(plan, compiler)
+        manifest["traces"] = traces
         store, kept = None if out is None else Store(out), []
         done: dict[int, list[range]] = {}
         if store is None:
@@ -108,6 +112,8 @@ def run_sweep(
         else:
             check_same_kind(store.folder, manifest, plan, compiler)
             manifest = store.open(manifest, plan.settings)
+            if mixed := notice(manifest):
+                watcher.warn(f"{out}: {mixed}")
             done, damaged = store.finished()
             if damaged:
                 watcher.tell(
@@ -135,6 +141,6 @@ def run_sweep(
             kernel_seconds = run_locally(plan, parts, chunks, keep, compiler, threads, batch)
         elif chunks:
             cached = cache is not None
-            run_on_cluster(client, plan, parts, chunks, keep, cached, batch, watcher.tell)
+            run_on_cluster(client, plan, parts, chunks, keep, traces, cached, batch, watcher.tell)
         watcher.finish(time.perf_counter() - began, kernel_seconds)
     return Results._in_memory(manifest, plan.settings, kept) if out is None else Results(out)

@@ -2,6 +2,7 @@
 
 import threading
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +29,9 @@ class Watcher:
 
     def tell(self, note: str) -> None:
         pass
+
+    def warn(self, note: str) -> None:
+        warnings.warn(note, stacklevel=4)
 
     def start(self, runs: int, already: int) -> None:
         pass

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxopinion.model.settings import number
+from jaxopinion.model.steps import exchange
 from jaxopinion.numerics.arrays import Number, divide
 from jaxopinion.worlds.protocol import World
 from jaxopinion.worlds.scene import Scene
@@ -36,4 +37,4 @@ class BoundedConfidence(World):
 
         pull, weight = scene.mixing.over_ties(heard, opinion)
         whole = weight + scene.problem.column(scene.mixing.own_weight)
-        return opinion + scene.openness * divide(pull, whole)
+        return exchange(opinion, scene.openness, divide(pull, whole))

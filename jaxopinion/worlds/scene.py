@@ -11,6 +11,7 @@ from jax import Array
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model.noise import normals
 from jaxopinion.model.problem import Problem
+from jaxopinion.numerics.hashing import chance_of
 
 
 class Stream(IntEnum):
@@ -31,10 +32,7 @@ def stream_key(seed: Array, stream: Stream, round: Any) -> Array:
 
 def pair_chance(one: Array, other: Array) -> Array:
     """A number in (0, 1) for a pair of agents, from 32 random bits of each, in either order."""
-    bits = one + other
-    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35)):
-        bits = (bits ^ (bits >> shift)) * jnp.uint32(factor)
-    return ((bits ^ (bits >> 16)) >> 9).astype(jnp.float32) * 2.0**-23 + 2.0**-24
+    return chance_of(one + other)
 
 
 class Scene(NamedTuple):

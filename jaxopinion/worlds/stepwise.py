@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from jax import Array, lax
 
 from jaxopinion.model.settings import number
+from jaxopinion.model.steps import exchange
 from jaxopinion.worlds.protocol import World
 from jaxopinion.worlds.scene import Scene
 
@@ -18,7 +19,7 @@ class Stepwise(World):
     handles_blocks = True
 
     def talk(self, opinion: Array, scene: Scene) -> Array:
-        def exchange(_: Array, now: Array) -> Array:
-            return opinion + scene.openness * (scene.listen(now) - opinion)
+        def once(_: Array, now: Array) -> Array:
+            return exchange(opinion, scene.openness, scene.listen(now) - opinion)
 
-        return lax.fori_loop(0, self.steps, exchange, opinion)
+        return lax.fori_loop(0, self.steps, once, opinion)

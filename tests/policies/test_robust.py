@@ -10,7 +10,7 @@ import jaxopinion as jo
 from jaxopinion.controllers.planning.rehearsal import Rehearsal
 from jaxopinion.controllers.planning.stages import stages_of
 from jaxopinion.estimators.outlook import plain_outlook
-from jaxopinion.model.behaviour import talk_matrices, talk_of
+from jaxopinion.model.talk import talk_matrices, talk_of
 from jaxopinion.simulation.loop import make_planner
 from jaxopinion.simulation.single_run import check_request
 

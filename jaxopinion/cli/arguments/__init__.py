@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jaxopinion.cli.arguments import advise, design, fit, info, runs, sweeps
+from jaxopinion.cli.arguments import advise, design, fit, info, runs, sweeps, train
 from jaxopinion.cli.arguments.parser import Parser
 from jaxopinion.version import __version__
 
@@ -28,6 +28,6 @@ def build_parser() -> Parser:
         )
         return added
 
-    for module in (sweeps, runs, info, fit, advise, design):
+    for module in (sweeps, runs, info, fit, advise, design, train):
         module.add(command)
     return parser

@@ -10,7 +10,7 @@ def add(command: Any) -> None:
     advise = command(
         "advise",
         "choose the next round's effort for a live campaign",
-        "write the table to this CSV file, and draw the network beside it",
+        "write the table to this .csv or .xlsx file, and draw the network beside it",
     )
     advise.add_argument("log", metavar="LOG", help=LOG)
     advise.add_argument("--network", required=True, help=LOG_NETWORK)
@@ -34,6 +34,15 @@ def add(command: Any) -> None:
         type=int,
         metavar="N",
         help="simulations behind the predicted range (default: 19 to 399, by size; 0: no range)",
+    )
+    advise.add_argument(
+        "--fit", metavar="DIR", help="start from the people, habits and noise that fit --pool found"
+    )
+    advise.add_argument(
+        "--holdout",
+        type=float,
+        metavar="SHARE",
+        help="keep this share of people free of effort, the same ones on every call",
     )
 
     problem_flags(advise)

@@ -1,5 +1,7 @@
 """Flags that describe a campaign and its policy."""
 
+from argparse import BooleanOptionalAction
+
 from jaxopinion.cli.arguments.parser import Parser
 from jaxopinion.cli.arguments.reading import agents_flags
 
@@ -39,16 +41,16 @@ def policy_flags(parser: Parser) -> None:
         default="targeted",
         metavar="NAME",
         help=(
-            "targeted (default), robust, none, schedule, uniform, two-phase, optimal, nrs-ofo,"
-            " probe, or module:Class"
+            "targeted (default), robust, trained, random, degree, nomination, neediest, none,"
+            " schedule, uniform, two-phase, optimal, nrs-ofo, probe, or module:Class"
         ),
     )
     add(
         "--estimator",
         metavar="NAME",
         help=(
-            "least-squares (default), kalman (default for robust), known, prior, gradient, or"
-            " module:Class"
+            "least-squares, kalman, known, prior, gradient, or module:Class (default: the"
+            " controller's usual one, or least-squares)"
         ),
     )
     add(
@@ -57,7 +59,14 @@ def policy_flags(parser: Parser) -> None:
         metavar="KEY=VALUE",
         help="a setting of either, such as a=0.3; repeatable",
     )
-    add("--whole-units", action="store_true", help="give effort in whole numbers")
+    add("--whole-units", action=BooleanOptionalAction, help="give effort in whole numbers")
+    add("--round-budget", type=float, metavar="C", help="the most that one round may cost")
+    add(
+        "--outcome",
+        choices=["max", "mean", "share"],
+        help="aim at the largest error (default), the mean one, or the share past --threshold",
+    )
+    add("--threshold", type=float, metavar="X", help="the opinion that people should get past")
     add(
         "--goal",
         choices=["exact", "at-least", "at-most"],

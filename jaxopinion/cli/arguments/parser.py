@@ -35,7 +35,4 @@ class Parser(argparse.ArgumentParser):
                         f"{self.prog} has no flag {flag}."
                         f" {suggest(flag, self._option_string_actions)}"
                     )
-        parsed, rest = super().parse_known_args(args, namespace)
-        if getattr(parsed, "estimator", "") is None:
-            parsed.estimator = "kalman" if parsed.controller == "robust" else "least-squares"
-        return parsed, rest
+        return super().parse_known_args(args, namespace)

@@ -1,38 +1,38 @@
 """Guesses at the true world, from what an estimator knows. Each is a column."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxopinion.estimators.filtering.forecast import Unknowns
 from jaxopinion.estimators.outlook import Outlook
-from jaxopinion.model.behaviour import legal_habits, most_openness
 from jaxopinion.model.problem import Problem
+from jaxopinion.model.talk import legal_habits, most_openness
 from jaxopinion.numerics.arrays import Number
+from jaxopinion.numerics.hashing import chance_of
 
-# The standard deviations by which a cautious guess lowers h.
+# The standard deviations by which a cautious guess lowers h, where stragglers decide the outcome.
 _CAUTION = 0.5
 
 
 def draw_worlds(outlook: Outlook, problem: Problem, count: int, turn: Number) -> Unknowns:
     """`count` guesses at the truth, in pairs that err in opposite ways. Each turn has others."""
     dtype = outlook.weight.dtype
-    offset = (turn * 0.6180339887 + 0.5) % 1
-    places = (jnp.arange(count, dtype=dtype) + jnp.asarray(offset, dtype)) / count
+    offset = (jnp.asarray(turn, dtype) * 0.6180339887 + 0.5) % 1
+    places = (jnp.arange(count, dtype=dtype) + offset) / count
     chosen = (jnp.cumsum(outlook.weight)[:-1, None] < places).sum(axis=0)
 
-    def drawn(kind: int, mean: Array, doubt: Array) -> Array:
-        # A hash of the place and the turn is uniform enough, and far quicker to compile than a key.
-        rows, columns = (lax.broadcasted_iota(jnp.uint32, (len(mean), count), k) for k in (0, 1))
-        bits = (rows * 64 + columns // 2) * 4 + kind
-        bits += jnp.asarray(turn, jnp.uint32) * jnp.uint32(0x9E3779B9)
-        for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 0x85EBCA6B)):
-            bits = (bits ^ (bits >> shift)) * jnp.uint32(factor)
-        even = ((bits >> 9).astype(dtype) * 2.0**-22 - 1) * jnp.where(
-            columns % 2, 3**0.5, -(3**0.5)
-        )
-        return mean[:, chosen] + doubt[:, chosen] * even.astype(dtype)
+    pairs = jnp.arange(count)
+    sign = jnp.where(pairs % 2, 12**0.5, -(12**0.5)).astype(dtype)
 
-    deviation, susceptibility, openness, habits = map(drawn, range(4), outlook.mean, outlook.doubt)
+    def drawn(kind: int, rows: Array, mean: Array, doubt: Array) -> Array:
+        bits = ((rows[:, None] * 64 + pairs // 2) * 4 + kind).astype(jnp.uint32)
+        even = sign * (chance_of(bits, turn).astype(dtype) - 0.5)
+        return mean[:, chosen] + doubt[:, chosen] * even
+
+    rows = (*[problem.rank] * 3, jnp.arange(len(outlook.mean.habits)))
+    deviation, susceptibility, openness, habits = map(
+        drawn, range(4), rows, outlook.mean, outlook.doubt
+    )
     return Unknowns(
         deviation,
         jnp.clip(susceptibility, *problem.prior),
@@ -48,7 +48,8 @@ def cautious_world(outlook: Outlook, problem: Problem) -> Unknowns:
         return (values * outlook.weight).sum(axis=1, keepdims=True)
 
     mean = Unknowns(*map(expected, outlook.mean))
-    low = mean.susceptibility - _CAUTION * expected(outlook.doubt.susceptibility)
+    caution = _CAUTION * (problem.outcome.aim == "max")
+    low = mean.susceptibility - caution * expected(outlook.doubt.susceptibility)
     return mean._replace(
         susceptibility=jnp.clip(low, *problem.prior), habits=legal_habits(mean.habits)
     )

@@ -14,9 +14,10 @@ from jaxopinion.controllers.planning.stages import Stages
 from jaxopinion.estimators.filtering.forecast import Unknowns
 from jaxopinion.estimators.outlook import Outlook
 from jaxopinion.mixing.protocol import Mixing
-from jaxopinion.model.behaviour import Habits, Talk
+from jaxopinion.model import outcomes, steps
 from jaxopinion.model.problem import Problem
-from jaxopinion.numerics.arrays import divide, largest
+from jaxopinion.model.talk import Talk, habits_in
+from jaxopinion.numerics.arrays import divide
 
 # A longer stage is rehearsed with this many rounds of talk.
 LONGEST_TALK = 8
@@ -47,25 +48,32 @@ class Rehearsal(NamedTuple):
     bounded: bool
     # How much more effort will achieve in later stages, when more is known.
     premium: Array
+    # Of the step at a threshold.
+    width: Any = 0.03
 
-    @property
-    def _floor(self) -> float:
-        """A one-sided goal can be met exactly, and one world where it is must not outweigh all."""
-        return float(jnp.finfo(self.cap.dtype).tiny) if self.problem.rules.stakes is None else 1e-3
+    def _scores(self, final: Array, power: Array | None = None) -> Array:
+        """For each column, the outcome to lower: a share, or the log of an error.
+
+        With `power`, a norm stands for the largest error.
+        """
+        problem = self.problem
+        if problem.outcome.aim == "share":
+            return outcomes.smooth_error(problem, final, None, self.width)
+        # A one-sided goal can be met exactly, and one world where it is must not outweigh all.
+        floor = float(jnp.finfo(final.dtype).tiny) ** 0.5 if problem.rules.stakes is None else 1e-3
+        if power is None:
+            return jnp.log(outcomes.error(problem, final) + floor)
+        return jnp.log(outcomes.smooth_error(problem, final, power, None) + floor)
 
     def errors(self, plans: Array, worlds: Unknowns) -> Array:
-        """The log of each plan's final error, averaged over the worlds."""
-        final = self._forward(*self._columns(plans, worlds))[0]
-        return _mean_log_error(self.problem.rules.miss(final), plans, self._floor)
+        """Each plan's score, averaged over the worlds."""
+        return _by_plan(self._scores(self._forward(*self._columns(plans, worlds))[0]), plans)
 
     def slopes(self, plans: Array, worlds: Unknowns, sharpness: Array) -> tuple[Array, Array]:
-        """The gradient of the same, with a p-norm for the largest error; and the errors."""
+        """The gradient of the same, with a p-norm for the largest error; and the scores."""
         columns, world = self._columns(plans, worlds)
         final, entries, tape = self._forward(columns, world)
-        final = self.problem.rules.miss(final)
-        size = largest(final)
-        share = divide(jnp.abs(final), size) ** (sharpness - 1)
-        pull = jnp.sign(final) * divide(share, (share * jnp.abs(final)).sum(axis=0) + self._floor)
+        pull = jax.grad(lambda final: self._scores(final, sharpness).sum())(final)
 
         def one_stage(back: Array, state: Any) -> Any:
             (pull, tiring, slopes), stage = state, self.stages.used - 1 - back
@@ -82,9 +90,7 @@ class Rehearsal(NamedTuple):
 
         state = (pull, jnp.zeros_like(pull), jnp.zeros_like(columns))
         slopes = lax.fori_loop(0, self.stages.used - self.now, one_stage, state)[2]
-        return slopes.reshape(*plans.shape, -1).mean(axis=3), _mean_log_error(
-            final, plans, self._floor
-        )
+        return slopes.reshape(*plans.shape, -1).mean(axis=3), _by_plan(self._scores(final), plans)
 
     def _columns(self, plans: Array, worlds: Unknowns) -> tuple[Array, Unknowns]:
         """Every plan in every world."""
@@ -100,21 +106,25 @@ class Rehearsal(NamedTuple):
         cap, price = self.cap[:, None], self.problem.rules.price
         if price is not None:
             effort, cap = effort / price[:, None], cap / price[:, None]
-        felt = world.susceptibility * jnp.exp(-Habits(*world.habits).fatigue * had)
+        habits, h = habits_in(world.habits), world.susceptibility
+        if self.problem.rules.unit is not None:
+            # A part of a unit stands for the chance of a whole one.
+            habits = habits._replace(satiation=habits.satiation * (effort > 1))
         effort = effort * (1 + self.premium * (stage > self.now))
         first = jnp.where(effort <= cap, effort, cap)
-        later = felt * (effort - first)
-        kept = jnp.maximum(1 - felt * first, 0) / (1 + later * (1 + later / 2))
-        return kept * deviation, had + effort
+        deviation = deviation + steps.shift_of(h * steps.felt(habits, first, had), deviation)
+        # What is past the cap comes in later rounds, whose pushes compound.
+        later = h * steps.felt(habits, cap, had) * divide(1.0, cap) * (effort - first)
+        return deviation / (1 + later * (1 + later / 2)), had + effort
 
     def _talk(self, pushed: Array, world: Unknowns) -> Array:
-        habits = Habits(*world.habits)
-        pushed = pushed + habits.fade * (self.outlook.start[:, None] - pushed)
+        habits = habits_in(world.habits)
+        pushed = steps.faded(habits, pushed, self.outlook.start[:, None])
         opinion = self.talk.opinions(pushed)
         voices = self.talk.voices(opinion, _neighbour_sum)
         if self.bounded:
             voices = voices._replace(direct=self.talk.from_near(opinion, habits.confidence))
-        return pushed + world.openness * voices.blend(habits)
+        return steps.exchange(pushed, world.openness, voices.blend(habits))
 
     def _forward(self, columns: Array, world: Unknowns) -> tuple[Array, Array, Array | None]:
         """The final deviations, what each stage began with, and each round of non-linear talk."""
@@ -144,5 +154,5 @@ class Rehearsal(NamedTuple):
         return final, entries, tape
 
 
-def _mean_log_error(final: Array, plans: Array, floor: float) -> Array:
-    return jnp.log(largest(final) + floor).reshape(plans.shape[2], -1).mean(axis=1)
+def _by_plan(scores: Array, plans: Array) -> Array:
+    return scores.reshape(plans.shape[2], -1).mean(axis=1)

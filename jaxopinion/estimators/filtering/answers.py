@@ -10,8 +10,6 @@ from jaxopinion.model.problem import Problem
 
 # The numbers of steps from one end of a scale to the other that are recognised.
 _STEPS = (*range(1, 21), 100)
-# So many answers are enough to tell a scale.
-_SAMPLE = 256
 # Rounded answers are taken to have at least this much noise, in steps.
 _LEAST_NOISE = 0.12
 # An answer at an end of the scale stands for all that lies up to this far beyond.
@@ -34,14 +32,22 @@ def any_scale() -> Array:
 
 def scales_that_fit(so_far: Array, opinion: Array, answered: Array) -> Array:
     """Which of the scales have a point at every answer yet given."""
-    points = opinion[:_SAMPLE, None] * jnp.array(_STEPS, opinion.dtype)
-    on_point = jnp.abs(points - jnp.round(points)) < 1e-4
-    return so_far & (on_point | ~answered[:_SAMPLE, None]).all(axis=0)
+
+    def narrowed() -> Array:
+        points = opinion[:, None] * jnp.array(_STEPS, opinion.dtype)
+        return so_far & ((jnp.abs(points - jnp.round(points)) < 1e-4) | ~answered[:, None]).all(0)
+
+    return lax.cond(so_far.any(), narrowed, lambda: so_far)
 
 
 def step_of(scales: Array, problem: Problem) -> Array:
     """The distance between the points of the coarsest scale that fits, or zero."""
     return jnp.where(scales, 1 / jnp.array(_STEPS, problem.budget.dtype), 0).max()
+
+
+def levels_of(scales: Array) -> int:
+    """The number of those points, or zero. On the host."""
+    return _STEPS[scales.argmax()] + 1 if scales.any() else 0
 
 
 def read(

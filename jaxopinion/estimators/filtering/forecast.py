@@ -1,15 +1,21 @@
 """One round of the planner's model under each hypothesis, with the slopes that a filter needs."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxopinion.estimators.filtering.hypotheses import Bank
-from jaxopinion.model.behaviour import Habits, Talk, Voices
+from jaxopinion.model import steps
+from jaxopinion.model.talk import TRACKED, Talk, Voices, habits_in
 from jaxopinion.numerics.arrays import divide
+
+# Rows of a table of habits. Those of talk come first.
+_TALK = [k for k, name in enumerate(TRACKED) if name not in steps.WEARING]
+_WEARING = [k for k, name in enumerate(TRACKED) if name in steps.WEARING]
 
 
 class Unknowns(NamedTuple):
@@ -18,7 +24,7 @@ class Unknowns(NamedTuple):
     deviation: Any
     susceptibility: Any
     openness: Any
-    # A row for each field of `Habits`.
+    # A table, as `habits_in` takes it.
     habits: Any
 
 
@@ -37,7 +43,7 @@ class Forecast(NamedTuple):
     by_deviation: Array
     by_susceptibility: Array
     push_noise: Array
-    # The slopes of x′. Those in the habits have a habit on axis 0.
+    # The slopes of x′. Those in the habits have a habit on axis 0, and last the level of h.
     by_openness: Array
     by_habits: Array
     talk_noise: Array
@@ -51,55 +57,82 @@ def forecast(
     effort: Array,
     highest: Array,
     bank: Bank,
+    by_level: Array | float,
 ) -> Forecast:
-    """`highest` bounds h."""
-    habits, (start, start_variance, had) = Habits(*mean.habits), (part[:, None] for part in past)
-    felt = effort[:, None] * jnp.exp(-habits.fatigue * had)
+    """`highest` bounds h, and `by_level` is the slope of each h in the population's level."""
+    start, start_variance, had = (part[:, None] for part in past)
+    habits, dose = habits_in(mean.habits), steps.felt(habits_in(mean.habits), effort[:, None], had)
     push, passed, residual = _saturating(
-        mean.susceptibility, variance.susceptibility, felt, highest
+        mean.susceptibility, variance.susceptibility, dose, highest
     )
-    moved, stays = (1 - push) * mean.deviation, 1 - habits.fade
-    pushed = moved + habits.fade * (start - moved)
-    by_susceptibility = -stays * passed * felt * mean.deviation
+
+    def before_talk(deviation: Array, h: Array, start: Array, table: Array) -> Array:
+        habits = habits_in(table)
+        asked = h * steps.felt(habits, effort[:, None], had)
+        linear = push + passed * (asked - lax.stop_gradient(asked))
+        return steps.before_talk(habits, deviation, linear, start)
+
+    pushed, (by_deviation, by_h, by_start), by_wearing = _with_slopes(
+        before_talk, (mean.deviation, mean.susceptibility, start), mean.habits, _WEARING
+    )
     push_noise = (
         residual * mean.deviation**2
-        + (passed * felt) ** 2 * variance.susceptibility * variance.deviation
-        + habits.fade**2 * start_variance
+        + (passed * dose) ** 2 * variance.susceptibility * variance.deviation
+        + by_start**2 * start_variance
     )
     opinion = talk.opinions(pushed)
-    voices, by_confidence = _voices(talk, opinion, habits, sum(not each.bounded for each in bank))
-    towards = voices.blend(habits)
+    voices = _voices(talk, opinion, habits, sum(not each.bounded for each in bank))
+
+    def after_talk(openness: Array, table: Array) -> Array:
+        habits = habits_in(table)
+        return steps.exchange(pushed, openness, voices(habits).blend(habits))
+
+    deviation, (by_openness,), by_talk = _with_slopes(
+        after_talk, (mean.openness,), mean.habits, _TALK
+    )
 
     # Slopes need less care than the mean, and V on a large graph is dear.
-    direct = jnp.concatenate(
-        [start - moved, -had * mean.susceptibility * by_susceptibility], axis=1
-    )
-    heard = talk._replace(sweeps=1).voices(direct).blend(Habits(*jnp.tile(mean.habits, 2)))
-    by_fade, by_fatigue = jnp.split(direct + jnp.tile(mean.openness, 2) * heard, 2, axis=1)
-    known = mean.openness * (1 - habits.strangers)
-    by_habits = Habits(
-        known * (voices.settled - voices.direct),
-        mean.openness * (voices.crowd - voices.known(habits)),
-        by_fade,
-        by_fatigue,
-        known * by_confidence,
+    early = jnp.concatenate([*by_wearing, by_h * by_level], axis=1)
+    openness, table = (jnp.tile(part, len(_WEARING) + 1) for part in (mean.openness, mean.habits))
+    heard = talk._replace(sweeps=1).voices(early).blend(habits_in(table))
+    carried = jnp.stack(
+        jnp.split(steps.exchange(early, openness, heard), len(_WEARING) + 1, axis=1)
     )
     misfit, shock = jnp.array([(each.misfit, each.shock) for each in bank], pushed.dtype).T
-    spread = opinion.var(axis=0)
+    stray = (misfit * mean.openness) ** 2 * opinion.var(axis=0) + shock**2
     return Forecast(
-        pushed + mean.openness * towards,
+        deviation,
         pushed,
-        stays * (1 - push),
-        by_susceptibility,
+        by_deviation,
+        by_h,
         push_noise,
-        towards,
-        jnp.stack(by_habits),
-        (misfit * mean.openness) ** 2 * spread + shock**2 + variance.openness * variance.deviation,
+        by_openness,
+        jnp.concatenate([jnp.stack(by_talk), carried]),
+        stray + variance.openness * variance.deviation,
     )
 
 
-def _voices(talk: Talk, opinion: Array, habits: Habits, boundless: int) -> tuple[Voices, Array]:
-    """Also the slope in the confidence, which bounds all but the first `boundless` columns."""
+def _with_slopes(
+    step: Any, own: tuple[Array, ...], table: Array, rows: Sequence[int]
+) -> tuple[Array, list[Array], list[Array]]:
+    """step(*own, table), in which agents are apart; its slopes in `own`, and in those habits."""
+
+    def slope(function: Any, at: Array) -> Array:
+        return jax.jvp(function, (at,), (jnp.ones_like(at),))[1]
+
+    def changed(values: Sequence[Array], k: int, value: Array) -> list[Array]:
+        return [*values[:k], value, *values[k + 1 :]]
+
+    habits = list(table)
+    return (
+        step(*own, habits),
+        [slope(lambda x, k=k: step(*changed(own, k, x), habits), at) for k, at in enumerate(own)],
+        [slope(lambda x, k=k: step(*own, changed(habits, k, x)), habits[k]) for k in rows],
+    )
+
+
+def _voices(talk: Talk, opinion: Array, habits: steps.Habits, boundless: int) -> Any:
+    """As a function of the habits, to first order. Confidence bounds all but the first columns."""
     free, confidence = talk.voices(opinion[:, :boundless]), habits.confidence[boundless:]
     from_near = partial(talk.from_near, opinion[:, boundless:])
     near, slope = jax.jvp(from_near, (confidence,), (jnp.ones_like(confidence),))
@@ -107,7 +140,13 @@ def _voices(talk: Talk, opinion: Array, habits: Habits, boundless: int) -> tuple
         jnp.concatenate(pair, axis=1)
         for pair in ((free.settled, near), (free.direct, near), (0 * free.direct, slope))
     )
-    return Voices(settled, direct, opinion.mean(axis=0) - opinion), slope
+    crowd = opinion.mean(axis=0) - opinion
+
+    def at(other: steps.Habits) -> Voices:
+        wider = slope * (other.confidence - habits.confidence)
+        return Voices(settled + wider, direct + wider, crowd)
+
+    return at
 
 
 def _saturating(

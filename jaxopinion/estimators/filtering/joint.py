@@ -9,7 +9,7 @@ from jax import Array, lax
 from jaxopinion.estimators.filtering.answers import Reading
 from jaxopinion.estimators.filtering.forecast import Forecast, Unknowns
 from jaxopinion.mixing.protocol import Mixing
-from jaxopinion.model.behaviour import Habits, Talk
+from jaxopinion.model.talk import Talk, habits_in
 
 _contract = partial(jnp.einsum, precision=lax.Precision.HIGHEST)
 
@@ -23,10 +23,18 @@ class JointCovariance(NamedTuple):
     traits: Array
 
     @classmethod
-    def independent(cls, variance: Unknowns) -> "JointCovariance":
+    def first(cls, variance: Unknowns, level: Array) -> "JointCovariance":
+        """All is independent, but for the variance of a `level` that every h shares."""
         opinions, traits = variance.deviation.T, jnp.concatenate(variance[1:]).T
         cross = jnp.zeros((*opinions.shape, traits.shape[1]), opinions.dtype)
-        return cls(_diagonal(opinions), cross, _diagonal(traits))
+        is_h = jnp.arange(traits.shape[1]) < opinions.shape[1]
+        shared = level[:, None, None] * (is_h & is_h[:, None])
+        return cls(_diagonal(opinions), cross, _diagonal(traits) + shared)
+
+    @property
+    def by_level(self) -> float:
+        """The covariances of h hold the level, so it needs no slope of its own."""
+        return 0.0
 
     def variance(self) -> Unknowns:
         opinions, traits = (_diagonal_of(part).T for part in (self.opinions, self.traits))
@@ -34,15 +42,25 @@ class JointCovariance(NamedTuple):
 
     def predict(self, ahead: Forecast, mean: Unknowns, talk: Talk) -> "JointCovariance":
         openness = mean.openness.T
-        mixes = openness[:, :, None] * talk.slopes(ahead.pushed, Habits(*mean.habits))
+        mixes = openness[:, :, None] * talk.slopes(ahead.pushed, habits_in(mean.habits))
         mixes += _diagonal(1 - openness)
-        by_opinions = mixes * ahead.by_deviation.T[:, None]
-        by_h, by_openness = mixes * ahead.by_susceptibility.T[:, None], ahead.by_openness.T
-        by_traits = jnp.concatenate([by_h, _diagonal(by_openness), ahead.by_habits.T], axis=2)
-        cross = by_opinions @ self.cross + by_traits @ self.traits
-        half = by_opinions @ self.opinions + _outer(by_traits, self.cross)
-        opinions = _outer(half, by_opinions) + _outer(cross, by_traits)
-        opinions += _outer(mixes * ahead.push_noise.T[:, None], mixes)
+        size, (by_x, by_h, by_openness) = (
+            openness.shape[1],
+            (
+                part.T[:, :, None]
+                for part in (ahead.by_deviation, ahead.by_susceptibility, ahead.by_openness)
+            ),
+        )
+
+        def moved(opinions: Array, traits: Array) -> Array:
+            """The round's Jacobian times the rows of opinions and traits."""
+            h, openness, habits = jnp.split(traits, [size, 2 * size], axis=1)
+            own = by_openness * openness + ahead.by_habits[:-1].T @ habits
+            return mixes @ (by_x * opinions + by_h * h) + own
+
+        cross = moved(self.cross, self.traits)
+        opinions = moved(moved(self.opinions, self.cross.mT).mT, cross.mT)
+        opinions += (mixes * ahead.push_noise.T[:, None]) @ mixes.mT
         opinions = (opinions + opinions.mT) / 2 + _diagonal(ahead.talk_noise.T)
         return JointCovariance(opinions, cross, self.traits)
 
@@ -72,10 +90,6 @@ def _less(covariance: Array, explained: Array) -> Array:
 
 def _unknowns(opinions: Array, traits: Array) -> Unknowns:
     return Unknowns(opinions, *jnp.split(traits, [len(opinions), 2 * len(opinions)]))
-
-
-def _outer(left: Array, right: Array) -> Array:
-    return left @ right.mT
 
 
 def _diagonal(values: Array) -> Array:

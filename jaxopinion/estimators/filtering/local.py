@@ -9,7 +9,7 @@ from jaxopinion.estimators.filtering.answers import Reading
 from jaxopinion.estimators.filtering.forecast import Forecast, Unknowns
 from jaxopinion.estimators.filtering.joint import whitener
 from jaxopinion.mixing.protocol import Mixing
-from jaxopinion.model.behaviour import Habits, Talk
+from jaxopinion.model.talk import Talk, habits_in
 from jaxopinion.numerics.arrays import divide
 
 # Talk gives neighbours errors in common. This share of their variance does not average out.
@@ -33,21 +33,28 @@ class LocalCovariance(NamedTuple):
     # The parts of xx that the last round's talk brought from others, and that is the agent's own.
     heard: Array
     kept: Array
-    # A matrix for each hypothesis on axis 0, and the slopes of x in the habits.
+    # Of the habits and, last, the level that every h shares: a matrix for each hypothesis on axis
+    # 0, and the slopes of x in them. Then the slopes of h in that level.
     habits: Array
     by_habits: Array
+    by_level: Array
 
     @classmethod
-    def independent(cls, variance: Unknowns) -> "LocalCovariance":
+    def first(cls, variance: Unknowns, level: Array) -> "LocalCovariance":
         x, h, openness, habits = variance
-        zero = jnp.zeros_like(x)
+        zero, habits = jnp.zeros_like(x), jnp.concatenate([habits, level[None]])
         matrices = habits.T[:, :, None] * jnp.eye(len(habits), dtype=x.dtype)
         slopes = jnp.stack([zero] * len(habits))
-        return cls(x, zero, zero, h, zero, openness, zero, zero, matrices, slopes)
+        return cls(x, zero, zero, h, zero, openness, zero, zero, matrices, slopes, zero + 1)
 
     def variance(self) -> Unknowns:
-        habits = jnp.diagonal(self.habits, axis1=1, axis2=2).T
-        return Unknowns(*(jnp.maximum(part, 0) for part in (self.xx, self.hh, self.oo, habits)))
+        shared = self.shared_variance
+        h = self.hh + self.by_level**2 * shared[-1]
+        return Unknowns(*(jnp.maximum(part, 0) for part in (self.xx, h, self.oo, shared[:-1])))
+
+    @property
+    def shared_variance(self) -> Array:
+        return jnp.maximum(jnp.diagonal(self.habits, axis1=1, axis2=2).T, 0)
 
     def predict(self, ahead: Forecast, mean: Unknowns, talk: Talk) -> "LocalCovariance":
         mixing = talk.mixing
@@ -93,7 +100,7 @@ class LocalCovariance(NamedTuple):
         score = (weighted * reading.surprise).sum(axis=1).T
 
         # In units of each habit's own doubt, with a habit that is certain left as it is.
-        doubt = jnp.sqrt(self.variance().habits.T)
+        doubt = jnp.sqrt(self.shared_variance.T)
         scale, identity = doubt[:, :, None] * doubt[:, None], jnp.eye(doubt.shape[1])
         prior = jnp.where(scale > 0, divide(self.habits, scale), identity.astype(scale.dtype))
         inverse = whitener(prior, 1e-6)[0]
@@ -108,7 +115,8 @@ class LocalCovariance(NamedTuple):
         pull, left = precision * (rest.surprise - heard), 1 - precision * xx
         gain = alone * reading.surprise**2 - pull * (rest.surprise - heard)
         gain = (gain + jnp.log(divide(precision, alone, 1.0))).sum(axis=0)
-        change = Unknowns(explained + heard + xx * pull, xh * pull, xo * pull, learned)
+        h = xh * pull + self.by_level * learned[-1]
+        change = Unknowns(explained + heard + xx * pull, h, xo * pull, learned[:-1])
         updated = self._replace(
             xx=left * xx,
             xh=left * xh,
@@ -118,6 +126,7 @@ class LocalCovariance(NamedTuple):
             oo=self.oo - precision * xo**2,
             habits=habits,
             by_habits=left * self.by_habits,
+            by_level=self.by_level - precision * xh * self.by_habits[-1],
         )
         return updated, change, gain / 2
 
@@ -128,7 +137,7 @@ class LocalCovariance(NamedTuple):
 
         Settled talk has x = (1 − lent)·y + lent·(the neighbours' x), so exact answers isolate y.
         """
-        (focus, lent, echo), habits = _sources(mixing, mean), Habits(*mean.habits)
+        (focus, lent, echo), habits = _sources(mixing, mean), habits_in(mean.habits)
         answered = reading.weight > 0
         doubt = divide(1.0, reading.weight**2, self.xx)
         both = jnp.concatenate([jnp.where(answered, reading.surprise, 0), doubt], axis=1)
@@ -151,7 +160,7 @@ def _sources(mixing: Mixing, mean: Unknowns) -> tuple[Array, Array, Array]:
     """One over the number of neighbours, were their ties equal; the share of an opinion that comes
     from them; and how much of an agent's own share comes back to it as talk settles.
     """
-    openness, settling = mean.openness, Habits(*mean.habits).settling
+    openness, settling = mean.openness, habits_in(mean.habits).settling
     focus = divide(mixing.squared_degree, mixing.degree**2)[:, None]
     direct = openness * (mixing.degree / (mixing.degree + mixing.own_weight))[:, None]
     pull = openness * (mixing.attention * mixing.degree)[:, None]

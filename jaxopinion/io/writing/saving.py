@@ -62,6 +62,7 @@ def locked(path: Path) -> Iterator[None]:
 
     lock: FileLock | SoftFileLock = FileLock(path)
     try:
+        _ask_for_flock(path)
         _acquire(lock)
     except (NotImplementedError, OSError) as error:
         if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
@@ -72,6 +73,15 @@ def locked(path: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def _ask_for_flock(path: Path) -> None:
+    """Without flock, filelock would take the file that an earlier lock left for a lock in use."""
+    if os.name == "posix":
+        import fcntl
+
+        with suppress(BlockingIOError, FileNotFoundError, PermissionError), path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
 
 
 def _acquire(lock: Any) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import jax
@@ -13,9 +12,12 @@ from jaxopinion.model.status import NO_MIXING
 from jaxopinion.simulation.by_name import settings_of
 from jaxopinion.sweeps.computing.blocks import Shape
 from jaxopinion.sweeps.computing.instances import Instances
+from jaxopinion.sweeps.computing.merging import Merged
 from jaxopinion.sweeps.computing.programs import Block, Inputs, Numbers, Recipe
 from jaxopinion.sweeps.planning.ensembles import Ensemble
 from jaxopinion.sweeps.planning.plan import TERMS, Group, Plan
+from jaxopinion.sweeps.storage.columns import measures_of
+from jaxopinion.worlds.protocol import World
 
 # Arrays by column name, with seeds on axis 0, settings on axis 1, and a curve's rounds last.
 Outcomes = dict[str, np.ndarray]
@@ -24,7 +26,10 @@ Outcomes = dict[str, np.ndarray]
 class Batch:
     """Instances on a device, which every group of settings then runs on."""
 
-    def __init__(self, plan: Plan, ensemble: Ensemble, drawn: Instances, device: Any) -> None:
+    def __init__(
+        self, plan: Plan, ensemble: Ensemble, drawn: Instances, device: Any, merged: Merged
+    ) -> None:
+        self._merged, self._rank = merged, ensemble.rank
         self.plan, self.ensemble, self.drawn, self.device = plan, ensemble, drawn, device
         self.seeds, self.dtype = len(drawn.undefined), np.dtype(plan.precision)
         self._placed: dict[tuple[int, bool], Block] = {}
@@ -64,41 +69,49 @@ class Batch:
     def recipe(self, group: Group, shape: Shape) -> Recipe:
         plan, ensemble = self.plan, self.ensemble
         graph = (ensemble.size, ensemble.dense, ensemble.shares_mixing)
-        world = (group.world is not None, plan.world(group).visits_ties)
-        names = (group.controller, group.estimator, group.world)
-        code = tuple(plan.code[name] for name in names if name in plan.code)
-        return Recipe(shape, plan.record, *graph, *world, code)
+        visits_ties = self._world(group)[0].visits_ties
+        return Recipe(shape, plan.record, *graph, measures_of(plan.resolved), visits_ties)
+
+    def _world(self, group: Group) -> tuple[World, dict[str, np.ndarray]]:
+        """The world as it is played, and those of its numbers that are columns."""
+        world, columns = self._merged.get(group) or (self.plan.world(group), {})
+        fields, width = settings_of(type(self.plan.world(group))), self.plan.scale.width
+        return world, {name: np.full(group.count, x) for name, x in columns.items()} | {
+            name: values / (width if fields[name].metadata.get("scaled") else 1)
+            for name, values in group.world_numbers.items()
+        }
 
     def calls(self, group: Group, chosen: np.ndarray, shape: Shape) -> Iterator[Inputs]:
         """The inputs of each call. `chosen` are positions among the group's settings."""
         plan, ensemble, given = self.plan, self.ensemble, group.numbers
-        world = plan.world(group)
-        world_fields = settings_of(type(world))
+        terms, (world, world_numbers) = plan.terms(group), self._world(group)
         numbers = Numbers(
             plan.scale.to_unit(given["target"]),
-            given["budget"],
-            given["noise"] / plan.scale.width if group.noisy else None,
-            given["max_rate"],
+            terms.budget,
+            terms.noise,
+            terms.max_rate,
             {name: values for name, values in given.items() if name not in TERMS},
-            {
-                name: values
-                / (plan.scale.width if world_fields[name].metadata.get("scaled") else 1)
-                for name, values in group.world_numbers.items()
-            },
+            world_numbers,
         )
         instances = self._instances(shape, self._runs_without_v(group))
         if not np.isnan(given["target"][0]):
             instances = instances._replace(target=None)
         present = 1.0 * (np.arange(ensemble.size) < ensemble.network.size)
-        padded = partial(np.resize, new_shape=ensemble.size)
+
+        def padded(rule: Any) -> Any:
+            return np.resize(rule, ensemble.size) if np.ndim(rule) else rule
+
         horizon = np.array(group.horizon, f"i{self.dtype.itemsize}")
         shared = self._put(
             (
                 plan.policy(group),
                 world,
                 ensemble.distrust if world.has_distrust else None,
-                plan.prior or ensemble.prior,
-                jax.tree.map(padded, ensemble.rules),
+                terms.prior,
+                jax.tree.map(padded, terms.rules),
+                terms.round_budget,
+                terms.outcome,
+                self._rank,
                 present if ensemble.padded else None,
                 None if shape.horizon else horizon,
             )

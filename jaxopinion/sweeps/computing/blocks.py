@@ -14,6 +14,7 @@ from jaxopinion.errors import InputError, suggest
 from jaxopinion.numerics.builds import Build
 from jaxopinion.numerics.tiling import LONG_SIDE
 from jaxopinion.sweeps.computing import one_kernel
+from jaxopinion.sweeps.computing.merging import Merged
 from jaxopinion.sweeps.computing.sharing import (
     SHORT_SECONDS,
     SPARE_SECONDS,
@@ -81,11 +82,11 @@ class Shapes:
     `hasty` is for a process that runs each program in one sweep only, and so may skimp on building.
     """
 
-    def __init__(self, plan: Plan, device: Any, memory: float, hasty: bool) -> None:
+    def __init__(self, plan: Plan, merged: Merged, device: Any, memory: float, hasty: bool) -> None:
         self._plan, self._memory, self._hasty = plan, memory, hasty
         self._wide = layout_of(device) == "wide"
         self._tuned_for_cpu = device.platform == "cpu" and not self._wide
-        self._loads = share_programs(plan, memory, self._allows_one_kernel)
+        self._loads = share_programs(plan, merged, memory, self._allows_one_kernel)
         # For each ensemble, the rows that a seed gives, and the most that a block does.
         self._all_rows: dict[int, float] = defaultdict(float)
         self._rows: dict[int, float] = defaultdict(float)

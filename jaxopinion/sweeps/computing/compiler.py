@@ -1,8 +1,10 @@
 """Getting a program: from memory, from the cache, or by compiling it. Each is got once."""
 
 import threading
+import uuid
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import cache, partial
 from typing import Any
 
@@ -12,6 +14,7 @@ from jaxopinion.limits import usable_cores
 from jaxopinion.model.settings import is_built_in
 from jaxopinion.numerics.builds import Build, cpu_options
 from jaxopinion.numerics.compiling import with_known_options
+from jaxopinion.numerics.fresh import edition, hash_of
 from jaxopinion.numerics.tiling import is_tiled
 from jaxopinion.simulation.by_name import blaming_users_code
 from jaxopinion.sweeps.computing import programs
@@ -25,6 +28,8 @@ from jaxopinion.sweeps.watching import Watcher
 Program = Callable[..., tuple[Measures, Any]]
 
 _programs: dict[Any, Future[Program]] = {}
+# Those with a user's class, by the hash of their trace too.
+_own_programs: dict[Any, Program] = {}
 _requesting = threading.Lock()
 # Tracing holds the interpreter's lock. In turns, the first program is compiling sooner.
 _tracing = threading.Lock()
@@ -55,45 +60,71 @@ class Compiler:
     def __init__(self, watcher: Watcher, kept: ProgramCache | None, hasty: bool = False) -> None:
         """`hasty` allows the builds that compile sooner and run slower."""
         self.watcher, self._kept, self.hasty = watcher, kept, hasty
+        # A user's code may have changed since another sweep, so each traces it anew.
+        self.edition = None if hasty else uuid.uuid4().hex
+        self._own: dict[Any, Future[Program]] = {}
 
     def request(self, recipe: Recipe, device: Any, inputs: Inputs) -> Future[Program]:
         """Starts on the program, unless some thread already has."""
         leaves, structure = jax.tree.flatten(inputs)
         types = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
         key = (recipe, device, structure, types)
-        with _requesting:
-            known = _programs.get(key)
-            if known is None or (known.done() and known.exception()):
-                x64 = jax.enable_x64.value
-                _programs[key] = _pool().submit(self._get, recipe, device, inputs, types, x64)
-            return _programs[key]
+        own = not all(map(is_built_in, (*inputs.policy, inputs.world)))
+        requested, get = (self._own, self._get_own) if own else (_programs, self._get)
+        x64 = jax.enable_x64.value
 
-    def _get(self, recipe: Recipe, device: Any, inputs: Inputs, types: Any, x64: bool) -> Program:
-        kept, asked = self._kept, recipe
-        with jax.enable_x64(x64), jax.default_device(device):
+        def work() -> Program:
+            with jax.enable_x64(x64), jax.default_device(device):
+                return get(recipe, device, inputs, types)
+
+        with _requesting:
+            known = requested.get(key)
+            if known is None or (known.done() and known.exception()):
+                requested[key] = _pool().submit(work)
+            return requested[key]
+
+    def as_the_code_is(self) -> Any:
+        return edition(self.edition) if self.edition else nullcontext()
+
+    def _get_own(self, recipe: Recipe, device: Any, inputs: Inputs, types: Any) -> Program:
+        with self.as_the_code_is():
+            with _tracing, self.watcher.timing("trace"):
+                traced = trace(recipe, inputs)
+                key = (recipe, device, types, traced.out_tree, code := hash_of(traced.jaxpr))
+                if code and key in _own_programs:
+                    return _own_programs[key]
+                text = (lowered := traced.lower()).as_text()
+            program = self._build(recipe, recipe, device, lowered, text, len(types))
+        _own_programs[key] = partial(_run_alone, program) if "lapack_" in text else program
+        return _own_programs[key] if code else _own_programs.pop(key)
+
+    def _get(self, recipe: Recipe, device: Any, inputs: Inputs, types: Any) -> Program:
+        kept, asked, origin = self._kept, recipe, None
+        if kept and kept.trusts_source:
             # What the program is made from, whatever its build.
             origin = f"{_built(recipe, Build.FULL)} {jax.tree.structure(inputs)} {types}"
-            if kept and kept.trusts_source and (program := self._load(kept, asked, device, origin)):
+            if program := self._load(kept, asked, device, origin):
                 return program
-            with _tracing, self.watcher.timing("trace"):
-                lowered, text = _lower(recipe, inputs)
-                if recipe.shape.one_kernel and not can_be_one_kernel(text):
-                    recipe = recipe._replace(shape=recipe.shape._replace(one_kernel=False))
-                    lowered, text = _lower(recipe, inputs)
-            if kept and not kept.trusts_source:
-                origin, program = text, self._load(kept, asked, device, text)
-            else:
-                program = None
-            if program is None:
-                options = _wanted_options(recipe, device.platform)
-                build = partial(with_known_options, lowered.compile, options)
-                with self.watcher.compiling():
-                    if kept and (kept.trusts_source or _says_all(text, len(types))):
-                        program = kept.store(_key(kept, asked, device, origin), build)
-                    else:
-                        program = build()
-        own = not all(map(is_built_in, (*inputs.policy, inputs.world)))
-        return partial(_run_alone, program) if own and "lapack_" in text else program
+        with _tracing, self.watcher.timing("trace"):
+            text = (lowered := trace(recipe, inputs).lower()).as_text()
+            if recipe.shape.one_kernel and not can_be_one_kernel(text):
+                recipe = recipe._replace(shape=recipe.shape._replace(one_kernel=False))
+                text = (lowered := trace(recipe, inputs).lower()).as_text()
+        return self._build(asked, recipe, device, lowered, origin or text, len(types))
+
+    def _build(
+        self, asked: Recipe, recipe: Recipe, device: Any, lowered: Any, origin: str, inputs: int
+    ) -> Program:
+        """`origin` is the program's text, unless the cache trusts the source."""
+        kept = self._kept
+        if kept and not kept.trusts_source and (found := self._load(kept, asked, device, origin)):
+            return found
+        options = _wanted_options(recipe, device.platform)
+        build = partial(with_known_options, lowered.compile, options)
+        with self.watcher.compiling():
+            if kept and (kept.trusts_source or _says_all(origin, inputs)):
+                return kept.store(_key(kept, asked, device, origin), build)
+            return build()
 
     def _load(self, kept: ProgramCache, recipe: Recipe, device: Any, origin: str) -> Program | None:
         """A better build serves too, so that an edit which shortens the work compiles nothing."""
@@ -111,7 +142,7 @@ def _key(kept: ProgramCache, recipe: Recipe, device: Any, origin: str) -> str:
     return kept.key(device, _wanted_options(recipe, device.platform), origin)
 
 
-def _lower(recipe: Recipe, inputs: Inputs) -> tuple[Any, str]:
+def trace(recipe: Recipe, inputs: Inputs) -> Any:
     """With plain leaves for arguments, a stored program names none of our classes or a user's."""
     leaves, structure = jax.tree.flatten(inputs)
 
@@ -120,8 +151,7 @@ def _lower(recipe: Recipe, inputs: Inputs) -> tuple[Any, str]:
 
     # Two programs that drop different arguments could otherwise have the same text.
     with blaming_users_code(*inputs.policy, inputs.world):
-        lowered = jax.jit(run_blocks, keep_unused=True).lower(*leaves)
-    return lowered, lowered.as_text()
+        return jax.jit(run_blocks, keep_unused=True).trace(*leaves)
 
 
 def _says_all(text: str, inputs: int) -> bool:

@@ -14,6 +14,7 @@ from jaxopinion.sweeps.computing.batches import Batch, Outcomes
 from jaxopinion.sweeps.computing.blocks import Shape, Shapes, device_memory
 from jaxopinion.sweeps.computing.compiler import Compiler
 from jaxopinion.sweeps.computing.instances import Drawer
+from jaxopinion.sweeps.computing.merging import merge_worlds
 from jaxopinion.sweeps.computing.sharing import kind_of_group
 from jaxopinion.sweeps.planning.chunks import Part
 from jaxopinion.sweeps.planning.plan import Group, Plan
@@ -41,13 +42,16 @@ class Engine:
         self.drawer.settle_layouts(plan.ensembles)
         self._watcher, self._compiler = compiler.watcher, compiler
         self._tabulator = Tabulator(plan.settings, plan.scale.width)
+        self._merged = merge_worlds(plan)
         self._shapes: dict[Any, Shapes] = {}
         self._requested: set[Any] = set()
 
     def _shapes_on(self, device: Any) -> Shapes:
         if device not in self._shapes:
             memory = device_memory(device, self._host_memory) / 2 / self.sharers
-            self._shapes[device] = Shapes(self.plan, device, memory, self._compiler.hasty)
+            self._shapes[device] = Shapes(
+                self.plan, self._merged, device, memory, self._compiler.hasty
+            )
         return self._shapes[device]
 
     def batch_seeds(self, part: Part, device: Any) -> int:
@@ -75,7 +79,9 @@ class Engine:
             for start in range(0, len(chosen), size):
                 seeds = np.array(chosen[start : start + size])
                 with timing("draw"):
-                    batch = Batch(plan, ensemble, self.drawer.draw(ensemble, seeds), device)
+                    batch = Batch(
+                        plan, ensemble, self.drawer.draw(ensemble, seeds), device, self._merged
+                    )
                 # Programs are compiled a few ahead of their use, so that every core has one.
                 ahead, outcomes = self._request_new(batch, work), []
                 list(islice(ahead, 2 * usable_cores()))
@@ -88,7 +94,7 @@ class Engine:
 
     def _request_new(self, batch: Batch, work: list[Work]) -> Iterator[Future[Any]]:
         for group, chosen, shape in work:
-            key = (kind_of_group(self.plan, group), shape, batch.device)
+            key = (kind_of_group(self.plan, self._merged, group), shape, batch.device)
             if key not in self._requested:
                 self._requested.add(key)
                 inputs = next(batch.calls(group, chosen, shape))

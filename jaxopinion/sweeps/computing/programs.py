@@ -9,13 +9,16 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.model.problem import Terms
-from jaxopinion.model.rules import Rules
+from jaxopinion.model.rules import Outcome, Rules
+from jaxopinion.model.settings import with_numbers
 from jaxopinion.simulation.by_name import Policy
-from jaxopinion.simulation.loop import Planner, make_planner, play
+from jaxopinion.simulation.loop import Planner, Reality, make_planner, set_up
+from jaxopinion.simulation.whole_run import play
 from jaxopinion.sweeps.computing.blocks import Shape
 from jaxopinion.sweeps.computing.instances import Agents
 from jaxopinion.sweeps.computing.one_kernel import as_one_kernel
-from jaxopinion.sweeps.storage.columns import CURVES, MEASURES, WORLD_MEASURES
+from jaxopinion.sweeps.storage.columns import CURVES
+from jaxopinion.worlds.any_of import with_own_numbers
 from jaxopinion.worlds.protocol import World
 
 # Arrays by the name of their field in a Run, with a block's columns last.
@@ -31,11 +34,8 @@ class Recipe(NamedTuple):
     dense: bool
     # Whether all seeds have one V, so that the columns of a block may differ in their agents.
     shares_mixing: bool
-    # Whether the sweep names worlds, and so has their measures.
-    has_worlds: bool
+    measures: tuple[str, ...]
     visits_ties: bool
-    # The hashes of its own classes, since one class may read a variable that changes.
-    code: tuple[str, ...]
 
 
 class Numbers(NamedTuple):
@@ -68,6 +68,10 @@ class Inputs(NamedTuple):
     distrust: Any
     prior: tuple[Any, Any]
     rules: Rules
+    round_budget: Any
+    outcome: Outcome
+    # The agents' places among their names. None if they stand in that order.
+    rank: Any
     # (n,): 0 for the agents that pad a graph. None without padding.
     present: Any
     # None if it is in the recipe.
@@ -82,32 +86,34 @@ def stepping(recipe: Recipe) -> Block:
     return Block(recipe.dense and not shared, not shared, True, shared)
 
 
-def _run(
+def set_up_run(
     recipe: Recipe, inputs: Inputs, block: Block, agents: Agents, numbers: Numbers
-) -> Measures:
+) -> tuple[Planner, Reality]:
     target, mixing, shape = numbers.target, block.mixing, recipe.shape
     if block.target is not None:
         target = block.target.reshape(-1, *[1] * numbers.budget.ndim)
     if shape.one_kernel:
         mixing = replace(mixing, in_panels=True)
-    mixing = replace(mixing, distrust=inputs.distrust)
-    terms = Terms(
-        target, numbers.budget, numbers.noise, numbers.max_rate, inputs.prior, inputs.rules
+    mixing = replace(mixing, distrust=inputs.distrust, rank=inputs.rank)
+    terms = Terms(target, numbers.budget, numbers.noise, numbers.max_rate, inputs.prior)
+    terms = terms._replace(
+        rules=inputs.rules, round_budget=inputs.round_budget, outcome=inputs.outcome
     )
     controller, estimator = inputs.policy
-    controller = controller._with_numbers(numbers.policy)
-    estimator = estimator._with_numbers(numbers.policy)
+    policy = with_numbers(controller, numbers.policy), with_numbers(estimator, numbers.policy)
     horizon = shape.horizon or inputs.horizon
 
     def make(shown: Any) -> Planner:
-        return make_planner(
-            shown, controller, estimator, terms, horizon, inputs.present, shape.room
-        )
+        return make_planner(shown, *policy, terms, horizon, agents.seed, inputs.present, shape.room)
 
-    world = inputs.world._with_numbers(numbers.world)
-    run = play(make, world, mixing, *agents, recipe.record)
-    names = ("status_code", *MEASURES, *CURVES, *(WORLD_MEASURES if recipe.has_worlds else ()))
-    kept = {name: getattr(run, name) for name in names}
+    return set_up(make, with_own_numbers(inputs.world, numbers.world), mixing, *agents)
+
+
+def _run(
+    recipe: Recipe, inputs: Inputs, block: Block, agents: Agents, numbers: Numbers
+) -> Measures:
+    run = play(*set_up_run(recipe, inputs, block, agents, numbers), recipe.record)
+    kept = {name: getattr(run, name) for name in ("status_code", *recipe.measures, *CURVES)}
     return {name: values for name, values in kept.items() if values is not None}
 
 
@@ -118,7 +124,8 @@ def _block(recipe: Recipe, inputs: Inputs, block: Block) -> Measures:
         only = partial(jax.tree.map, lambda leaf: leaf[..., 0])
         single = run(only(agents) if recipe.shares_mixing else agents, only(numbers))
         return jax.tree.map(lambda leaf: leaf[..., None], single)
-    if all(part.handles_blocks for part in (*inputs.policy, inputs.world)):
+    # Whole units are found for one run at a time.
+    if inputs.rules.unit is None and all(p.handles_blocks for p in (*inputs.policy, inputs.world)):
         return run(agents, numbers)
     return jax.vmap(run, (-1 if recipe.shares_mixing else None, -1), -1)(agents, numbers)
 

@@ -5,7 +5,10 @@ from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
+
 from jaxopinion.controllers.protocol import Controller
+from jaxopinion.sweeps.computing.merging import Merged, kind_but_for_world
 from jaxopinion.sweeps.planning.costs import BLOCK_OVERHEAD, ceil_power_of_two
 from jaxopinion.sweeps.planning.plan import Group, Plan
 
@@ -37,13 +40,12 @@ class Load(NamedTuple):
 Loads = dict[Group, Load]
 
 
-def kind_of_group(plan: Plan, group: Group) -> Hashable:
+def kind_of_group(plan: Plan, merged: Merged, group: Group) -> Hashable:
     """Groups of one kind differ only in the values of their inputs and in their horizon."""
-    ensemble = plan.ensembles[group.ensemble]
-    graph = (ensemble.size, ensemble.dense, ensemble.shares_mixing, ensemble.network.directed)
-    policy = (group.controller, group.estimator, *group.static.items(), *group.numbers)
-    world = (group.world, *group.world_static.items(), *group.world_numbers)
-    return (*graph, *policy, world, group.noisy, group.count)
+    world: Any = (group.world, *group.world_static.items(), *group.world_numbers)
+    if group in merged:
+        world = jax.tree.structure(merged[group])
+    return kind_but_for_world(plan, group), world, group.count
 
 
 def keeps_table(controller: Controller) -> bool:
@@ -51,10 +53,12 @@ def keeps_table(controller: Controller) -> bool:
     return controller.workload(2).arrays > controller.workload(1).arrays
 
 
-def share_programs(plan: Plan, memory: float, is_one_kernel: Callable[[Group], bool]) -> Loads:
+def share_programs(
+    plan: Plan, merged: Merged, memory: float, is_one_kernel: Callable[[Group], bool]
+) -> Loads:
     """`memory` is what one call may use."""
     loads: Loads = {}
-    for groups in _split(plan.groups, partial(kind_of_group, plan)).values():
+    for groups in _split(plan.groups, partial(kind_of_group, plan, merged)).values():
         loads |= _share(plan, groups, memory, is_one_kernel(groups[0]))
     return loads
 

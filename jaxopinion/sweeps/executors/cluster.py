@@ -10,10 +10,11 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from jaxopinion.errors import InputError, RunError
+from jaxopinion.sweeps.computing.own_traces import Traces
 from jaxopinion.sweeps.executors.local import Keep, keep_bundle, seeds_of
 from jaxopinion.sweeps.executors.worker import JOBS_FROM_HERE, Job
 from jaxopinion.sweeps.identity.installed import source_digest
-from jaxopinion.sweeps.identity.own_code import sources_of
+from jaxopinion.sweeps.identity.own_code import sources_of, users_modules
 from jaxopinion.sweeps.planning.chunks import Chunk, Part, bundles
 from jaxopinion.sweeps.planning.plan import Plan
 from jaxopinion.sweeps.storage.tables import Tabulator
@@ -71,19 +72,32 @@ def _task() -> Callable[..., Any]:
     return compute
 
 
-def _job(plan: Plan, parts: Sequence[Part], cached: bool, batch: int | None) -> Job:
+def _by_value(content: Any) -> bytes:
+    """With what a user's classes read as it is in this process, and not as an import would give."""
     import cloudpickle
 
+    already = cloudpickle.list_registry_pickle_by_value()
+    modules = [module for module in users_modules() if module.__name__ not in already]
+    with ExitStack() as stack, suppress(Exception):
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(content)
+    # Something in a module cannot be pickled. The worker imports it, and checks the result.
+    return cloudpickle.dumps(content)
+
+
+def _job(plan: Plan, parts: Sequence[Part], traces: Traces, cached: bool, batch: int | None) -> Job:
     # The client has the settings' columns, so they travel neither there nor back.
     bare = replace(plan, settings=plan.settings.select(["setting"]))
     try:
-        pickled = cloudpickle.dumps((bare, list(parts)))
+        pickled = _by_value((bare, list(parts)))
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"Cannot send {' or '.join(plan.classes)} to the workers ({error}). Move the class to "
             "a module of its own."
         ) from None
-    return Job(uuid.uuid4().hex, sources_of(plan.classes.values()), pickled, cached, batch)
+    return Job(uuid.uuid4().hex, sources_of(plan.classes.values()), pickled, traces, cached, batch)
 
 
 def run_on_cluster(
@@ -92,6 +106,7 @@ def run_on_cluster(
     parts: Sequence[Part],
     chunks: Sequence[Chunk],
     keep: Keep,
+    traces: Traces,
     cached: bool,
     batch: int | None,
     tell: Callable[[str], None],
@@ -106,7 +121,7 @@ def run_on_cluster(
             "The scheduler has no worker yet, so the work is queued. Unless the cluster scales up "
             "by itself, start one with `dask worker ADDRESS`."
         )
-    job, task = _job(plan, parts, cached, batch), _task()
+    job, task = _job(plan, parts, traces, cached, batch), _task()
     JOBS_FROM_HERE.add(job.name)
     payload = client.submit(bytes, pickle.dumps(job), key=f"plan-{job.name}")
     waiting = enumerate(bundles(chunks, [batch or 0] * len(parts)))

@@ -19,6 +19,7 @@ from jaxopinion.limits import memory_bytes
 from jaxopinion.sweeps.cache import cache_folder
 from jaxopinion.sweeps.computing.compiler import Compiler
 from jaxopinion.sweeps.computing.engine import Engine
+from jaxopinion.sweeps.computing.own_traces import Traces, changed_among, own_traces
 from jaxopinion.sweeps.computing.program_cache import program_cache
 from jaxopinion.sweeps.executors.local import blas, bytes_per_thread
 from jaxopinion.sweeps.identity.own_code import Sources
@@ -35,6 +36,8 @@ class Job(NamedTuple):
     sources: Sources
     # The plan and its parts. It can be unpickled only once the sources are in place.
     pickled: bytes
+    # What the user's classes compute on the client.
+    traces: Traces
     cached: bool
     batch: int | None
 
@@ -105,5 +108,12 @@ def _start(job: Job) -> tuple[Engine, threading.Semaphore]:
     threads = max(min(worker.state.nthreads, int(memory / 2 / needed)), 1)
     cache = program_cache(cache_folder() if job.cached else None, by_source=False)
     blas().limit(limits=1)
-    engine = Engine(plan, parts, threads, Compiler(Watcher(), cache), job.batch, memory)
+    compiler = Compiler(Watcher(), cache)
+    if changed := changed_among(job.traces, own_traces(plan, compiler)):
+        raise InputError(
+            f"On the worker {worker.address}, {changed[0]} computes something else than here: it "
+            "reads a file or a variable that differs there. Make them alike, or read it once at "
+            "the top of your module, so that the value travels with the class."
+        )
+    engine = Engine(plan, parts, threads, compiler, job.batch, memory)
     return engine, threading.Semaphore(threads)

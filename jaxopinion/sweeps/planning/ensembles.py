@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -60,6 +61,12 @@ class Ensemble:
     def size(self) -> int:
         return self.padded or self.network.size
 
+    @cached_property
+    def rank(self) -> np.ndarray | None:
+        """The agents' places among their names, or None if they stand in that order."""
+        rank = np.append(self.network.rank, np.arange(self.network.size, self.size))
+        return None if np.all(np.diff(rank) > 0) else rank
+
     @property
     def shares_mixing(self) -> bool:
         """Whether all seeds have one V, so that they can be columns of one product."""
@@ -114,7 +121,7 @@ def read_ensembles(
                 )
                 check_limit("settings", len(ensembles), spec.source)
         files += axis("file", written.file) if written.file else []
-    hashes |= {name: _hash(spec.folder / name) for name in files}
+    hashes |= {name: file_hash(spec.folder / name) for name in files}
     return ensembles, hashes, list(dict.fromkeys(notes))
 
 
@@ -128,9 +135,12 @@ def _unused_attributes(network: Network, drawn: list[str]) -> list[Doubt]:
     return doubts
 
 
-def _hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def file_hash(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
 
 def _graph_hash(network: Network, before: str) -> str:

@@ -29,9 +29,11 @@ from jaxopinion.simulation.by_name import (
     settings_of,
 )
 from jaxopinion.simulation.footprint import cure_for
-from jaxopinion.sweeps.identity.own_code import file_hashes, fingerprint
+from jaxopinion.simulation.request import warn_if_unsuited
+from jaxopinion.sweeps.planning.aim_axes import aim_axes, points_of
 from jaxopinion.sweeps.planning.ensembles import (
     Ensemble,
+    file_hash,
     pad_to_classes,
     read_ensembles,
     table_as_written,
@@ -40,7 +42,7 @@ from jaxopinion.sweeps.planning.plan import TERMS, Group, Plan
 from jaxopinion.sweeps.planning.spec import Spec, axis, misplaced
 from jaxopinion.sweeps.planning.trait_axes import as_written
 from jaxopinion.sweeps.planning.world_axes import WorldAxes, read_worlds
-from jaxopinion.sweeps.storage.columns import CURVES, FIXED_COLUMNS, WORLD_COLUMNS
+from jaxopinion.sweeps.storage.columns import AIM_MEASURES, CURVES, FIXED_COLUMNS, WORLD_COLUMNS
 from jaxopinion.sweeps.storage.tables import settings_table
 
 
@@ -70,13 +72,13 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
     if top.tolerance is not None:
         with located(spec.place("tolerance")):
             check_tolerance(top.tolerance)
-    terms = _term_axes(spec, scale)
+    terms, aims = _term_axes(spec, scale), aim_axes(spec, scale)
     policies = [policy for index in range(len(spec.policies)) for policy in _policies(spec, index)]
     each = math.prod(map(len, terms.values())) * sum(
         math.prod(map(len, p.axes.values())) for p in policies
     )
     worlds = read_worlds(spec)
-    each *= sum(world.count for world in worlds) or 1
+    each *= (sum(world.count for world in worlds) or 1) * math.prod(map(len, aims.values()))
     check_limit("settings", each, spec.source)
     distrusting = [world.cls.has_distrust for world in worlds]
     ensembles, inputs, notes = read_ensembles(spec, scale, cache, any(distrusting))
@@ -105,17 +107,24 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
     for index, ensemble in enumerate(ensembles):
         for policy, horizon, static, numbers in _grid(policies, _terms_on(ensemble, terms, scale)):
             plain = Group(index, 0, policy.controller, policy.estimator, horizon, static, numbers)
-            for group, columns in _in_worlds(plain, worlds, scale) if worlds else [(plain, {})]:
+            placed = _in_worlds(plain, worlds, scale) if worlds else [(plain, {})]
+            for (group, columns), aim in product(placed, points_of(aims)):
                 first = groups[-1].first + groups[-1].count if groups else 0
-                groups.append(replace(group, first=first))
+                groups.append(replace(group, first=first, aims=aim))
                 own = _columns(group, policy, ensemble, "budget_per_agent" in terms)
                 if columns and (shared := own.keys() & {*columns, *WORLD_COLUMNS}):
                     raise InputError(
                         f"'{min(shared)}' is a setting of {policy.label} or the network, and a "
                         "column of the worlds too. Rename your own."
                     )
-                described.append(own | columns)
-    resolved: dict[str, Any] = top.model_dump(exclude={"title", "description", "seeds"}) | terms
+                if aim and (shared := (own | columns).keys() & {*aim, *AIM_MEASURES}):
+                    raise InputError(
+                        f"'{min(shared)}' is a column of this sweep, and a setting of one of your "
+                        "classes too. Rename your own."
+                    )
+                described.append(own | columns | aim)
+    resolved: dict[str, Any] = top.model_dump(exclude={"title", "description", "seeds"})
+    resolved |= terms | aims
     # Defaults are left out, so that a key added in a later release changes no stored spec.
     resolved |= {
         "network": [table_as_written(table) for table in spec.networks],
@@ -129,10 +138,9 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
     # Rows that were computed with these columns ignored must not be resumed.
     if ruled := [rule for rule in RULES if getattr(ensembles[0].rules, rule) is not None]:
         resolved["agents"]["honoured"] = ruled
-    code = {name: fingerprint(cls) for name, cls in spec.classes.items()}
-    for name, cls in spec.classes.items():
-        # Files hash alike under every Python, but a class that was handed over may have none.
-        inputs |= file_hashes(cls) if ":" in name else {f"the class {name}": code[name]}
+    for policy in policies:
+        files = (key for key in policy.axes if policy.fields[key].metadata.get("file"))
+        inputs |= {n: file_hash(spec.folder / n) for key in files for n in policy.axes[key] if n}
     seeds = range(top.first_seed, top.first_seed + top.seeds)
     plan = Plan(
         ensembles,
@@ -145,12 +153,13 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
         top.record,
         top.tolerance,
         spec.classes,
-        code,
+        spec.folder,
         resolved,
         inputs,
         notes,
     )
     _check_fits(spec, plan)
+    _check_suited(plan)
     for group in groups:
         if (refusal := ensembles[group.ensemble].refusal) and plan.needs_v(group):
             raise InputError(refusal)
@@ -242,7 +251,7 @@ def _policies(spec: Spec, index: int) -> Iterator[_PolicyAxes]:
         name = f"{controller} + {estimator}"
         name = name if label is None else f"{label}: {name}" if len(pairs) > 1 else str(label)
         built_in = controller in BUILT_IN["controller"] and estimator in BUILT_IN["estimator"]
-        padding = built_in and not (first.plays_alone or second.plays_alone)
+        padding = built_in and first.handles_blocks and second.handles_blocks
         knows = estimator == "known" and controller != "none"
         knows &= "estimator" not in spec.policies[index]
         yield _PolicyAxes(name, controller, estimator, axes, fields, padding, knows)
@@ -333,6 +342,12 @@ def _check_agents(
                     check_prior_covers(prior or ensemble.prior, truth.support)
                 else:
                     check_prior_covers(prior or ensemble.prior, truth, ensemble.network.agents)
+
+
+def _check_suited(plan: Plan) -> None:
+    for group in (group for group in plan.groups if group.controller == "trained"):
+        size = plan.ensembles[group.ensemble].size
+        warn_if_unsuited(plan.policy(group)[0], size, group.horizon, plan.terms(group))
 
 
 def _check_fits(spec: Spec, plan: Plan) -> None:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import MISSING, fields
+from dataclasses import MISSING
 from itertools import count, product
 from typing import Any
 
@@ -12,7 +12,7 @@ from jaxopinion.controllers.protocol import Controller
 from jaxopinion.estimators.protocol import Estimator
 from jaxopinion.model.settings import Settings
 from jaxopinion.model.traits import has_names
-from jaxopinion.simulation.by_name import BUILT_IN, WORLDS, built_in_name
+from jaxopinion.simulation.by_name import BUILT_IN, WORLDS, built_in_name, settings_of
 
 # A user's own classes, by the name that stands for each in the rows.
 Classes = dict[str, type]
@@ -116,7 +116,7 @@ def _named(table: Any, roles: tuple[str, ...], classes: Classes) -> list[Any]:
 
 
 def _changed(part: Any) -> dict[str, Any]:
-    settings = fields(part) if isinstance(part, Settings) else ()
+    settings = settings_of(type(part)).values() if isinstance(part, Settings) else ()
     values = ((setting, _plain(getattr(part, setting.name))) for setting in settings)
     return {s.name: value for s, value in values if s.default is MISSING or value != s.default}
 

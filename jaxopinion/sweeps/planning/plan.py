@@ -2,12 +2,15 @@
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from jaxopinion.controllers.protocol import Controller
+from jaxopinion.model.problem import Terms, read_outcome
+from jaxopinion.model.rules import Outcome, Rules, lean_rules, stakes_of
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.settings import Settings, is_built_in
 from jaxopinion.simulation.by_name import (
@@ -19,7 +22,7 @@ from jaxopinion.simulation.footprint import run_bytes, tie_bytes
 from jaxopinion.simulation.needs import needs_v
 from jaxopinion.sweeps.planning.costs import run_seconds
 from jaxopinion.sweeps.planning.ensembles import Ensemble
-from jaxopinion.worlds.protocol import World
+from jaxopinion.worlds.protocol import World, lean
 
 TERMS = ("budget", "noise", "max_rate", "target")
 
@@ -40,6 +43,8 @@ class Group:
     world: str | None = None
     world_static: dict[str, Any] = field(default_factory=dict)
     world_numbers: dict[str, np.ndarray] = field(default_factory=dict)
+    # One value for each of AIMS that the sweep names.
+    aims: dict[str, Any] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
@@ -63,9 +68,9 @@ class Plan:
     precision: str
     record: str
     tolerance: float | None
-    # Users' own classes by name, and a hash of each as it is in memory.
+    # Users' own classes by name, and where the files that settings name are.
     classes: dict[str, type]
-    code: dict[str, str]
+    folder: Path
     # The spec with its axes written out, and the hashes of its input files.
     resolved: dict[str, Any]
     inputs: dict[str, str]
@@ -84,7 +89,7 @@ class Plan:
         if key not in self._built:
             names = (group.controller, group.estimator)
             controller, estimator = (self.classes.get(name, name) for name in names)
-            self._built[key] = build_policy(controller, estimator, given)
+            self._built[key] = build_policy(controller, estimator, given, self.folder)
         return self._built[key]
 
     def world(self, group: Group) -> World:
@@ -94,8 +99,29 @@ class Plan:
         if key not in self._built:
             name = group.world or "settled"
             world = build_world(self.classes.get(name, name), given, scale=self.scale)
-            self._built[key] = world._lean()
+            self._built[key] = lean(world)
         return self._built[key]
+
+    def rules(self, group: Group) -> Rules:
+        ensemble, aims = self.ensembles[group.ensemble], group.aims
+        rules = lean_rules(*ensemble.rules[:2], aims.get("whole_units", False))
+        here = np.ones(ensemble.network.size)
+        return rules._replace(stakes=stakes_of(aims.get("goal", "exact"), here))
+
+    def outcome(self, group: Group) -> Outcome:
+        return read_outcome(
+            group.aims.get("outcome", "max"), group.aims.get("threshold"), self.scale
+        )
+
+    def terms(self, group: Group) -> Terms:
+        """With an array over the group's settings for each number."""
+        numbers, ensemble = group.numbers, self.ensembles[group.ensemble]
+        own = np.isnan(numbers["target"][0])
+        target = np.zeros((ensemble.size, 1)) if own else self.scale.to_unit(numbers["target"])
+        noise = numbers["noise"] / self.scale.width if group.noisy else None
+        given = (numbers["budget"], noise, numbers["max_rate"], self.prior or ensemble.prior)
+        aims = (self.rules(group), group.aims.get("round_budget"), self.outcome(group))
+        return Terms(target, *given, *aims)
 
     def actors(self, group: Group) -> tuple[Settings, ...]:
         return (*self.policy(group), self.world(group))
@@ -118,7 +144,9 @@ class Plan:
         return slowness * run_seconds(ensemble, controller, rounds or group.horizon)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_built": {}}
+        # Policies travel as built, with the files that they have read.
+        kept = {key: part for key, part in self._built.items() if key[0] != "needs V"}
+        return self.__dict__ | {"_built": kept}
 
     def is_built_in(self, group: Group) -> bool:
         return all(map(is_built_in, self.actors(group)))

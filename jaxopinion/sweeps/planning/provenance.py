@@ -15,6 +15,7 @@ from jaxopinion.sweeps.planning.chunks import Part
 from jaxopinion.sweeps.planning.plan import Plan
 from jaxopinion.sweeps.planning.spec import Spec
 from jaxopinion.sweeps.storage.manifest import FORMAT_VERSION, Manifest
+from jaxopinion.sweeps.storage.revisions import revision_of
 from jaxopinion.version import versions
 
 
@@ -62,5 +63,9 @@ def make_manifest(
         "notes": [note for note in plan.notes if not isinstance(note, Doubt)],
         "warnings": doubts_among(plan.notes),
         "instances": _instances_hash(plan),
+        "revision": revision_of(
+            (name for group in plan.groups for name in (group.controller, group.estimator)),
+            versions()["jax"],
+        ),
         "parts": [list(part) for part in parts],
     }

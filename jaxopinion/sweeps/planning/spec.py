@@ -86,6 +86,11 @@ class TopTable(_Table):
     budget_per_agent: Any = None
     noise: Any = 0.0
     max_rate: Any = 0.9
+    outcome: Any = None
+    threshold: Any = None
+    goal: Any = None
+    whole_units: Any = None
+    round_budget: Any = None
     prior: Pair | None = None
     scale: Pair | None = None
     precision: Literal["float64", "float32"] = "float64"

@@ -1,5 +1,8 @@
 """The columns of a results table."""
 
+from collections.abc import Mapping
+from typing import Any
+
 # Each measure, with the power of the opinion scale's width that gives its unit.
 MEASURES = {
     "final_error": 1,
@@ -15,6 +18,10 @@ MEASURES = {
 # Only a sweep that names a world has these, so that other sweeps keep the columns that they had.
 WORLD_MEASURES = {"clusters": 0}
 WORLD_COLUMNS = ("world", *WORLD_MEASURES)
+# The same for a sweep that names one of the aims. The share needs a threshold.
+AIMS = ("outcome", "threshold", "goal", "whole_units", "round_budget")
+AIM_MEASURES = {"final_mean_error": 1, "final_share": 0}
+OPTIONAL_MEASURES = WORLD_MEASURES | AIM_MEASURES
 COUNTS = ("saturated", "clusters")
 CURVES = {"error_curve": 1, "cost_curve": 0, "estimate_error_curve": 0}
 POLICY_NAMES = ("policy", "controller", "estimator")
@@ -24,3 +31,13 @@ FIXED_COLUMNS = {
     "seed", "setting", "status", "label",
     *POLICY_NAMES, *TERM_COLUMNS, *NETWORK_COLUMNS, *MEASURES, *CURVES,
 }  # fmt: skip
+
+
+def measures_of(spec: Mapping[str, Any]) -> tuple[str, ...]:
+    """Those in the rows of a sweep, by its resolved spec."""
+    wanted = {
+        "clusters": spec.get("world"),
+        "final_mean_error": any(spec.get(key) for key in AIMS),
+        "final_share": spec.get("threshold"),
+    }
+    return (*MEASURES, *(name for name in OPTIONAL_MEASURES if wanted[name]))

@@ -34,6 +34,11 @@ class Manifest(TypedDict):
     # inputs were understood to mean.
     warnings: NotRequired[list[str]]
     instances: NotRequired[str]
+    # So are these: hashes of what a user's classes compute; the revision of the methods that may
+    # improve; and the rows that earlier revisions computed.
+    traces: NotRequired[dict[str, str]]
+    revision: NotRequired[dict[str, Any]]
+    earlier_revisions: NotRequired[list[dict[str, Any]]]
     # Each part's first setting, the setting after its last, and the seeds in a first chunk.
     parts: list[list[int]]
 

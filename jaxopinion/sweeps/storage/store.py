@@ -3,9 +3,10 @@
 import json
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -16,13 +17,15 @@ from jaxopinion.sweeps.storage.chunk_files import chunk_files, file_name, sift
 from jaxopinion.sweeps.storage.columns import CURVES, MEASURES
 from jaxopinion.sweeps.storage.manifest import Manifest, check_continues, read_manifest
 from jaxopinion.sweeps.storage.ranges import uncovered
+from jaxopinion.sweeps.storage.revisions import earlier_rows
 from jaxopinion.sweeps.storage.tables import rows_of_seeds
 
 _RESUME = "Finished chunks are kept: mend that, and run the same command again to go on."
 
 
 def _encode(table: pa.Table) -> bytes:
-    repeated = [name for name in table.column_names if name not in MEASURES and name not in CURVES]
+    varied = {*MEASURES, *CURVES, "final_mean_error"}
+    repeated = [name for name in table.column_names if name not in varied]
     # Errors and spreads differ in every digit, so compressing them only costs time.
     packed = [*repeated, "cost", "saturated", "coverage", *(f"{c}.list.element" for c in CURVES)]
     sink = pa.BufferOutputStream()
@@ -62,6 +65,9 @@ class Store:
                 manifest = manifest.copy()
                 manifest["parts"], manifest["device"] = stored["parts"], stored["device"]
                 manifest["versions"] = stored["versions"]
+                if manifest.get("revision"):
+                    done = _by_part(sift(self.folder)[0])
+                    manifest["earlier_revisions"] = earlier_rows(stored, manifest["revision"], done)
             if manifest != stored:
                 text = json.dumps(manifest, indent=1, allow_nan=False) + "\n"
                 write_whole(self.folder / "manifest.json", text.encode())
@@ -82,12 +88,9 @@ class Store:
         """The seeds done in each part. Files that are not whole chunks move to damaged/."""
         # Reading every chunk is slow, so it is done before other writers are locked out.
         checked = set(sift(self.folder)[0])
-        done: dict[int, list[range]] = {}
         with writing_to(self.folder, _RESUME), self._exclusive():
-            runs, good = self.folder / "runs", set()
-            for chunk in sift(self.folder, checked)[0]:
-                done.setdefault(chunk.part, []).append(chunk.seeds)
-                good.add(chunk.path.name)
+            runs, whole = self.folder / "runs", sift(self.folder, checked)[0]
+            done, good = _by_part(whole), {chunk.path.name for chunk in whole}
             # Writers hold the lock, so a temporary file seen now was left by one that died.
             for leftover in runs.glob(".*.tmp"):
                 leftover.unlink(missing_ok=True)
@@ -105,6 +108,13 @@ class Store:
                 if gap != seeds:
                     content = _encode(rows_of_seeds(table, gap))
                 write_whole(self.folder / "runs" / file_name(part, gap, content), content)
+
+
+def _by_part(chunks: Iterable[Any]) -> dict[int, list[range]]:
+    done: dict[int, list[range]] = {}
+    for chunk in chunks:
+        done.setdefault(chunk.part, []).append(chunk.seeds)
+    return done
 
 
 def read_settings(folder: Path) -> pa.Table | None:

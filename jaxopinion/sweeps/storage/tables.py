@@ -18,9 +18,9 @@ from jaxopinion.sweeps.storage.columns import (
     CURVES,
     MEASURES,
     NETWORK_COLUMNS,
+    OPTIONAL_MEASURES,
     POLICY_NAMES,
     TERM_COLUMNS,
-    WORLD_MEASURES,
 )
 
 
@@ -133,7 +133,9 @@ class Tabulator:
         described = self._described(first, counts, len(seeds))
         columns = {"seed": _array(_join([np.repeat(seeds.astype(np.int64), c) for c in counts]))}
         columns |= dict(zip(described.column_names, described.columns))
-        measures = MEASURES | {name: k for name, k in WORLD_MEASURES.items() if name in groups[0]}
+        measures = MEASURES | {
+            name: k for name, k in OPTIONAL_MEASURES.items() if name in groups[0]
+        }
         for name, power in measures.items():
             if not any(name in group for group in groups):
                 columns[name] = pa.nulls(len(missing), pa.float64())

@@ -1,19 +1,20 @@
-"""A planner's model of a round, wide enough to stand for worlds that it was not told of.
-
-    y = x + push∘(d − x),   y += fade·(x(0) − y),   x′ = y + openness∘(heard − y)
+"""A planner's model of talk, wide enough to stand for worlds that it was not told of.
 
 What is heard is a blend of the neighbours once talk has settled, the neighbours after one exchange,
 and the whole crowd. Per-agent arrays are deviations with a column for each guess at the truth.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model.problem import Problem
+from jaxopinion.model.steps import Habits
 from jaxopinion.numerics.arrays import divide, product
 
 # A confidence that no gap between two opinions reaches.
@@ -24,26 +25,27 @@ _BLUR = 0.06
 EdgePass = Callable[[Mixing, Array], Array]
 
 
-class Habits(NamedTuple):
-    """What all agents share. Each is a number for each column."""
-
-    # 1 if talk settles between rounds, and 0 if it stops after one exchange.
-    settling: Array
-    # The share of what is heard that comes over ties which the planner's graph lacks.
-    strangers: Array
-    fade: Array
-    fatigue: Array
-    confidence: Array
-
-
-PAPERS_HABITS = (1.0, 0.0, 0.0, 0.0, BOUNDLESS)
-_LEGAL = ((0, 1), (0, 1), (0, 0.9), (0, 10), (_BLUR, BOUNDLESS))
+# The habits that a planner estimates, each with its value in the paper's world and its range. A
+# table of habits has a row for each, in this order.
+TRACKED = {
+    "settling": (1.0, 0, 1),
+    "strangers": (0.0, 0, 1),
+    "confidence": (BOUNDLESS, _BLUR, BOUNDLESS),
+    "fade": (0.0, 0, 0.9),
+    "fatigue": (0.0, 0, 10),
+    "satiation": (0.0, 0, 30),
+}
+PAPERS_HABITS = tuple(each[0] for each in TRACKED.values())
 
 
-def legal_habits(table: Array, margin: float = 0.0) -> Array:
-    """A row for each habit, brought within its range."""
-    low, high = jnp.array(_LEGAL, table.dtype).T[:, :, None]
-    return jnp.clip(table, low - margin, high + margin)
+def habits_in(table: Any) -> Habits:
+    return Habits(**dict(zip(TRACKED, table)))
+
+
+def legal_habits(table: Any, margin: float = 0.0) -> Any:
+    """Each brought within its range."""
+    low, high = np.array(list(TRACKED.values()), table.dtype).T[1:, :, None]
+    return table.clip(low - margin, high + margin)
 
 
 def most_openness(mixing: Mixing) -> Array:
@@ -59,18 +61,15 @@ def audible(gap: Array, confidence: Array) -> Array:
 
 
 class Voices(NamedTuple):
-    """How far each agent is from what it would hear."""
+    """What each agent would hear, or how far it is from that."""
 
     # From its neighbours: once talk has settled, and at once.
     settled: Array
     direct: Array
     crowd: Array
 
-    def known(self, habits: Habits) -> Array:
-        return self.direct + habits.settling * (self.settled - self.direct)
-
     def blend(self, habits: Habits) -> Array:
-        known = self.known(habits)
+        known = self.direct + habits.settling * (self.settled - self.direct)
         return known + habits.strangers * (self.crowd - known)
 
 
@@ -118,7 +117,7 @@ class Talk(NamedTuple):
         direct = (first + own * opinion) / (degree + own)
         return settled + attention * (total - degree * settled), direct
 
-    def from_near(self, opinion: Array, confidence: Array) -> Array:
+    def from_near(self, opinion: Array, confidence: Any) -> Array:
         """The direct voice under bounded confidence."""
 
         def heard(own: Array, other: Array, weight: Array) -> tuple[Array, Array]:
@@ -139,14 +138,13 @@ class Talk(NamedTuple):
         assert self.matrices is not None
         size, mixing = self.mixing.size, self.mixing
         opinion = self.opinions(pushed).T
-        settling, strangers, _, _, confidence = (habit[:, None, None] for habit in habits)
+        habits = jax.tree.map(lambda habit: habit[:, None, None], habits)
         identity = jnp.eye(size, dtype=opinion.dtype)
         ties = self.matrices[size:] * (1 - identity) * (mixing.degree + mixing.own_weight)[:, None]
-        ties = ties * audible(opinion[:, None] - opinion[:, :, None], confidence)
+        ties = ties * audible(opinion[:, None] - opinion[:, :, None], habits.confidence)
         ties = ties / self._attended(ties.sum(axis=2).T).T[:, :, None]
         direct = ties + identity * (1 - ties.sum(axis=2, keepdims=True))
-        known = direct + settling * (self.matrices[:size] - direct)
-        return known + strangers * (1 / size - known)
+        return Voices(self.matrices[:size], direct, jnp.full_like(identity, 1 / size)).blend(habits)
 
 
 def talk_of(problem: Problem, matrices: Array | None = None, sweeps: int | None = None) -> Talk:

@@ -1,0 +1,138 @@
+"""Advice that starts from what a fit found."""
+
+import os
+from dataclasses import dataclass, replace
+from pkgutil import resolve_name
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import gammaincinv, ndtr
+
+from jaxopinion.errors import InputError, some_of
+from jaxopinion.estimators.filtering.hypotheses import Bank
+from jaxopinion.estimators.kalman import Kalman, KalmanState
+from jaxopinion.estimators.protocol import Estimator
+from jaxopinion.fitting.learned import Learned
+from jaxopinion.fitting.log import Log
+from jaxopinion.graphs.names import locate
+from jaxopinion.mixing.protocol import Mixing
+from jaxopinion.model import steps
+from jaxopinion.model.problem import Problem
+from jaxopinion.model.talk import TRACKED
+from jaxopinion.numerics.compiling import lightly
+
+# A fit gives one value of each habit. It may be off by about this much.
+_HABIT_DOUBTS = {"fade": 0.02, "fatigue": 0.15, "satiation": 0.2}
+_ROWS = np.array([list(TRACKED).index(name) for name in _HABIT_DOUBTS])
+
+
+@dataclass(frozen=True)
+class FromFit(Kalman):
+    """Holds h and the habits at the fit's through its `rounds`, so that none counts twice.
+
+    From those rounds the filters learn only the opinions and the kind of talk.
+    """
+
+    mean: Any = None
+    # Each agent's own variance, and the one that all share.
+    own: Any = None
+    shared: Any = None
+    habits: Any = None
+    shock: Any = None
+    rounds: Any = None
+
+    def hypotheses(self, size: int) -> Bank:
+        bank = super().hypotheses(size)
+        return tuple(each._replace(shock=(each.shock**2 + self.shock**2) ** 0.5) for each in bank)
+
+    def survey(
+        self, state: KalmanState, reported: Array, answered: Array | None, problem: Problem
+    ) -> KalmanState:
+        state = super().survey(state, reported, answered, problem)
+        mean, variance = state.mean, state.covariance.variance()
+        ones, doubts = jnp.ones_like(mean.deviation), np.array([*_HABIT_DOUBTS.values()])
+        mean = mean._replace(
+            susceptibility=self.mean[:, None] * ones,
+            habits=mean.habits.at[_ROWS].set(self.habits[:, None]),
+        )
+        variance = variance._replace(
+            susceptibility=self.own[:, None] * ones,
+            habits=variance.habits.at[_ROWS].set(doubts[:, None] ** 2),
+        )
+        covariance = state.covariance.first(variance, self.shared * ones[0])
+        held = state._replace(mean=mean, covariance=covariance)
+        return jax.tree.map(lambda *x: jnp.where(state.round <= self.rounds, *x), held, state)
+
+
+def matched(fit: Any, log: Log, notes: list[str]) -> Learned:
+    """For the people and the rounds of this log. Newcomers are like the population."""
+    if isinstance(fit, str | os.PathLike):
+        fit = resolve_name("jaxopinion.io.learned_file:read_learned")(fit)
+    learned = getattr(fit, "learned", fit)
+    if not isinstance(learned, Learned):
+        raise InputError(
+            "fit takes the result of jaxopinion.fit(log, ..., pool=True), or the folder that "
+            "`jaxopinion fit LOG --pool --out DIR` wrote."
+        )
+    found = locate(log.agents, learned.agents)
+    place = np.array([found.get(name, -1) for name in log.agents])
+
+    def of_log(values: np.ndarray, otherwise: float) -> np.ndarray:
+        return np.where((place < 0) | np.isnan(values[place]), otherwise, values[place])
+
+    if newcomers := [name for name in log.agents if name not in found]:
+        notes.append(f"Not in the fit, so taken to be like its population: {some_of(newcomers)}.")
+    if np.isnan(learned.population_mean):
+        notes.append("The fit says nothing of susceptibility, so that starts from the prior.")
+    elif learned.population_mean < 2 * learned.population_mean_error:
+        notes.append("The fit found no clear effect of effort, so more of it may do nothing.")
+    rounds = learned.first_round + learned.rounds - log.first_round
+    return replace(
+        learned,
+        agents=log.agents,
+        susceptibility=of_log(learned.susceptibility, learned.population_mean),
+        susceptibility_deviation=of_log(
+            learned.susceptibility_deviation, learned.population_deviation
+        ),
+        openness=of_log(learned.openness, learned.openness.mean()),
+        rounds=max(rounds, 0) if found else 0,
+    )
+
+
+def prior_of(learned: Learned) -> tuple[float, float] | None:
+    """Wide enough for everyone."""
+    top = (np.maximum(learned.susceptibility, 0) + 3 * learned.susceptibility_deviation).max()
+    return (float(top) / 1000, float(top)) if top > 0 else None
+
+
+def filter_from(learned: Learned, prior: Any, estimator: Estimator) -> FromFit:
+    low, high = prior
+    mean = np.nan_to_num(learned.susceptibility, nan=(low + high) / 2)
+    variance = np.nan_to_num(learned.susceptibility_deviation**2, nan=(high - low) ** 2 / 12)
+    shared = np.nan_to_num(learned.population_mean_error**2)
+    habits = np.array([getattr(learned.habits, name) or 0.0 for name in _HABIT_DOUBTS])
+    own, joint = np.maximum(variance - shared, variance / 4), getattr(estimator, "joint_up_to", 64)
+    return FromFit(joint, mean, own, shared, habits, learned.shock, learned.rounds)
+
+
+def with_openness(mixing: Mixing, learned: Learned, round: int) -> Mixing:
+    """The fit's openness in this round, where it has one."""
+    left = steps.left_open(learned.habits, round)
+    openness = learned.openness * (1 if left is None else left)
+    openness = np.where(np.isnan(openness), mixing.openness, openness)
+    return mixing if np.allclose(openness, mixing.openness, 0, 1e-9) else _at(mixing, openness)
+
+
+@lightly
+def _at(mixing: Mixing, openness: Array) -> Mixing:
+    return mixing.thinned(lambda *_: jnp.array(True), openness, openness)
+
+
+def skewed(mean: np.ndarray, doubt: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    """The same quantile of h in a gamma law, or in the normal one where its sign is in doubt."""
+    shape = np.clip(mean / doubt, 0.5, 1e3) ** 2
+    gamma = mean / shape * gammaincinv(shape, ndtr(normal))
+    return np.where(mean > doubt / 2, gamma, mean + doubt * normal)

@@ -1,0 +1,261 @@
+"""The next round's effort for a live campaign. All state is rebuilt from the log."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxopinion.advising import fitted
+from jaxopinion.advising.advice import Advice
+from jaxopinion.advising.attendance import who_joined, who_left
+from jaxopinion.advising.prospects import Beliefs, Spread, look_ahead
+from jaxopinion.advising.residuals import noise_in
+from jaxopinion.controllers.protocol import Controller
+from jaxopinion.errors import Doubt, InputError, count_of, some_of, warn_of_doubts
+from jaxopinion.estimators.fixed import Known
+from jaxopinion.estimators.kalman import Kalman
+from jaxopinion.estimators.protocol import Estimator
+from jaxopinion.fitting.holdout import held_out
+from jaxopinion.fitting.log import Log
+from jaxopinion.graphs.names import locate
+from jaxopinion.model.problem import DEFAULT_HORIZON, DEFAULT_MAX_RATE, check_number
+from jaxopinion.model.rules import UNLIMITED, read_rules
+from jaxopinion.model.scale import UNIT, Scale
+from jaxopinion.model.settings import blaming_arrays
+from jaxopinion.model.society import Society
+from jaxopinion.numerics.compiling import lightly
+from jaxopinion.simulation.loop import make_planner
+from jaxopinion.simulation.request import check_request, warn_if_unsuited, with_aims, world_for
+from jaxopinion.theory.floor import reachable_floor
+from jaxopinion.worlds.protocol import World
+
+_MOST_DRAWS = 100_000
+_planner = lightly(make_planner, static_argnames="horizon")
+_floor = lightly(reachable_floor)
+
+
+def advise(
+    log: Log,
+    society: Society,
+    controller: Controller | None = None,
+    estimator: Estimator | None = None,
+    *,
+    target: Any = 1.0,
+    horizon: int = DEFAULT_HORIZON,
+    budget: float | None = None,
+    noise: float | None = None,
+    max_rate: float = DEFAULT_MAX_RATE,
+    prior: tuple[float, float] | None = None,
+    price: Any = None,
+    max_effort: Any = None,
+    goal: str = "exact",
+    whole_units: bool = False,
+    left: Iterable[Any] = (),
+    left_after: int | None = None,
+    world: World | str | None = None,
+    draws: int | None = None,
+    scale: Scale = UNIT,
+    outcome: str = "max",
+    threshold: float | None = None,
+    round_budget: float | None = None,
+    fit: Any = None,
+    holdout: float = 0.0,
+    openness_round: int = 0,
+    progress: Callable[[str], None] = lambda _: None,
+) -> Advice:
+    """Replay the log through the policy, and return its next move.
+
+    The society gives the network and openness, and is matched to the log by name. Its opinions are
+    not used, and its susceptibilities only by `Known`. Without `noise`, the residuals give it.
+
+    The keywords that `simulate` has mean the same here. Those named in `left` have left, as have
+    those who missed the last `left_after` surveys. The share `holdout` never gets effort.
+
+    The ranges come from `draws` simulations, in `world` if one is given. If openness fades there,
+    the society has that of round `openness_round`.
+
+    `fit` is the result of a pooled fit, or the folder of one. The plan and the ranges then start
+    from its susceptibilities, openness, habits and noise.
+
+    `scale` is only for the numbers in notes. `progress` is told first what was understood.
+    """
+    agents, notes = log.agents, []
+    if _has_only_numbers(society, log):
+        back = np.arange(society.size)
+        notes.append("The network has no names, so its agents were taken in the log's order.")
+        warn_of_doubts(log.source, [Doubt(notes[-1])])
+    else:
+        log, back = log._arranged(society.agents)
+
+    def names(marked: np.ndarray) -> tuple[str, ...]:
+        return tuple(agents[k] for k in np.flatnonzero(marked[back]))
+
+    learned = None if fit is None else fitted.matched(fit, log, notes)
+    if learned is not None:
+        estimator = Kalman() if estimator is None else estimator
+        noise = learned.noise if noise is None else noise
+        prior = fitted.prior_of(learned) if prior is None else prior
+    controller, estimator, terms = check_request(
+        society, controller, estimator, target, horizon, budget, noise or 0.0, max_rate, prior
+    )
+    believed = world_for(society, world)
+    society.mixing.check_exists()
+    counts = {"left_after": left_after, "draws": draws, "openness_round": openness_round}
+    for name, count in counts.items():
+        _check_count(name, count)
+    gone = who_left(log, left_after) | _named(left, log)
+    if gone.all():
+        raise InputError("Everyone has left, so there is nothing to advise. Check --left.")
+    rules = read_rules(society.mixing, price, max_effort, goal, whole_units, gone)
+    terms = with_aims(terms._replace(rules=rules), outcome, threshold, round_budget)
+    prices = np.ones(society.size) if rules.price is None else rules.price
+    spent, held = float((log.effort * prices).sum()), held_out(log.agents, holdout) & ~gone
+    _check_log(log, horizon, spent, terms.budget)
+    warn_if_unsuited(controller, society.size, horizon, terms)
+    budget_left = max(float(terms.budget - spent), 0.0)
+    understood = _understood(log, gone, held, horizon, spent, budget_left)
+    progress(understood)
+
+    mixing = replace(society.mixing, distrust=None)
+    truth = np.asarray(society.susceptibility, float)
+    given = None if world is None else believed
+    beliefs = Beliefs(truth, given, society.mixing.distrust, openness_round)
+    with jax.enable_x64(True), blaming_arrays(controller, estimator):
+        if learned is not None:
+            mixing = fitted.with_openness(mixing, learned, log.rounds)
+            judge = fitted.filter_from(learned, terms.prior, estimator)
+            beliefs = beliefs._replace(openness_round=log.rounds, learned=learned, judge=judge)
+            if type(estimator) is Kalman:
+                estimator = judge
+            elif type(estimator) is not Known:
+                notes.append("Only 'kalman' can start from a fit, so it serves the range alone.")
+        if noise is None and (noise := noise_in(log, mixing, terms.target)):
+            terms = terms._replace(noise=noise)
+            notes.append(
+                f"No noise was given; the log strays from the model by {scale.width * noise:.2g},"
+                " which is taken as the noise."
+            )
+        most = UNLIMITED if rules.max_effort is None else rules.max_effort
+        variants = [
+            terms._replace(rules=rules._replace(max_effort=most * np.where(held, share, 1.0)))
+            for share in (0, 1)
+        ]
+        planners = [
+            _planner(mixing, controller, estimator, each, horizon=int(horizon), seed=society.seed)
+            for each in (variants if held.any() else [terms])
+        ]
+        ahead = look_ahead(planners, log, beliefs, gone, draws, progress)
+        problem, now = planners[0].problem, ahead.now
+        floor = float(_floor(problem.mixing, problem.target)) if problem.has_floor else None
+    if not np.all(np.isfinite(now.effort)) or not np.isfinite(ahead.predicted.final_error_l2):
+        raise InputError(
+            f"{log.source}: the policy gave no finite advice. Check the policy's settings, and "
+            "lower any openness that is within 0.001 of 1."
+        )
+
+    (low, high), joined = terms.prior, who_joined(log) & ~gone
+    pinned = np.isin(now.estimate, (low, high)) & (low < high) & (learned is None)
+    about = {
+        f"The estimate of %s is at an end of the prior [{low:g}, {high:g}]. If the truth may lie "
+        "beyond, widen --prior.": pinned & (type(estimator) is not Known),
+        "Left the campaign, so given no effort and not counted in the error: %s. If one has only "
+        "missed surveys, raise --left-after.": gone,
+        "Joined after the first survey: %s.": joined,
+        "Never answered: %s. To spend nothing on one, pass --left NAME.": (
+            np.isnan(log.opinions).all(axis=0) & ~gone
+        ),
+        "Held out, yet given effort in the log: %s. A holdout measures the effect only if it "
+        "holds from the first round.": held & log.effort.any(axis=0),
+        "Advised over twice the most effort that the fit has seen in a round: %s. Its effect is a "
+        "guess; a column max_effort limits it.": (
+            (now.effort > 2 * log.effort.max(initial=0)) & (learned is not None) & log.effort.any()
+        ),
+    }
+    notes += [note % some_of(names(marked)) for note, marked in about.items() if marked.any()]
+    if np.isnan(log.opinions[0]).any():
+        notes.append("Opinions missing from the first round start at the mean of the others.")
+    if holdout and not held.any():
+        notes.append("By chance nobody is held out. Raise --holdout.")
+    ends = ahead.predicted._asdict()
+    predicted: Any = {f"predicted_{k}": x if x is None else float(x) for k, x in ends.items()}
+    return Advice(
+        round=log.first_round + log.rounds,
+        agents=agents,
+        effort=now.effort[back],
+        budget_left=budget_left,
+        reachable_floor=floor,
+        opinion=now.opinion[back],
+        estimate=now.estimate[back],
+        noise=noise or 0.0,
+        notes=tuple(notes),
+        cost=float(now.effort @ prices),
+        left=names(gone),
+        joined=names(joined),
+        blind_decay=ahead.blind_decay,
+        outcome=outcome,
+        held_out=names(held),
+        holdout_cost=ahead.holdout_cost,
+        understood=understood,
+        **predicted,
+        **_fields("predicted", ahead.advised),
+        **_fields("blind", ahead.blind),
+        **_fields("nothing", ahead.nothing),
+    )
+
+
+def _understood(
+    log: Log, gone: np.ndarray, held: np.ndarray, horizon: int, spent: float, left: float
+) -> str:
+    apart = [f"{n:,} {how}" for how, n in (("left", gone.sum()), ("held out", held.sum())) if n]
+    people = f"{len(log.agents):,} {'person' if len(log.agents) == 1 else 'people'}"
+    people += f" ({', '.join(apart)})" if apart else ""
+    return (
+        f"Understood: {people}; {count_of(log.rounds, 'round')} held of {horizon:,};"
+        f" advising round {log.first_round + log.rounds};"
+        f" budget {spent:.6g} spent, {left:.6g} left."
+    )
+
+
+def _fields(name: str, spread: Spread | None) -> dict[str, Any]:
+    return {} if spread is None else {f"{name}_median": spread.median, f"{name}_range": spread[1:]}
+
+
+def _check_count(name: str, count: Any) -> None:
+    if count is not None:
+        check_number(name, count, 0, _MOST_DRAWS)
+        if not isinstance(count, int | np.integer):
+            raise InputError(f"{name} is {count!r}. Give a whole number.")
+
+
+def _named(left: Iterable[Any], log: Log) -> np.ndarray:
+    given = list(dict.fromkeys(map(str, [left] if isinstance(left, str | int) else left)))
+    found = locate(given, log.agents)
+    for name in (name for name in given if name not in found):
+        raise InputError(f"--left: there is no agent '{name}'. Give a name that is in the network.")
+    return np.isin(np.arange(len(log.agents)), list(found.values()))
+
+
+def _has_only_numbers(society: Society, log: Log) -> bool:
+    """Whether the network is a bare matrix or a generated graph, and the log names its people."""
+    if not isinstance(society, Society):
+        raise InputError(f"Expected an instance of jaxopinion.Society, not {society!r}.")
+    if np.any(society.mixing.tag) or len(log.agents) != society.size:
+        return False
+    return society.mixing.tag is None or len(locate(log.agents, society.agents)) < society.size
+
+
+def _check_log(log: Log, horizon: int, spent: float, budget: float) -> None:
+    if log.rounds >= horizon:
+        raise InputError(
+            f"{log.source} holds {log.rounds} finished rounds, so a horizon of {horizon} is over. "
+            f"To go on, give --horizon above {log.rounds}."
+        )
+    if spent > budget * (1 + 1e-9):
+        raise InputError(
+            f"{log.source}: {spent:g} is spent, past the budget {budget:g}. "
+            "Give the whole campaign's budget."
+        )
+    if np.isnan(log.opinions[0]).all():
+        raise InputError(f"{log.source}: the first round has no opinion. Start with a survey.")

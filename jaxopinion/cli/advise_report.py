@@ -1,0 +1,104 @@
+"""What `advise` prints."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from jaxopinion.advising.advice import Advice
+from jaxopinion.cli.output import number, print_table, printable
+from jaxopinion.errors import count_of
+from jaxopinion.model.scale import Scale
+
+_MOST_PRINTED = 50
+_WORTH_THE_TROUBLE = 0.9
+_PLANS = {
+    "predicted": "This advice",
+    "blind": "Blind: the same for all",
+    "nothing": "Doing nothing",
+}
+_PLAIN = ["understood", "round", "agents", "effort", "cost", "budget_left", "estimate", "left"]
+_PLAIN += ["joined", "blind_decay", "outcome", "predicted_final_share", "held_out"]
+_DISTANCES = ["predicted_final_error", "predicted_final_error_l2", "predicted_final_mean_error"]
+_DISTANCES += ["reachable_floor", "noise"]
+_OF_OUTCOME = [f"{plan}_{part}" for plan in _PLANS for part in ("range", "median")]
+_TITLES = {"max": "Final error", "mean": "Final mean error", "share": "Share past the threshold"}
+
+
+def answer_of(advice: Advice, scale: Scale) -> dict[str, Any]:
+    """With distances in the survey's units."""
+    answer = {name: getattr(advice, name) for name in _PLAIN}
+    widths = dict.fromkeys(_DISTANCES, scale.width)
+    for name in (*_OF_OUTCOME, "holdout_cost"):
+        widths[name] = 1 if advice.outcome == "share" else scale.width
+    for name, width in widths.items():
+        value = getattr(advice, name)
+        answer[name] = None if value is None else (width * np.array(value)).tolist()
+    return answer
+
+
+def print_effort(advice: Advice, scale: Scale) -> None:
+    chosen = np.argsort(-advice.effort, kind="stable")[: np.count_nonzero(advice.effort)]
+    print(
+        f"Round {advice.round}: spend {number(advice.cost)} of the"
+        f" {number(advice.budget_left)} left, on {count_of(len(chosen), 'agent')}."
+    )
+    columns = (advice.effort, scale.from_unit(advice.opinion), advice.estimate)
+    rows = [[advice.agents[i], *(number(v[i], 3) for v in columns)] for i in chosen[:_MOST_PRINTED]]
+    if rows:
+        print_table([["Agent", "Effort", "Opinion", "Susceptibility (estimate)"], *rows])
+    if len(chosen) > _MOST_PRINTED:
+        print(f"  ... and {len(chosen) - _MOST_PRINTED:,} more: use --out or --json.")
+
+
+def _premise(arguments: Namespace) -> str:
+    if arguments.world:
+        return f"if people behave as in {printable(arguments.world)}"
+    return f"over the kinds of behaviour that fit the log{' and the fit' if arguments.fit else ''}"
+
+
+def print_prospects(
+    arguments: Namespace, advice: Advice, answer: dict[str, Any], rounds: int
+) -> None:
+    floor, title = answer["reachable_floor"], _TITLES[advice.outcome]
+    is_share = advice.outcome == "share"
+
+    def shown(value: float) -> str:
+        return f"{value:.1%}" if is_share else number(value, 3)
+
+    print(
+        f"Predicted {title.lower()}, {count_of(rounds, 'round')} from now:"
+        f" {shown(answer[f'predicted_{advice.measure}'])}, were the estimates exact."
+        + (
+            ""
+            if floor is None
+            else f" The error's 2-norm would be {number(answer['predicted_final_error_l2'], 3)},"
+            f" against a reachable floor of {number(floor, 3)}."
+        )
+    )
+    if answer["predicted_range"] is not None:
+        print(f"Allowing for what is still unknown, {_premise(arguments)}:")
+        rows = [
+            [
+                name,
+                shown(answer[f"{plan}_median"]),
+                " to ".join(map(shown, answer[f"{plan}_range"])),
+            ]
+            for plan, name in _PLANS.items()
+        ]
+        print_table([["Plan", title, "90% range"], *rows])
+        advised, blind, nothing = (answer[f"{plan}_median"] for plan in _PLANS)
+        if advice.outcome == "max":
+            gains_little = advised > _WORTH_THE_TROUBLE * blind > 0
+        else:
+            # These move little, so it is the gains over doing nothing that count.
+            sign = 1 if is_share else -1
+            gains_little = sign * (blind - nothing) > _WORTH_THE_TROUBLE * sign * (
+                advised - nothing
+            )
+        if gains_little:
+            print("Targeting gains under a tenth here. The same effort for all is simpler.")
+    if (cost := answer["holdout_cost"]) is not None:
+        costs = f"about {shown(cost)}" if cost > 0 else "nothing that the simulations can show"
+        held = count_of(len(advice.held_out), "agent")
+        print(f"Holding out {held} costs {costs} in {title.lower()}.")

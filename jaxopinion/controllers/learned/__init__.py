@@ -1,0 +1,1 @@
+"""The parts of `trained`: a network that follows the surveys, one that chooses, and their file."""

@@ -1,0 +1,157 @@
+"""A learned filter. It forecasts each survey by the steps of a round, and corrects itself.
+
+Recurrent cells, one for each agent and one for the run, set the forecast's numbers and the gains.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxopinion.controllers.learned.layers import (
+    Parameters,
+    gate,
+    layer,
+    side_by_side,
+    soft_log,
+    squash,
+)
+from jaxopinion.controllers.protocol import View
+from jaxopinion.model import steps
+from jaxopinion.model.problem import Problem
+from jaxopinion.model.talk import talk_of
+from jaxopinion.numerics.arrays import divide
+
+MEMORY, SHARED, _HIDDEN, _HEADS = 8, 32, 24, 6
+SIZES = {
+    "sense": (22 + MEMORY, _HIDDEN),
+    "pool": (_HIDDEN + 19 + SHARED, 64),
+    "shared": (64, 2 * SHARED),
+    "broadcast": (SHARED, _HIDDEN),
+    "remember": (_HIDDEN, 2 * MEMORY + 3),
+    "own heads": (MEMORY, _HEADS),
+    "shared heads": (SHARED, _HEADS),
+}
+# The gap across which the third voice is heard.
+_NEAR = 0.27
+
+
+class Heads(NamedTuple):
+    """For each agent: its h against the estimate, its fade, and how far it follows each voice."""
+
+    response: Array
+    fade: Array
+    settled: Array
+    direct: Array
+    near: Array
+    crowd: Array
+
+
+class Track(NamedTuple):
+    # Deviations: as filtered, as forecast before the survey, and at the start.
+    deviation: Array
+    forecast: Array
+    start: Array
+    memory: Array
+    shared: Array
+    heads: Heads
+    # Of the last round, and of all so far.
+    effort: Array
+    had: Array
+    answered: Array
+
+    @property
+    def side(self) -> Array:
+        """The sign of most deviations. Inputs are turned by it, so that down is as up."""
+        return jnp.where(self.start.sum() > 0, 1, -1)
+
+
+def first_track(problem: Problem) -> Track:
+    zero = problem.per_agent(0)
+    memory, shared = jnp.zeros((len(zero), MEMORY), zero.dtype), jnp.zeros(SHARED, zero.dtype)
+    return Track(zero, zero, zero, memory, shared, Heads(*[zero] * _HEADS), zero, zero, zero + 1)
+
+
+def size_of(values: Array) -> Array:
+    """The root mean square, kept above zero."""
+    return jax.lax.stop_gradient(jnp.sqrt((values**2).mean()) + 1e-12)
+
+
+def follow(parameters: Parameters, track: Track, view: View) -> Track:
+    """The track after the survey that opens this round."""
+    problem, mixing, first = view.problem, view.problem.mixing, view.round == 0
+    reported, estimate = jax.lax.stop_gradient((view.deviation, view.belief.estimate))
+    forecast, causes = _forecast(track, problem, estimate)
+    opinions = reported + problem.target
+    forecast = jnp.where(first, opinions.mean() - problem.target, forecast)
+    track = track._replace(start=jnp.where(first, reported, track.start))
+
+    noise = 0.0 if problem.noise is None else problem.noise
+    surprise = (reported - forecast) * track.answered
+    unit, scale, around = (
+        jnp.hypot(size_of(surprise), noise),
+        size_of(forecast),
+        mixing.listen(surprise),
+    )
+    missed = 3 * squash(track.side * surprise / unit / 3)
+    causes = 2 * squash(track.side * causes / unit / 2) * (track.answered * ~first)[:, None]
+    causes = jax.lax.stop_gradient(causes)
+    agreement = causes * jax.lax.stop_gradient(missed)[:, None]
+    own = [
+        missed, squash(track.side * around / unit), squash(track.side * forecast / scale),
+        squash(estimate * track.effort), squash(estimate * track.had / 2), track.answered,
+        2 * mixing.openness - 1, divide(mixing.squared_degree, mixing.degree**2),
+        noise / unit, missed**2 / 3,
+    ]  # fmt: skip
+    inputs = [side_by_side(reported, own), causes, agreement, track.memory]
+    hidden = jax.nn.relu(layer(parameters, "sense", jnp.concatenate(inputs, axis=1)))
+
+    low, high = problem.prior
+    common = [
+        first, 1 / (view.round + 1), noise / unit, soft_log(unit / scale), soft_log(2 * scale),
+        (high - low) / (high + low), soft_log(opinions.std() / 0.1),
+    ]  # fmt: skip
+    evidence = (causes**2).mean(axis=0)
+    # Each is a regression of the surprises on one cause.
+    slopes = agreement.mean(axis=0) / (evidence + 0.05)
+    pooled = [hidden.mean(axis=0), side_by_side(unit, common), slopes, evidence, track.shared]
+    pooled_hidden = jax.nn.relu(layer(parameters, "pool", jnp.concatenate(pooled)))
+    shared = _updated(track.shared, layer(parameters, "shared", pooled_hidden))
+
+    hidden = jax.nn.relu(hidden + layer(parameters, "broadcast", shared))
+    told = layer(parameters, "remember", hidden)
+    memory, (trust, local, overall) = _updated(track.memory, told[:, 3:]), told[:, :3].T
+    trust = gate(2 * trust + 1)
+    # An exact answer needs no more than trust, so the others count only beside it.
+    others = squash(local) * around + squash(overall) * surprise.mean()
+    deviation = forecast + trust * surprise + (1 - trust * track.answered) * others
+    response, fade, settled, *voices = (
+        layer(parameters, "own heads", memory) + layer(parameters, "shared heads", shared)
+    ).T
+    shares = (0.25 + squash(voice / 2) for voice in (settled + 0.5, *voices[:2]))
+    heads = Heads._make(
+        [2 * gate(response), 0.05 + 0.3 * squash(fade / 2), *shares, 0.3 * squash(voices[2])]
+    )
+    start = jnp.where(first, deviation, track.start)
+    return Track(deviation, forecast, start, memory, shared, heads, *track[-3:])
+
+
+def _updated(memory: Array, told: Array) -> Array:
+    opening, content = jnp.split(told, 2, axis=-1)
+    return memory + gate(opening) * (2 * squash(content) - memory)
+
+
+def _forecast(track: Track, problem: Problem, estimate: Array) -> tuple[Array, Array]:
+    """Also the move that each head stands for, as columns."""
+    heads, mixing, dose = track.heads, problem.mixing, estimate * track.effort
+    habits = steps.Habits(fade=heads.fade)
+    pushed = steps.before_talk(habits, track.deviation, heads.response * dose, track.start)
+    # The voices are inputs, and only the heads that weigh them are trained.
+    opinion = jax.lax.stop_gradient(pushed if problem.drift is None else pushed + problem.target)
+    near = talk_of(problem).from_near(opinion[:, None], _NEAR)[:, 0]
+    gaps = (mixing.listen(opinion) - opinion, near, opinion.mean() - opinion)
+    voices = [mixing.apply(opinion) - opinion, *(mixing.openness * gap for gap in gaps)]
+    forecast = pushed + sum(share * voice for share, voice in zip(heads[2:], voices))
+    causes = [-dose * track.deviation, 0.2 * (track.start - pushed), *voices]
+    return forecast, jnp.stack(causes, axis=1)

@@ -1,0 +1,76 @@
+"""The rules that practitioners use: one unit to each of the best ranked."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxopinion.controllers.protocol import Controller, View
+from jaxopinion.controllers.schedule import STEEPEST
+from jaxopinion.model.problem import Problem
+from jaxopinion.model.settings import number
+from jaxopinion.numerics.arrays import Number, divide, geometric_sum, largest
+from jaxopinion.numerics.hashing import chance_of, scrambled
+
+
+class Visits(NamedTuple):
+    made: Array
+    # What the rule worked out before the first round.
+    standing: Array
+
+
+@dataclass(frozen=True)
+class Ranking(Controller):
+    """Those with the fewest visits come first, and among them the highest score; equals by name.
+
+    A round buys the whole visits that come nearest to its share of the budget, which is `b` times
+    that of the round before. The last round gives what is left as a part of a visit.
+    """
+
+    b: Number = number(0.9, 0, STEEPEST, open_low=True)
+
+    usual_estimator = "prior"
+
+    def standing(self, problem: Problem) -> Array:
+        return problem.per_agent(1)
+
+    def score(self, standing: Array, view: View) -> Array:
+        return standing
+
+    def init(self, problem: Problem) -> Visits:
+        return Visits(problem.per_agent(0), problem.per_agent(self.standing(problem)))
+
+    def step(self, state: Visits, view: View) -> tuple[Visits, Array]:
+        problem, rules = view.problem, view.problem.rules
+        visit = problem.mask(problem.per_agent(rules.limit(problem.per_agent(1))))
+        score = lax.stop_gradient(self.score(state.standing, view))
+        # In float32, scores that differ only by rounding are equal.
+        score = divide(score, largest(score)).astype(jnp.float32)
+        names = jnp.broadcast_to(problem.column(problem.rank), problem.shape)
+        order = jnp.lexsort((names, -score, state.made), axis=0)
+        cost = jnp.take_along_axis(rules.cost(visit), order, axis=0)
+
+        wanted = view.paced(view.budget_left / geometric_sum(self.b, view.rounds_left))
+        slack = 1 + 1e-5
+
+        def buy(spent: Array, cost: Array) -> tuple[Array, Array]:
+            taken = (spent + cost / 2 <= wanted * slack) & (spent + cost <= view.available * slack)
+            part = jnp.clip(divide(view.available - spent, cost), 0, 1)
+            part = jnp.where(
+                (part > 1e-5) & (view.rounds_left == 1) & (rules.unit is None), part, 0
+            )
+            share = jnp.where(taken, 1, part)
+            return spent + share * cost, share
+
+        shares = lax.scan(buy, problem.per_run(0), cost)[1]
+        return state, visit * jnp.take_along_axis(shares, jnp.argsort(order, axis=0), axis=0)
+
+    def after_round(self, state: Visits, effort: Array, answered: Array | None) -> Visits:
+        return state._replace(made=state.made + (effort > 0))
+
+
+def luck_of(view: View) -> Array:
+    """A number in (0, 1) for each agent, new in each round."""
+    names = scrambled(view.problem.column(view.problem.rank).astype(jnp.uint32))
+    return view.problem.per_agent(chance_of(names ^ view.problem.luck, view.round))

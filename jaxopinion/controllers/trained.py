@@ -1,0 +1,99 @@
+"""A small network, trained through the simulator, that needs no filter bank and no search."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array, lax
+
+from jaxopinion.controllers.learned import chooser, tracker
+from jaxopinion.controllers.learned.weights import read_weights
+from jaxopinion.controllers.protocol import Controller, View, Workload
+from jaxopinion.errors import Doubt, InputError
+from jaxopinion.model.problem import Problem, Terms
+from jaxopinion.numerics.arrays import is_traced
+
+# By these factors a campaign may lie below and above the cases that the weights were trained on.
+_LEEWAY = {"agents": (3, 30), "rounds": (2, 3), "push for each agent": (10, 10), "noise": (0, 3)}
+
+
+class TrainedState(NamedTuple):
+    track: tracker.Track
+    standing: Array
+
+
+@dataclass(frozen=True)
+class Trained(Controller):
+    """`weights` is a file that `train` wrote. Without it, the shipped ones are used.
+
+    The cap uses the estimate of h, so a push may pass `max_rate`.
+    """
+
+    weights: str | None = field(default=None, metadata={"file": True})
+    # Leaves, so that a program never holds the content of a file.
+    parameters: Any = field(default=None, repr=False, metadata={"loaded": True})
+    ranges: Any = field(default=None, repr=False, metadata={"loaded": True})
+
+    usual_estimator = "prior"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.weights, str | os.PathLike | None):
+            raise InputError(f"weights is {self.weights!r}. Give the path of a file.")
+        object.__setattr__(self, "weights", self.weights and os.fspath(self.weights))
+        if self.parameters is None or self.weights:
+            self.__dict__.update(read_weights(self.weights)._asdict())
+
+    def init(self, problem: Problem) -> TrainedState:
+        problem.mixing.check_exists()
+        return TrainedState(tracker.first_track(problem), chooser.standing_of(problem))
+
+    def step(self, state: TrainedState, view: View) -> tuple[TrainedState, Array]:
+        track = tracker.follow(self.parameters, state.track, view)
+        effort = chooser.choose(self.parameters, track, state.standing, view)
+        return state._replace(track=track), effort
+
+    def after_round(
+        self, state: TrainedState, effort: Array, answered: Array | None
+    ) -> TrainedState:
+        effort, track = lax.stop_gradient(effort), state.track
+        track = track._replace(effort=effort, had=track.had + effort)
+        if answered is not None:
+            track = track._replace(answered=answered.astype(effort.dtype))
+        return state._replace(track=track)
+
+    def doubts(self, size: int, horizon: int, terms: Terms) -> list[Doubt]:
+        """How a campaign lies far outside what the weights were trained on."""
+        if is_traced(self.ranges):
+            return []
+        far = []
+        for name, values in quantities(size, horizon, terms).items():
+            (low, high), (below, above) = self.ranges.get(name, (0, 0)), _LEEWAY.get(name, (1, 1))
+            if name not in _LEEWAY:
+                far += [name] * (not high)
+            elif outside := [x for x in values if (below and x * below < low) or x > high * above]:
+                far.append(f"{name} {outside[0]:.3g}, against {low:.3g} to {high:.3g}")
+        cure = "Compare it with 'robust', or train it for such cases with `jaxopinion train`."
+        return [Doubt(f"far from what it was trained on ({cause}). {cure}") for cause in far]
+
+    def workload(self, horizon: int) -> Workload:
+        return Workload(200, 100)
+
+
+def quantities(size: int, horizon: int, terms: Terms) -> dict[str, list[float]]:
+    """What tells one campaign from another, as far as it is not traced. A kind has the value 1."""
+    found: dict[str, Any] = {
+        "agents": size,
+        "rounds": horizon,
+        f"the outcome {terms.outcome.aim}": 1,
+    }
+    if np.ndim(terms.target) > np.ndim(terms.budget):
+        found["per-agent targets"] = 1
+    if terms.noise is not None and not is_traced(terms.noise):
+        found["noise"] = terms.noise
+    if not is_traced((terms.budget, terms.prior, terms.rules.price)):
+        price = 1 if terms.rules.price is None else np.mean(terms.rules.price)
+        push = np.ravel(terms.budget) / price / size * np.mean(terms.prior)
+        # With no money, or no limit to it, there is nothing to get wrong.
+        found["push for each agent"] = push[(push > 0) & np.isfinite(push)]
+    return {name: np.ravel(values).astype(float).tolist() for name, values in found.items()}

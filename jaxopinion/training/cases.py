@@ -1,0 +1,117 @@
+"""The societies, worlds and campaigns of sweep files, as batches of runs to train or score on."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxopinion.controllers.trained import quantities
+from jaxopinion.errors import InputError
+from jaxopinion.model.rules import UNLIMITED, Outcome, Rules
+from jaxopinion.numerics.builds import Build
+from jaxopinion.simulation.footprint import Policy
+from jaxopinion.simulation.loop import Planner, Reality
+from jaxopinion.sweeps.computing.batches import Batch
+from jaxopinion.sweeps.computing.blocks import Shape
+from jaxopinion.sweeps.computing.instances import Drawer
+from jaxopinion.sweeps.computing.merging import can_merge, merge
+from jaxopinion.sweeps.computing.programs import Block, Inputs, Recipe, set_up_run
+from jaxopinion.sweeps.planning.grid import make_plan
+from jaxopinion.sweeps.planning.plan import Group
+from jaxopinion.sweeps.planning.spec import read_spec
+
+_MOST_AGENTS, _MOST_ROUNDS = 1000, 500
+Spec = str | Mapping[str, Any]
+
+
+class Runs(NamedTuple):
+    """Runs of one group, each with a seed and a setting of its own."""
+
+    recipe: Recipe
+    inputs: Inputs
+
+
+def for_each_run(
+    play: Callable[[Planner, Reality], Any], recipe: Recipe, inputs: Inputs, policy: Policy
+) -> Any:
+    def one(block: Block) -> Any:
+        given = inputs._replace(policy=policy)
+        return play(*set_up_run(recipe, given, block, block.agents, block.numbers))
+
+    return jax.vmap(one)(inputs.blocks)
+
+
+class Cases:
+    """Those of one sweep file. Its policies are not used."""
+
+    def __init__(self, given: Spec) -> None:
+        spec = read_spec(given)
+        # A policy that is never padded and learns, so that the plan checks the prior.
+        spec = replace(spec, policies=[{"controller": "none", "estimator": "kalman"}])
+        plan = make_plan(spec)
+        for ensemble in plan.ensembles:
+            if ensemble.refusal:
+                raise InputError(ensemble.refusal)
+        size, self.room = max(e.size for e in plan.ensembles), max(g.horizon for g in plan.groups)
+        if size > _MOST_AGENTS or self.room > _MOST_ROUNDS:
+            raise InputError(
+                f"{spec.source}: training takes up to {_MOST_AGENTS:,} agents and {_MOST_ROUNDS} "
+                "rounds. Train on smaller cases of the same kind: the weights serve any size."
+            )
+        # Each run of a batch gets a matrix of its own.
+        ensembles = [
+            replace(e, dense=e.dense or not e.distrust, hides_ties=True) for e in plan.ensembles
+        ]
+        self.plan = plan = replace(plan, ensembles=ensembles, precision="float32")
+        self._merged = merge(plan, [group for group in plan.groups if can_merge(plan, group)])
+        self._drawer = Drawer()
+
+    def setting(self, number: int) -> tuple[Group, int]:
+        """Its group, and its position there."""
+        (group,) = self.plan.groups_in(range(number, number + 1))
+        return group, number - group.first
+
+    def described(self, number: int) -> str:
+        (row,) = self.plan.settings.slice(number, 1).to_pylist()
+        where = f"{row['network']} ({row['n']}), {row.get('world') or 'settled'}"
+        return f"{where}, {row['horizon']} rounds, budget {row['budget']:.4g}"
+
+    def ranges(self) -> list[dict[str, list[float]]]:
+        plan, kinds = self.plan, {}
+        for group in plan.groups:
+            kinds[group.ensemble, group.horizon, group.noisy, group.aims.get("outcome")] = group
+        return [
+            quantities(plan.ensembles[group.ensemble].size, group.horizon, plan.terms(group))
+            for group in kinds.values()
+        ]
+
+    def runs(self, group: Group, settings: Any, seeds: np.ndarray, whole: bool) -> Runs:
+        """Without `whole`, effort is not rounded to whole units, which have no slope."""
+        ensemble, count = self.plan.ensembles[group.ensemble], len(seeds)
+        shape = Shape(count, 1, count, False, None, self.room, Build.FULL)
+        drawn = self._drawer.draw(ensemble, seeds)
+        batch = Batch(self.plan, ensemble, drawn, jax.local_devices()[0], self._merged)
+        inputs = next(batch.calls(group, np.asarray(settings), shape))
+        recipe = batch.recipe(group, shape)._replace(measures=(), record="final")
+        return Runs(recipe, _alike(inputs, ensemble.size, whole))
+
+
+def _alike(inputs: Inputs, size: int, whole: bool) -> Inputs:
+    """With a value that does nothing for each rule that is absent, so that cases share programs."""
+
+    def filled(value: Any, idle: Any) -> Any:
+        return jax.tree.map(np.float32, idle) if value is None else value
+
+    ones, rules, numbers = np.ones(size), inputs.rules, inputs.blocks.numbers
+    idle = (ones, UNLIMITED * ones, (ones, ones))
+    numbers = numbers._replace(noise=filled(numbers.noise, 0 * numbers.max_rate))
+    return inputs._replace(
+        policy=None,  # type: ignore[arg-type]
+        rules=Rules._make([*map(filled, rules[:3], idle), rules.unit if whole else None]),
+        round_budget=filled(inputs.round_budget, UNLIMITED),
+        outcome=Outcome(inputs.outcome.aim, filled(inputs.outcome.threshold, 0.5)),
+        rank=filled(inputs.rank, np.arange(size)),
+        blocks=inputs.blocks._replace(numbers=numbers),
+    )

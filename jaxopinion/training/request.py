@@ -1,0 +1,175 @@
+"""`train`: the steps, their checkpoints, and the file at the end."""
+
+import hashlib
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import optax
+
+from jaxopinion.controllers.learned.weights import (
+    Weights,
+    fresh_weights,
+    packed,
+    read_weights,
+    unpacked,
+)
+from jaxopinion.controllers.trained import Trained
+from jaxopinion.errors import InputError
+from jaxopinion.io.writing.saving import make_folder, write_whole, writing_to
+from jaxopinion.limits import usable_cores
+from jaxopinion.numerics.compiling import lightly
+from jaxopinion.numerics.randomness import check_seed
+from jaxopinion.sweeps.executors.local import blas
+from jaxopinion.training import learning
+from jaxopinion.training.cases import Cases
+from jaxopinion.training.score import Score, scores
+
+DEFAULT_STEPS = 500
+_RATES = {True: 0.012, False: 0.002}
+# Training draws its seeds from here on, far from any that a sweep will use.
+_FIRST_SEED = 2**31
+# The agents in one batch, and the seconds between checkpoints.
+_BATCH_AGENTS, _CHECKPOINT_SECONDS = 512, 5
+
+_slopes = lightly(learning.slopes, static_argnums=0)
+
+
+@dataclass(frozen=True)
+class Training:
+    """`controller` plays the weights in `path`."""
+
+    path: Path
+    steps: int
+    scores: tuple[Score, ...]
+    controller: Trained = field(repr=False)
+
+    def to_pandas(self) -> Any:
+        """A row for each case that was scored."""
+        import pandas as pd
+
+        return pd.DataFrame(self.scores)
+
+
+def train(
+    spec: Any,
+    out: str | os.PathLike[str],
+    *,
+    steps: int = DEFAULT_STEPS,
+    from_scratch: bool = False,
+    seed: int = 0,
+    progress: Callable[[str], None] = lambda _: None,
+) -> Training:
+    """Train `trained` on the societies, worlds and campaigns of a sweep, and write it to `out`.
+
+    `spec` is as for `sweep`, or a list of such, which then count alike. Training starts from the
+    shipped weights, unless `from_scratch`. After a stop, the same call goes on where it was.
+    """
+    if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1:
+        raise InputError(f"steps is {steps!r}. Give a whole number, 1 or more.")
+    check_seed(seed)
+    path, listed = Path(out), spec if isinstance(spec, list | tuple) else [spec]
+    _check_replaceable(path)
+    progress("reading the cases")
+    cases = [Cases(each if isinstance(each, Mapping) else os.fspath(each)) for each in listed]
+    first = fresh_weights(seed) if from_scratch else read_weights(None)
+    asked = ([(c.plan.resolved, c.plan.inputs) for c in cases], int(steps), from_scratch, int(seed))
+    identity = hashlib.sha256(repr(asked).encode()).hexdigest()
+    checkpoint = path.with_name(f"{path.name}.partial")
+    make_folder(path.parent)
+    with jax.enable_x64(False), blas().limit(limits=1):
+        if not (path.exists() and unpacked(str(path))[1].get("request") == identity):
+            optimiser = learning.optimiser(int(steps), _RATES[from_scratch])
+            work = _Work(cases, optimiser, int(steps), int(seed), checkpoint, identity)
+            parameters = work.finished(first, progress)
+            ranges = _widened(first.ranges, (each for c in cases for each in c.ranges()))
+            with writing_to(path):
+                write_whole(path, packed(parameters, {"ranges": ranges, "request": identity}))
+                checkpoint.unlink(missing_ok=True)
+        controller = Trained(str(path))
+        return Training(path, steps, tuple(scores(cases, controller, progress)), controller)
+
+
+@dataclass(frozen=True)
+class _Work:
+    cases: Sequence[Cases]
+    optimiser: optax.GradientTransformation
+    steps: int
+    seed: int
+    checkpoint: Path
+    identity: str
+
+    def finished(self, first: Weights, progress: Callable[[str], None]) -> dict[str, Any]:
+        @jax.jit
+        def update(state: Any, slopes: list[Any]) -> Any:
+            change, moments = self.optimiser.update(
+                jax.tree.map(lambda *x: sum(x), *slopes), state[1], state[0]
+            )
+            return optax.apply_updates(state[0], change), moments
+
+        done, state = self._resumed((first.parameters, self.optimiser.init(first.parameters)))
+        saved, turns = 0.0, range(max(len(self.cases), 2))
+        progress(f"resuming at step {done:,}" if done else "compiling the first steps")
+        with ThreadPoolExecutor(min(usable_cores(), len(turns))) as pool:
+            for step in range(done, self.steps):
+                asked = [pool.submit(self._slope, state[0], step, turn) for turn in turns]
+                state = jax.device_get(update(state, [each.result() for each in asked]))
+                progress(f"step {step + 1:,} of {self.steps:,}")
+                if time.monotonic() > saved + _CHECKPOINT_SECONDS:
+                    self._save(step + 1, state)
+                    saved = time.monotonic()
+        return state[0]
+
+    def _slope(self, parameters: Any, step: int, turn: int) -> Any:
+        """On one case. Its chance comes from the step alone, so a stop changes nothing."""
+        generator = np.random.default_rng([self.seed, step, turn])
+        cases = self.cases[turn % len(self.cases)]
+        group, _ = cases.setting(int(generator.integers(cases.plan.settings.num_rows)))
+        count = int(np.clip(_BATCH_AGENTS // cases.plan.ensembles[group.ensemble].size, 2, 32))
+        seeds = generator.integers(_FIRST_SEED, 2 * _FIRST_SEED, count)
+        with jax.enable_x64(False):
+            runs = cases.runs(group, generator.integers(group.count, size=count), seeds, False)
+            return jax.device_get(_slopes(*runs, parameters))
+
+    def _save(self, step: int, state: Any) -> None:
+        leaves = {str(k): leaf for k, leaf in enumerate(jax.tree.leaves(state))}
+        with writing_to(self.checkpoint):
+            write_whole(self.checkpoint, packed(leaves, {"step": step, "request": self.identity}))
+
+    def _resumed(self, blank: Any) -> tuple[int, Any]:
+        if not self.checkpoint.exists():
+            return 0, blank
+        try:
+            leaves, about = unpacked(str(self.checkpoint))
+        except InputError:
+            leaves, about = {}, {}
+        if about.get("request") != self.identity:
+            raise InputError(
+                f"{self.checkpoint} is damaged, or is the unfinished work of another request. Run "
+                "that one again to finish it, or delete the file, or give another --out."
+            )
+        return about["step"], jax.tree.unflatten(jax.tree.structure(blank), leaves.values())
+
+
+def _check_replaceable(path: Path) -> None:
+    try:
+        if path.exists():
+            read_weights(str(path))
+    except InputError:
+        raise InputError(
+            f"{path} exists and holds no weights, so it was left as it is. Give --out another file."
+        ) from None
+
+
+def _widened(ranges: Mapping[str, Any], found: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    wide = dict(ranges)
+    for name, values in (item for each in found for item in each.items()):
+        if both := [*wide.get(name, ()), *values]:
+            wide[name] = [min(both), max(both)]
+    return wide

@@ -1,0 +1,85 @@
+"""How trained weights fare beside the simple rules, on seeds that training never draws."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from jaxopinion.controllers.degree import Degree
+from jaxopinion.controllers.neediest import Neediest
+from jaxopinion.controllers.nomination import Nomination
+from jaxopinion.controllers.protocol import Controller
+from jaxopinion.controllers.random import Random
+from jaxopinion.controllers.schedule import Uniform
+from jaxopinion.estimators.fixed import Prior
+from jaxopinion.model import outcomes
+from jaxopinion.model.settings import with_numbers
+from jaxopinion.numerics.compiling import lightly
+from jaxopinion.simulation.loop import Planner, Reality
+from jaxopinion.simulation.whole_run import last_of
+from jaxopinion.sweeps.computing.programs import Inputs, Recipe
+from jaxopinion.training.cases import Cases, for_each_run
+
+_RULES: dict[str, Any] = {
+    "uniform": Uniform(),
+    "random": Random(),
+    "degree": Degree(),
+    "degree by gap": Degree(by_gap=True),
+    "nomination": Nomination(),
+    "neediest": Neediest(),
+}
+_PACES = {"early": 0.01, "evenly": 1.0, "late": 100.0}
+_MOST_CASES, _SEEDS = 12, 32
+
+
+class Score(NamedTuple):
+    """Mean errors of the outcome in one case. For `share`, that is the share who are not past."""
+
+    case: str
+    outcome: str
+    trained: float
+    rule: str
+    best_rule: float
+    nothing: float
+
+
+@partial(lightly, static_argnums=0)
+def _errors(recipe: Recipe, inputs: Inputs, controller: Controller) -> Array:
+    def error(planner: Planner, reality: Reality) -> Array:
+        return outcomes.error(planner.problem, last_of(planner, reality).deviation)
+
+    return for_each_run(error, recipe, inputs, (controller, Prior())).mean()
+
+
+def scores(
+    all_cases: Sequence[Cases], trained: Controller, tell: Callable[[str], None]
+) -> list[Score]:
+    """Of every case, or of a few by chance. The best rule is picked on the same seeds."""
+    generator = np.random.default_rng(0)
+    found: list[Score] = []
+    for cases in all_cases:
+        plan, each = cases.plan, max(_MOST_CASES // len(all_cases), 1)
+        settings = plan.settings.num_rows
+        for setting in np.sort(generator.choice(settings, min(settings, each), replace=False)):
+            tell(f"scoring case {len(found) + 1}")
+            group, position = cases.setting(int(setting))
+            runs = cases.runs(
+                group, [position] * _SEEDS, plan.seeds.start + np.arange(_SEEDS), True
+            )
+            rules = {
+                f"{name}, {pace}": float(_errors(*runs, with_numbers(rule, {"b": b})))
+                for name, rule in _RULES.items()
+                for pace, b in _PACES.items()
+            }
+            best = min(rules, key=rules.__getitem__)
+            # A rule with no money shares the rule's program.
+            numbers = runs.inputs.blocks.numbers
+            idle = runs.inputs.blocks._replace(numbers=numbers._replace(budget=0 * numbers.budget))
+            nothing = float(
+                _errors(runs.recipe, runs.inputs._replace(blocks=idle), _RULES["uniform"])
+            )
+            case = (cases.described(int(setting)), runs.inputs.outcome.aim)
+            found.append(Score(*case, float(_errors(*runs, trained)), best, rules[best], nothing))
+    return found
