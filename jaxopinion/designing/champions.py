@@ -11,9 +11,8 @@ from typing import ClassVar
 import numpy as np
 
 from jaxopinion.designing.plain_model import PlainModel
-from jaxopinion.designing.search import Choice
+from jaxopinion.designing.search import Choice, highest
 
-_SHORTLIST = 40
 # Numbers worked on at once, so that they stay in the processor's cache.
 _BLOCK = 2**16
 
@@ -31,13 +30,19 @@ class Champions:
     def changed(self, model: PlainModel, choices: np.ndarray) -> PlainModel:
         return model.holding(choices[:, 0], self.target[choices[:, 0]])
 
-    def pool(self, model: PlainModel, exact: bool) -> "ChampionPool":
-        error, members = model.settled - self.target, self.people
-        if not exact:
-            # The measure is convex, so its slope bounds each gain from above.
-            bound = model.adjoint(np.sign(error)) * error / model.own_response()
-            members = np.sort(members[np.argsort(-bound[members], kind="stable")[:_SHORTLIST]])
-        return ChampionPool(members, model.responses(members, exact), error)
+    def promising(self, model: PlainModel, known: np.ndarray, count: int) -> np.ndarray:
+        error, heard = model.settled - self.target, model.heard.tocoo()
+        # The measure is convex, so its slope bounds each gain from above.
+        bound = model.adjoint(np.sign(error)) * error / model.own_response
+        # The slope counts a listener who is pulled past the target as coming nearer all the way.
+        pulled = heard.data * error[heard.col] * np.sign(error[heard.row])
+        past = np.maximum(pulled - np.abs(error[heard.row]), 0)
+        bound -= 2 * np.bincount(heard.col, past, model.size)
+        others = np.setdiff1d(self.people, known, assume_unique=True)
+        return others[highest(bound[others], count)]
+
+    def pool(self, model: PlainModel, members: np.ndarray, responses: np.ndarray) -> "ChampionPool":
+        return ChampionPool(members, responses, model.settled - self.target)
 
 
 @dataclass(frozen=True, eq=False)

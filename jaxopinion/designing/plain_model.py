@@ -19,7 +19,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 from jaxopinion.graphs.network import Network, attention_of
 
 # Residuals, relative to the solution: of what is reported, and of what only guides the search.
-FULL, ROUGH = 1e-13, 1e-5
+FULL, ROUGH = 1e-13, 1e-4
 _DIRECT_UP_TO = 200
 _RESTARTS, _STEPS = 20, 250
 
@@ -77,20 +77,22 @@ class PlainModel:
         """Gᵀ·slope: what a force on each agent does to a measure, to first order."""
         return _solve(self.heard.T, slope, ROUGH, slope) / self._diagonal
 
-    def responses(self, agents: np.ndarray, exact: bool) -> np.ndarray:
-        """The columns of G for these agents, as rows."""
-        if exact:
-            system = (sparse.eye_array(self.size) - self.heard).toarray()
-            rows = linalg.inv(system.T, overwrite_a=True, check_finite=False)
-            rows = np.ascontiguousarray(rows[agents] if len(agents) < self.size else rows)
-        else:
-            rows = np.zeros((len(agents), self.size))
-            for row, agent in zip(rows, agents):
-                row[agent] = 1
-                row[:] = _solve(self.heard, row, ROUGH, row)
+    def responses(self, agents: np.ndarray) -> np.ndarray:
+        """The columns of G for these agents, as rows, by a rough solve for each."""
+        rows = np.zeros((len(agents), self.size))
+        for row, agent in zip(rows, agents):
+            row[agent] = 1 / self._diagonal[agent]
+            row[:] = _solve(self.heard, row, ROUGH, row)
+        return rows
+
+    def inverse(self, agents: np.ndarray) -> np.ndarray:
+        """The same to full precision, by inverting M."""
+        system = (sparse.eye_array(self.size) - self.heard).toarray()
+        rows = linalg.inv(system.T, overwrite_a=True, check_finite=False)[agents]
         rows /= self._diagonal[agents, None]
         return rows
 
+    @cached_property
     def own_response(self) -> np.ndarray:
         """G's diagonal from below, by the echo that comes straight back from each neighbour."""
         echo = self.heard.multiply(self.heard.T).sum(axis=1)

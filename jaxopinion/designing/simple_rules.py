@@ -7,7 +7,7 @@ from scipy import sparse
 
 from jaxopinion.designing.champions import Champions
 from jaxopinion.designing.plain_model import PlainModel
-from jaxopinion.designing.search import Progress, Question
+from jaxopinion.designing.search import Progress, Question, highest
 from jaxopinion.designing.ties import Ties
 from jaxopinion.graphs.network import attention_of
 from jaxopinion.numerics.randomness import uniform_at, uniforms
@@ -16,6 +16,8 @@ _DAMPING, _PAGERANK_STEPS = 0.85, 150
 # Past this many agents and ties, times choices, there are fewer draws and points on a curve.
 _SMALL = 300_000
 _DRAWS, _FEW_DRAWS, _FEW_POINTS = 20, 4, 5
+# The most opposed pair is sought among at most so many agents at each end of opinion.
+_FARTHEST_REACH = 512
 
 
 def curve(
@@ -54,7 +56,7 @@ def baselines(
 
         def top(score: np.ndarray) -> np.ndarray:
             score = (score / (score.max() or 1)).round(12)[question.people]
-            return question.people[np.argsort(-score, kind="stable")[:count], None]
+            return question.people[highest(score, max(count, 1)), None]
 
         drawn = [top(uniforms(seed, draw, model.size)[0]) for draw in draws]
         scores = {"degree": model.ties.sum(axis=0), "pagerank": _pagerank(model)}
@@ -112,8 +114,8 @@ def _extremes(question: Ties, model: PlainModel) -> np.ndarray:
         outer = np.union1d(ranked[:reach], ranked[-reach:])
         pairs = outer[np.argwhere(question.allowed(model, outer, outer))]
         widest = np.ptp(model.settled[pairs], axis=1).max(initial=-np.inf) + 1e-10
-        if len(outer) == len(ranked) or widest >= max(
-            settled[-1] - settled[reach], settled[-reach - 1] - settled[0]
-        ):
+        if len(outer) == len(ranked) or (reach >= _FARTHEST_REACH and len(pairs)):
+            return pairs
+        if widest >= max(settled[-1] - settled[reach], settled[-reach - 1] - settled[0]):
             return pairs
         reach *= 4

@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from jaxopinion.designing.plain_model import PlainModel
+from jaxopinion.designing.search import highest
 from jaxopinion.designing.tie_gains import Ends, TiePool, dilution_of, tie_gain
 
 # The weights of polarization and of disagreement in each measure.
 MEASURES = {"polarization": (1.0, 0.0), "disagreement": (0.0, 1.0), "both": (1.0, 1.0)}
-_SHORTLIST = 64
 # Everyone is tried with a few partners of each kind, and the best for each with one another.
-_PARTNERS, _BEST_FOR_EACH = 8, 24
+_PARTNERS, _BEST_FOR_EACH = 8, 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +48,11 @@ class Ties:
         size, tied = len(self.people), model.ties[self.people][:, self.people].nnz
         return int(size * (size - 1) - tied) // (1 if model.directed else 2)
 
-    def pool(self, model: PlainModel, exact: bool) -> TiePool:
-        members = self.people if exact else self._shortlist(model)
-        rows = model.responses(members, exact)
-        curvature = rows @ self._form(model, rows.T)
-        slope = rows @ self._form(model, model.settled)
+    def pool(self, model: PlainModel, members: np.ndarray, responses: np.ndarray) -> TiePool:
+        curvature = responses @ self._form(model, responses.T)
+        slope = responses @ self._form(model, model.settled)
         allowed = self.allowed(model, members, members)
-        response = rows.T if len(members) == model.size else rows[:, members].T
+        response = (responses if len(members) == model.size else responses[:, members]).T
         parts = (slope, response, curvature, allowed if model.directed else np.triu(allowed))
         return TiePool(model, MEASURES[self.measure][1], members, *parts)
 
@@ -72,42 +70,36 @@ class Ties:
         polarization, disagreement = MEASURES[self.measure]
         form = polarization * sparse.eye_array(model.size) + disagreement * _laplacian(model)
         near = sparse.eye_array(model.size) + model.heard
-        own, response = form.diagonal(), model.own_response()
+        own, response = form.diagonal(), model.own_response
         curvature = near.power(2).T @ own + 2 * form.multiply(model.heard).sum(axis=0)
         slope = model.adjoint(self._form(model, model.settled))
         traits = (model.settled, model.opinion, model.openness, dilution_of(model, ..., 0))
         return Ends(*traits, slope, response, np.maximum(curvature, 0) * response**2)
 
-    def _shortlist(self, model: PlainModel) -> np.ndarray:
-        """The ends of the pairs that promise most."""
+    def promising(self, model: PlainModel, known: np.ndarray, count: int) -> np.ndarray:
         ends, counted = self._estimated(model), MEASURES[self.measure][1]
-
-        def promise(listener: Any, speaker: Any) -> np.ndarray:
-            return tie_gain(ends.at(listener), ends.at(speaker), model.directed, counted)
-
         if self.listed is None:
-            people, likely = self.people, []
-            everyone = ends.at(people)
-            for partner in people[_varied(everyone)]:
-                for pair in [(everyone, ends.at(partner)), (ends.at(partner), everyone)][
-                    : 1 + model.directed
-                ]:
-                    gain = tie_gain(*pair, model.directed, counted)
-                    likely += [[partner], people[_highest(gain, _BEST_FOR_EACH)]]
-            people = np.unique(np.concatenate(likely))
-            pairs = people[np.argwhere(self.allowed(model, people, people))]
+            everyone = ends.at(self.people)
+            partners = _varied(everyone)
+            tried = [(everyone, everyone.at(partner)) for partner in partners]
+            tried += [pair[::-1] for pair in tried] if model.directed else []
+            # A tie between people who agree can lower the disagreement, by diluting their others.
+            gains = (tie_gain(*pair, model.directed, counted) for pair in [*tried, (everyone,) * 2])
+            best = [highest(gain, _BEST_FOR_EACH) for gain in gains]
+            likely = np.union1d(self.people[np.concatenate([partners, *best])], known)
+            pairs = likely[np.argwhere(self.allowed(model, likely, likely))]
         else:
             pairs = self.open_pairs(model)
-        pairs = pairs[np.argsort(-promise(*pairs.T), kind="stable")]
-        # The best pairs share a few agents, whose gains soon run out. So take pairs of new ones.
-        members: set[int] = set()
-        for fresh in (np.all, np.any):
-            rest = pairs
-            while len(members) < _SHORTLIST and len(
-                rest := rest[fresh(~np.isin(rest, list(members)), axis=1)]
-            ):
-                members.update(rest[0].tolist())
-        return np.array(sorted(members), int)
+        gain = tie_gain(ends.at(pairs[:, 0]), ends.at(pairs[:, 1]), model.directed, counted)
+        pairs = pairs[np.argsort(-gain, kind="stable")]
+        # The best pairs share a few agents, whose gains soon run out. So each is taken once.
+        pairs = pairs[~np.isin(pairs, known).all(axis=1)]
+        new, taken = np.zeros(0, int), np.zeros(model.size, bool)
+        while len(new) < count and len(pairs):
+            new = np.union1d(new, np.setdiff1d(pairs[0], known))
+            taken[pairs[0]] = True
+            pairs = pairs[~taken[pairs].any(axis=1)]
+        return new
 
 
 def _laplacian(model: PlainModel) -> Any:
@@ -116,16 +108,10 @@ def _laplacian(model: PlainModel) -> Any:
     return sparse.diags_array(both_ways.sum(axis=1)) - both_ways
 
 
-def _highest(scores: np.ndarray, count: int) -> np.ndarray:
-    least = np.partition(scores, -min(count, len(scores)))[-min(count, len(scores))]
-    high = np.flatnonzero(scores >= least)
-    return high[np.argsort(-scores[high], kind="stable")[:count]]
-
-
 def _varied(ends: Ends) -> np.ndarray:
     """Agents from across the range of opinions, and those whose moving counts for most."""
     ranked, leverage = np.sort(ends.settled), ends.slope * ends.openness / (1 + ends.response)
     levels = np.linspace(ranked[0], ranked[-1], _PARTNERS)
     picks = [np.abs(ends.settled - level).argmin(keepdims=True) for level in levels]
-    picks += [_highest(side * leverage, _PARTNERS // 2) for side in (1, -1)]
+    picks += [highest(side * leverage, _PARTNERS // 2) for side in (1, -1)]
     return np.unique(np.concatenate(picks))
