@@ -8,6 +8,7 @@ from benchmarks.measuring import machine, tell
 
 SPEED = ("waiting", "dense", "sparse", "commands", "optimiser", "planning", "cluster", "loading")
 ACCURACY = ("steering", "learning", "precision", "worlds", "realistic", "advice", "surveys")
+ACCURACY += ("design",)
 
 
 def main() -> None:

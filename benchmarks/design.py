@@ -115,7 +115,10 @@ def _greedy_gain(network: Network, question: str, opinion: np.ndarray) -> float:
         gap, back = np.subtract.outer(z, z), np.subtract.outer(v @ z, v @ z)
         force = gap / (1 + between(v))
         # Polarization is sᵀV²s, and with the disagreement it is sᵀVs.
-        gains = force * (gap if question == "both" else 2 * back - force * between(v @ v))
+        gains = force * gap
+        if question != "both":
+            spread = force * (2 * back - force * between(v @ v))
+            gains = spread if question == "polarization" else gains - spread
         i, j = np.unravel_index(np.where(weights > 0, 0, gains).argmax(), gains.shape)
         total, weights[i, j], weights[j, i], moved = total + gains[i, j], 1, 1, v[i] - v[j]
         v -= np.outer(moved, moved / (1 + moved[i] - moved[j]))
@@ -130,13 +133,13 @@ def _exact_rows() -> Iterator[list[Any]]:
         shares = [
             _design(network, question, _K, opinion=opinion, openness=0.5).gains.sum()
             / _greedy_gain(network, question, opinion)
-            for question in ("champions", "polarization", "both")
+            for question in ("champions", *_TIES)
         ]
         yield [name, network.size, *(f"{share:.3%}" for share in shares)]
 
 
 def _shortlist_rows() -> Iterator[list[Any]]:
-    files = ("edges_twitter.txt", "polblogs.gml", "barabasi-albert:n=1000,m=4")
+    files = ("edges_twitter.txt", "polblogs.gml", "email-Eu-core.txt", "barabasi-albert:n=1000,m=4")
     for name, network, opinion in _public(*files, "watts-strogatz:n=700,k=6,p=0.1"):
         tell(f"  the shortlist: {name}")
         own = np.random.default_rng(1).random(network.size)
@@ -164,7 +167,9 @@ def _large_rows() -> list[list[Any]]:
     start = statistics.median(starts)
     rows = [[name, run.seconds, run.seconds / start, run.peak_gib] for name, run in runs.items()]
     seconds, peak = sum(row[1] for row in rows), max(row[3] for row in rows)
-    return [*rows, ["Together", seconds, seconds / start, peak]]
+    lines = [run.output.count("Note: design:") for run in runs.values()]
+    rows.append(["Together", seconds, seconds / start, peak])
+    return [[*row, count] for row, count in zip(rows, [*lines, sum(lines)])]
 
 
 def report() -> tuple[str, dict[str, bytes]]:
@@ -177,8 +182,8 @@ def report() -> tuple[str, dict[str, bytes]]:
 
 Each share is of a gain: the fall in the measure. Opinions are uniform in [0, 1], except on Twitter, where they are each
 user's mean. Public networks are read from the folder that `JAXOPINION_TEST_NETWORKS` names: Twitter and Reddit
-(De, Bhattacharya, Bhattacharya, Ganguly and Chakrabarti 2014), dolphins (Lusseau et al. 2003) and political blogs
-(Adamic and Glance 2005).
+(De, Bhattacharya, Bhattacharya, Ganguly and Chakrabarti 2014), dolphins (Lusseau et al. 2003), political blogs
+(Adamic and Glance 2005) and emails (Leskovec, Kleinberg and Faloutsos 2007).
 
 ## Against exhaustive search
 
@@ -192,12 +197,12 @@ K = {_SMALL_K} on random weighted graphs of {_SMALL_SIZE} agents, directed and n
 K = {_K}, openness 0.5, the combinatorial Laplacian, and every network undirected. The rival is a separate NumPy program
 that tries all agents or all pairs at each step. What lies above 100% comes from swaps.
 
-{table(["Network", "Agents", "Champions", "Polarization", "Both"], exact)}
+{table(["Network", "Agents", "Champions", "Polarization", "Disagreement", "Both"], exact)}
 
 ## The shortlist against the exact method
 
 K = {_K}. The exact method has swaps, so it gains at least what greedy does. The shortlist is held to the size that it has on
-the largest networks, {search._PARTS * search._FEWEST} agents. The blogs are directed. The target inside is the median opinion, and own targets are
+the largest networks, {search._PARTS * search._FEWEST} agents. The blogs and the emails are directed. The target inside is the median opinion, and own targets are
 uniform. Shares below the goal of 95% are bold.
 
 {table(["Network", "Laplacian", "Openness", *questions], short)}
@@ -207,6 +212,6 @@ uniform. Shares below the goal of 95% are bold.
 Whole commands on `{_LARGE}`, with the simple rules. A start is the time to import JAX and run one
 operation. The goal is 40 starts together, in under 2 GiB.
 
-{table(["Command", "Seconds", "Starts", "Peak GiB"], _large_rows())}
+{table(["Command", "Seconds", "Starts", "Peak GiB", "Lines of progress"], _large_rows())}
 """
     return page, {}

@@ -13,11 +13,15 @@ from jaxopinion.designing.request import check_question, design
 from jaxopinion.designing.result import RULES, Design
 from jaxopinion.errors import count_of
 from jaxopinion.graphs.network import Network
+from jaxopinion.io.writing.saving import check_replaceable, save_outputs
 
 
 def main(arguments: Namespace) -> None:
     question = {name: getattr(arguments, name) for name in ("champions", "add_ties", "lower")}
     check_question(**question)
+    if arguments.out:
+        # A folder that can hold nothing is refused before the search.
+        check_replaceable(Path(arguments.out), "", [])
     people = inputs.people_of(arguments, inputs.network_of(arguments))
     society, candidates = people.society(arguments, ("opinion", "openness")), None
     if arguments.candidates is not None:
@@ -45,7 +49,6 @@ def main(arguments: Namespace) -> None:
     answer["notes"] = [*people.notes, *found.notes]
     if arguments.out:
         from jaxopinion.cli.design_files import files_of, run_command
-        from jaxopinion.io.writing.saving import save_outputs
 
         text = to_json(answer)
         files = files_of(found, people, society.susceptibility, inputs.scale_of(arguments))

@@ -23,6 +23,7 @@ from jaxopinion.model.distributions import RULES
 from jaxopinion.model.scale import Scale
 
 _PEOPLE = (*AGENT_HEADERS, "candidate", "candidates", "champion", "champions", "people", "names")
+_LETTERS = (("a", "b"), ("i", "j"), ("u", "v"))
 
 
 def read_candidates(arguments: Namespace, people: People) -> list[tuple[str, ...]]:
@@ -52,11 +53,13 @@ def _columns(table: Table, agents: tuple[str, ...]) -> list[int]:
     """Those that hold names. It takes the header off the table."""
     first = table.rows[0]
     keys = [header_key(cell) for cell in first]
-    if len(locate(list(map(unescape, first)), agents)) < len(set(filter(None, first))):
+    known = locate(list(map(unescape, first)), agents)
+    if len(known) < len(set(filter(None, first))):
         bare = [FILLER.sub("", key) or key for key in keys]
         found = [[bare.index(end) for end in ends] for ends in ENDS if set(ends) <= set(bare)]
-        # As in agent1,agent2.
-        if len(keys) == 2 and keys[0][:-1] == keys[1][:-1] in _PEOPLE:
+        # As in agent1,agent2, or u,v.
+        numbered = len(keys) == 2 and keys[0][:-1] == keys[1][:-1] in _PEOPLE
+        if numbered or (tuple(keys) in _LETTERS and not known):
             found.append([0, 1])
         found += [[keys.index(key)] for key in _PEOPLE if key in keys]
         if found:

@@ -82,9 +82,10 @@ def ties_among(
             )
     if count > possible:
         among = "agents" if listed is None and len(candidates) == model.size else "candidates"
+        cause = f"room for only {possible:,}" if possible else "no pair without one"
         raise InputError(
-            f"Cannot add {count_of(count, 'tie')}: among the {among}, there is no tie yet in "
-            f"{count_of(possible, 'pair')}. {_fewer(possible)}"
+            f"Cannot add {count_of(count, 'tie')}: among the {among} there is {cause}. "
+            f"{_fewer(possible)}"
         )
     return question, notes
 

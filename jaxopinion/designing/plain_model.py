@@ -8,6 +8,7 @@ The mass m is one over the attention. G is M⁻¹: column i is how all respond t
 It is solved on the host in float64, since every new tie would have JAX compile again.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,11 +18,14 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
 from jaxopinion.graphs.network import Network, attention_of
+from jaxopinion.limits import usable_cores
 
 # Residuals, relative to the solution: of what is reported, and of what only guides the search.
 FULL, ROUGH = 1e-13, 1e-4
 _DIRECT_UP_TO = 200
 _RESTARTS, _STEPS = 20, 250
+# With fewer ties, a solve is mostly Python, and threads only wait for each other.
+_THREADS_FROM = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +84,11 @@ class PlainModel:
     def responses(self, agents: np.ndarray) -> np.ndarray:
         """The columns of G for these agents, as rows, by a rough solve for each."""
         rows = np.zeros((len(agents), self.size))
-        for row, agent in zip(rows, agents):
-            row[agent] = 1 / self._diagonal[agent]
-            row[:] = _solve(self.heard, row, ROUGH, row)
+        rows[np.arange(len(agents)), agents] = 1 / self._diagonal[agents]
+        heard = self.heard
+        with ThreadPoolExecutor(usable_cores() if heard.nnz >= _THREADS_FROM else 1) as threads:
+            for k, row in enumerate(threads.map(lambda b: _solve(heard, b, ROUGH, b), rows)):
+                rows[k] = row
         return rows
 
     def inverse(self, agents: np.ndarray) -> np.ndarray:

@@ -92,14 +92,14 @@ class Ties:
             pairs = self.open_pairs(model)
         gain = tie_gain(ends.at(pairs[:, 0]), ends.at(pairs[:, 1]), model.directed, counted)
         pairs = pairs[np.argsort(-gain, kind="stable")]
-        # The best pairs share a few agents, whose gains soon run out. So each is taken once.
-        pairs = pairs[~np.isin(pairs, known).all(axis=1)]
-        new, taken = np.zeros(0, int), np.zeros(model.size, bool)
-        while len(new) < count and len(pairs):
-            new = np.union1d(new, np.setdiff1d(pairs[0], known))
-            taken[pairs[0]] = True
-            pairs = pairs[~taken[pairs].any(axis=1)]
-        return new
+        listed = np.isin(np.arange(model.size), known)
+        # The best pairs share a few agents, whose gains soon run out. So a pass takes each once.
+        while listed.sum() < len(known) + count and len(pairs := pairs[~listed[pairs].all(axis=1)]):
+            rest, taken = pairs, np.zeros(model.size, bool)
+            while listed.sum() < len(known) + count and len(rest):
+                listed[rest[0]] = taken[rest[0]] = True
+                rest = rest[~taken[rest].any(axis=1)]
+        return np.setdiff1d(np.flatnonzero(listed), known)
 
 
 def _laplacian(model: PlainModel) -> Any:

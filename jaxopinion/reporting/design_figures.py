@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from scipy.optimize import isotonic_regression
 
 from jaxopinion.designing.result import LABELS, RULES, Design
 from jaxopinion.model.scale import UNIT, Scale
@@ -14,10 +15,9 @@ from jaxopinion.reporting.network_figures import (
     _PART_DRAWN,
     LEGIBLE_AGENTS,
     LEGIBLE_EDGES,
-    _label,
     _ties,
 )
-from jaxopinion.reporting.style import COLOURS, draw_bands, legend_below, panels, whole_ticks
+from jaxopinion.reporting.style import COLOURS, draw_bands, legend_below, panels, plain, whole_ticks
 
 _MOST_NAMED, _MOST_NEIGHBOURS = 20, 12
 
@@ -64,16 +64,34 @@ def choice_figure(design: Design, scale: Scale = UNIT) -> Figure:
     style = {"arrowstyle": "-|>" if network.directed else "-", "color": COLOURS[1], "lw": 1.6}
     for start, end in place[number[pairs][(number[pairs] >= 0).all(axis=1)]]:
         plot.annotate("", end, start, arrowprops=style | {"shrinkA": 6, "shrinkB": 7}, zorder=2)
-    for agent in chosen[:_MOST_NAMED]:
-        _label(plot, network.agents[agent][:24], place[number[agent]], 7)
+    named = chosen[:_MOST_NAMED]
+    _name_at_the_sides(plot, [network.agents[agent][:24] for agent in named], place, number[named])
     if design.champions:
         plot.plot([], [], "o", color=COLOURS[1], markerfacecolor="none", label="champion")
     elif design.ties:
         plot.plot([], [], color=COLOURS[1], label="new tie")
-    plot.margins(0.1)
     figure.colorbar(dots, label="Settled opinion, with the choice made", shrink=0.6)
     legend_below(figure)
     return figure
+
+
+def _name_at_the_sides(plot: Any, names: list[str], place: np.ndarray, dots: np.ndarray) -> None:
+    """Hubs lie close together, where names beside them would cover each other."""
+    if not names:
+        return
+    (left, bottom), (right, top) = place.min(axis=0), place.max(axis=0)
+    x, y = place[dots].T
+    gap, height = 0.08 * (right - left or 1), 0.05 * (top - bottom or 1)
+    line = {"arrowstyle": "-", "color": "0.3", "lw": 0.6, "ls": ":", "shrinkB": 5}
+    halves = np.array_split(np.argsort(x, kind="stable"), 2)
+    for half, edge, on_left in zip(halves, (left - gap, right + gap), (True, False)):
+        half, steps = half[np.argsort(y[half], kind="stable")], height * np.arange(len(half))
+        # The heights nearest to the dots' that keep a line apart.
+        levels = isotonic_regression(y[half] - steps).x + steps if len(half) else []
+        style = {"ha": "right" if on_left else "left", "va": "center", "fontsize": 8}
+        style["arrowprops"] = line | {"relpos": (on_left, 0.5)}
+        for k, level in zip(half, levels):
+            plot.annotate(plain(names[k]), (x[k], y[k]), (edge, level), **style)
 
 
 def _ring(design: Design, chosen: np.ndarray) -> tuple[Figure, Any, np.ndarray, np.ndarray]:

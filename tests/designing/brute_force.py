@@ -24,7 +24,8 @@ class Case:
         pairs = (permutations if self.directed else combinations)(agents, 2)
         return [pair for pair in pairs if not self.weights[pair]]
 
-    def value(self, choices):
+    def settled(self, choices):
+        """The opinions, and the weights."""
         weights, opinion, openness = self.weights.copy(), self.opinion.copy(), self.openness.copy()
         target = self.target * np.ones(len(weights))
         for choice in choices:
@@ -38,11 +39,14 @@ class Case:
         if self.laplacian == "random-walk":
             laplacian /= np.where(whole > 0, whole, 1)[:, None]
         system = openness[:, None] * laplacian + np.diag(1 - openness)
-        z = np.linalg.solve(system, (1 - openness) * opinion)
+        return np.linalg.solve(system, (1 - openness) * opinion), weights
+
+    def value(self, choices):
+        z, weights = self.settled(choices)
         polarization = ((z - z.mean()) ** 2).sum()
         disagreement = (weights * (z[:, None] - z) ** 2).sum() / (1 if self.directed else 2)
         return {
-            "distance": np.abs(z - target).mean(),
+            "distance": np.abs(z - self.target).mean(),
             "polarization": polarization,
             "disagreement": disagreement,
             "both": polarization + disagreement,

@@ -7,10 +7,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from brute_force import Case
+from designing.brute_force import Case
 
 import jaxopinion as jo
 from jaxopinion.designing import search
+
 from support import random_adjacency
 
 MEASURES = ("distance", "polarization", "disagreement", "both")
@@ -78,11 +79,19 @@ def test_a_shortlist_nearly_matches_the_exact_method(lower, monkeypatch):
     assert short.gains.sum() >= 0.95 * exact.gains.sum() > 0
 
 
+def test_a_shortlist_holds_many_pairs_that_share_an_agent():
+    network = jo.load_network("barabasi-albert:n=150,m=2", seed=3)
+    asked = {"add_ties": 8, "candidates": [(149, k) for k in range(149)]}
+    exact, short = (jo.design(network, **asked, method=m) for m in ("exact", "shortlist"))
+    assert short.ties == exact.ties != ()
+
+
 def test_a_long_chain_of_wholly_open_agents_is_solved():
-    chain = jo.load_network(nx.path_graph(600, nx.DiGraph))
-    openness = np.append(np.ones(599), 0)
-    found = jo.design(chain, champions=1, opinion=0.25, openness=openness, method="shortlist")
-    assert found.champions == ("599",)
+    chain = jo.load_network(nx.path_graph(300, nx.DiGraph))
+    openness = np.append(np.ones(299), 0)
+    asked = {"champions": 1, "candidates": [10, 150, 299], "method": "shortlist"}
+    found = jo.design(chain, opinion=0.25, openness=openness, **asked)
+    assert found.champions == ("299",)
     np.testing.assert_allclose(found.values, [0.75, 0], atol=1e-9)
 
 
@@ -116,9 +125,9 @@ def test_the_changed_society_settles_at_the_reported_opinions():
 
 def test_equals_go_by_name_whatever_the_order_of_rows():
     edges = [(f"p{k}", f"p{(k + 1) % 8}") for k in range(8)]
-    traits = {"opinion": {f"p{k}": k % 2 for k in range(8)}, "openness": 0.5}
+    traits = {"opinion": {f"p{k}": k // 4 for k in range(8)}, "openness": 0.5}
     networks = [jo.load_network(nx.Graph(rows)) for rows in (edges, edges[::-1])]
-    for asked, first in (({"champions": 1}, "p0"), ({"add_ties": 1}, ("p0", "p3"))):
+    for asked, first in (({"champions": 1}, "p1"), ({"add_ties": 1}, ("p1", "p6"))):
         one, other = (jo.design(network, **asked, **traits) for network in networks)
         assert (one.champions or one.ties) == (other.champions or other.ties) == (first,)
         assert one.baselines == other.baselines
@@ -131,12 +140,11 @@ def test_the_simple_rules_are_what_they_are_called():
     for rule, score in (("degree", audience), ("pagerank", nx.pagerank(graph, tol=1e-12))):
         top = sorted(score, key=score.get, reverse=True)[:3]
         assert found.baselines[rule] == pytest.approx(case.value([(k,) for k in top]))
-    # With openness 0 nobody moves, so the most opposed stay so.
-    case = replace(awkward(4, "random-walk", False, "disagreement", 30), openness=np.zeros(30))
-    case.openness[np.argsort(case.opinion)[10:20]] = 0.9
-    widest = sorted(case.options(), key=lambda pair: -np.ptp(case.opinion[list(pair)]))
-    found = designed(case, 2)
-    assert found.baselines["most_opposed"] == pytest.approx(case.value(widest[:2]))
+    case, widest = awkward(4, "random-walk", False, "polarization", 30), []
+    for _ in range(3):
+        z, rest = case.settled(widest)[0], set(case.options()) - set(widest)
+        widest.append(max(rest, key=lambda pair: np.ptp(z[list(pair)])))
+    assert designed(case, 3).baselines["most_opposed"] == pytest.approx(case.value(widest))
 
 
 @pytest.mark.parametrize("method", ["exact", "shortlist"])

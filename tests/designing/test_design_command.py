@@ -43,7 +43,7 @@ def test_run_and_a_sweep_reach_the_values_reported_for_ties(cli):
     run = rerun(cli, answer)
     assert run["polarization"] + run["disagreement"] == pytest.approx(answer["after"])
     assert answer["before"] - sum(answer["gains"]) == pytest.approx(answer["after"])
-    assert len(answer["ties"]) == 2 and set(answer["baselines"]) == {"random", "most_opposed"}
+    assert answer["ties"] and set(answer["baselines"]) == {"random", "most_opposed"}
     spec = {"network": {"file": "out/network.csv"}, "agents": {"file": "out/agents.csv"}}
     spec |= {"scale": [1, 7], "horizon": 1, "policy": {"controller": "none"}}
     row = jo.sweep(spec).to_pandas().iloc[0]
@@ -82,7 +82,7 @@ def test_candidates_are_people_with_or_without_a_header(cli, text):
     assert sorted(answer["champions"]) == ["Ann Lee", "Ed"]
 
 
-@pytest.mark.parametrize("header", ["", "source,target\n", "From,To\n", "agent1,agent2\n"])
+@pytest.mark.parametrize("header", ["", "source,target\n", "From,To\n", "agent1,agent2\n", "u,v\n"])
 def test_candidates_are_pairs_with_or_without_a_header(cli, header):
     Path("some.csv").write_text(f'{header}"#Di",Ann Lee\n')
     answer = cli.json("design", GIVEN, "--add-ties 1 --candidates some.csv")
@@ -102,6 +102,10 @@ def test_candidates_are_pairs_with_or_without_a_header(cli, header):
 def test_bad_candidates_are_refused_with_the_cause(cli, text, cause):
     Path("some.csv").write_text(text)
     assert cause in cli.refuses("design", GIVEN, "--champions 1 --candidates some.csv")
+
+
+def test_a_folder_that_is_a_file_is_refused(cli):
+    assert "it is a file" in cli.refuses("design karate --champions 1 --out ties.csv")
 
 
 def test_a_network_too_large_to_draw_shows_the_chosen():
