@@ -139,8 +139,9 @@ def _exact_rows() -> Iterator[list[Any]]:
 
 
 def _shortlist_rows() -> Iterator[list[Any]]:
-    files = ("edges_twitter.txt", "polblogs.gml", "email-Eu-core.txt", "barabasi-albert:n=1000,m=4")
-    for name, network, opinion in _public(*files, "watts-strogatz:n=700,k=6,p=0.1"):
+    files = ("edges_twitter.txt", "polblogs.gml", "email-Eu-core.txt", "Reddit.mat")
+    files += ("barabasi-albert:n=600,m=6", "watts-strogatz:n=700,k=6,p=0.1")
+    for name, network, opinion in _public(*files):
         tell(f"  the shortlist: {name}")
         own = np.random.default_rng(1).random(network.size)
         questions = [("champions", {"target": d}) for d in (1.0, np.median(opinion), own)]

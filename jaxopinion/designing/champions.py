@@ -32,17 +32,29 @@ class Champions:
 
     def promising(self, model: PlainModel, known: np.ndarray, count: int) -> np.ndarray:
         error, heard = model.settled - self.target, model.heard.tocoo()
-        # The measure is convex, so its slope bounds each gain from above.
-        bound = model.adjoint(np.sign(error)) * error / model.own_response
-        # The slope counts a listener who is pulled past the target as coming nearer all the way.
+        # Among very open agents, a column of G is mostly its mean, which the echo leaves out.
+        common = model.adjoint(np.ones(model.size)) / model.size
+        force = error / (model.own_response + common)
+        # The measure is convex, so its slope overstates each gain.
+        gain = model.adjoint(np.sign(error)) * force
+        # It counts those who are pulled past the target as coming nearer all the way: listeners,
+        # and anyone near the target when all shift together.
         pulled = heard.data * error[heard.col] * np.sign(error[heard.row])
         past = np.maximum(pulled - np.abs(error[heard.row]), 0)
-        bound -= 2 * np.bincount(heard.col, past, model.size)
+        gain -= 2 * (np.bincount(heard.col, past, model.size) + _overshoot(error, common * force))
         others = np.setdiff1d(self.people, known, assume_unique=True)
-        return others[highest(bound[others], count)]
+        return others[highest(gain[others], count)]
 
     def pool(self, model: PlainModel, members: np.ndarray, responses: np.ndarray) -> "ChampionPool":
         return ChampionPool(members, responses, model.settled - self.target)
+
+
+def _overshoot(error: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """For each shift taken off all errors, how far past 0 they go in sum."""
+    ranked = np.sort(error)
+    sums = np.append(0, ranked.cumsum())
+    zero, reached = ranked.searchsorted(0), ranked.searchsorted(shifts)
+    return (reached - zero) * shifts - (sums[reached] - sums[zero])
 
 
 @dataclass(frozen=True, eq=False)
