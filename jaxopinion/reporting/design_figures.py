@@ -88,7 +88,7 @@ def _name_at_the_sides(plot: Any, names: list[str], place: np.ndarray, dots: np.
         half, steps = half[np.argsort(y[half], kind="stable")], height * np.arange(len(half))
         # The heights nearest to the dots' that keep a line apart.
         levels = isotonic_regression(y[half] - steps).x + steps if len(half) else []
-        style = {"ha": "right" if on_left else "left", "va": "center", "fontsize": 8}
+        style: dict[str, Any] = {"ha": "right" if on_left else "left", "va": "center", "size": 8}
         style["arrowprops"] = line | {"relpos": (on_left, 0.5)}
         for k, level in zip(half, levels):
             plot.annotate(plain(names[k]), (x[k], y[k]), (edge, level), **style)
