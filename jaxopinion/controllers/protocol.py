@@ -88,6 +88,8 @@ class Controller(Settings):
     usual_estimator: ClassVar[str | None] = None
     # True if, where effort has prices, `step` should see h for a unit of money and return money.
     plans_in_money: ClassVar[bool] = False
+    # True if its program is so large that XLA's full build takes long, and gains nothing.
+    builds_lightly: ClassVar[bool] = False
 
     def init(self, problem: Problem) -> Any:
         return None

@@ -36,6 +36,7 @@ class Trained(Controller):
     ranges: Any = field(default=None, repr=False, metadata={"loaded": True})
 
     usual_estimator = "prior"
+    builds_lightly = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.weights, str | os.PathLike | None):

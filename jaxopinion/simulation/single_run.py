@@ -101,15 +101,19 @@ def simulate(
 
 
 def _tuning(campaign: Campaign) -> dict[str, Any]:
-    """A sweep's options, which take a third off a large graph's time on a CPU."""
-    society = campaign.society
-    if not isinstance(society.mixing, SparseMixing) or is_traced(campaign):
+    """A sweep's options. On a CPU they cut a large graph's time, and a large program's build."""
+    society, controller, estimator = campaign[:3]
+    sparse = isinstance(society.mixing, SparseMixing)
+    alone = controller.plays_alone or estimator.plays_alone
+    light = controller.builds_lightly or (alone and not sparse)
+    if not light and (not sparse or is_traced(campaign)):
         return {}
     # Only the outermost jit takes options, and inside another even a constant is traced.
     probe = jax.device_put(0)
     if is_traced(probe) or probe.device.platform != "cpu":
         return {}
-    return cpu_options(Build.FULL, dense=False, opinions=society.size)
+    build = Build.LIGHT if light else Build.FULL
+    return cpu_options(build, dense=not sparse, opinions=society.size, over_ties=True)
 
 
 def run_society(campaign: Campaign, horizon: int, record: str) -> Run:

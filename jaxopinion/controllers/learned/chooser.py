@@ -6,7 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxopinion.controllers.learned.layers import Parameters, layer, side_by_side, soft_log, squash
+from jaxopinion.controllers.learned.layers import (
+    Parameters,
+    layer,
+    pooled,
+    side_by_side,
+    soft_log,
+    squash,
+)
 from jaxopinion.controllers.learned.tracker import MEMORY, SHARED, Heads, Track, size_of
 from jaxopinion.controllers.protocol import View
 from jaxopinion.mixing.protocol import Mixing
@@ -56,18 +63,18 @@ def choose(parameters: Parameters, track: Track, standing: Array, view: View) ->
     own, returns, common = _inputs(track, standing, view, price, cap, money, most)
 
     hidden = jax.nn.relu(layer(parameters, "see", jnp.concatenate([own, returns, track.memory], 1)))
-    whole = jnp.concatenate([hidden.mean(axis=0), common, track.shared])
+    whole = jnp.concatenate([pooled(hidden), common, track.shared])
     whole = jax.nn.relu(layer(parameters, "survey", whole))
     whole = whole + jax.nn.relu(layer(parameters, "think", whole))
     bias, readout, slopes, haste = jnp.split(
         layer(parameters, "direct", whole), [_HIDDEN, 2 * _HIDDEN, 2 * _HIDDEN + _RETURNS]
     )
     # What an agent's listeners are like.
-    told = 2 * squash(problem.mixing.listen_transposed(hidden[:, :_SPOKEN]) / 2)
+    told = 2 * squash(problem.mixing.listen_transposed(hidden[:, :_SPOKEN].astype(float)) / 2)
     hidden = jax.nn.relu(layer(parameters, "weigh", jnp.concatenate([hidden, told], axis=1)) + bias)
-    score = (hidden * readout).sum(axis=1) + (returns * slopes).sum(axis=1)
+    score = ((hidden * readout).sum(axis=1) + (returns * slopes).sum(axis=1)).astype(float)
 
-    odds = jnp.exp(8 * squash(haste[0] / 4))
+    odds = jnp.exp(8 * squash(haste[0] / 4)).astype(float)
     amount = view.paced(money * odds / (odds + view.rounds_left - 1))
     return (
         _share_out(12 * squash((score - score.mean()) / 12), cap, jnp.minimum(amount, most)) / price
@@ -139,15 +146,15 @@ def _inputs(
         soft_log(12 * each / left), soft_log(divide(money, cap.sum())), divide(money, most * left),
         squash(noise / scale * 4), squash(noise / spread), soft_log(4 * spread / scale),
         soft_log(2 * scale), jnp.log(min(len(gap), _LARGE) / 40), soft_log(10 * dose.mean()),
-        squash((estimate * track.had).mean()), heads.response.mean() - 1, 10 * heads.fade.mean(),
-        heads.settled.mean(), heads.direct.mean(), heads.near.mean(),
+        squash((estimate * track.had).mean()), pooled(heads.response) - 1, 10 * pooled(heads.fade),
+        *map(pooled, (heads.settled, heads.direct, heads.near)),
     ]  # fmt: skip
     return side_by_side(gap, own), returns, side_by_side(scale, common)
 
 
 def _share_out(score: Array, cap: Array, amount: Array) -> Array:
     """cap·sigmoid(score + level), at the level where that costs `amount`."""
-    weight, whole = jnp.exp(score), cap.sum()
+    weight, whole = jnp.exp(score).astype(float), cap.sum()
     full = jnp.clip(divide(amount, whole), 1e-9, 1 - 1e-5)
     share = divide(cap, whole)
 

@@ -1,4 +1,7 @@
-"""What both networks are made of. Agents share all weights, so their order does not matter."""
+"""What both networks are made of. Agents share all weights, so their order does not matter.
+
+They work in float32. Sums over agents have the run's precision, so that order changes no rounding.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,12 +17,22 @@ Parameters = Mapping[str, Any]
 Sizes = Mapping[str, tuple[int, int]]
 
 
+def narrow(values: Any) -> Array:
+    return jnp.asarray(values, jnp.float32)
+
+
+def pooled(values: Array) -> Array:
+    """The mean over agents."""
+    return narrow(values.mean(axis=0, dtype=float))
+
+
 def layer(parameters: Parameters, name: str, inputs: Array) -> Array:
-    return product(inputs, parameters[name]) + parameters[f"{name} bias"]
+    return product(inputs, narrow(parameters[name])) + narrow(parameters[f"{name} bias"])
 
 
 def squash(values: Array) -> Array:
     """Into (−1, 1), and far quicker than tanh."""
+    values = narrow(values)
     return values * lax.rsqrt(1 + values**2)
 
 
@@ -29,11 +42,11 @@ def gate(values: Array) -> Array:
 
 def soft_log(ratio: Array) -> Array:
     """Like the logarithm near 1, and within (−2, 2)."""
-    root = jnp.sqrt(jnp.abs(ratio))
+    root = jnp.sqrt(jnp.abs(narrow(ratio)))
     return 2 * (root - 1) / (root + 1)
 
 
 def side_by_side(like: Array, features: Sequence[Any]) -> Array:
     """On a last axis. No gradient passes, which keeps long campaigns stable in training."""
-    spread = [jnp.broadcast_to(jnp.asarray(each, like.dtype), like.shape) for each in features]
+    spread = [jnp.broadcast_to(narrow(each), like.shape) for each in features]
     return lax.stop_gradient(jnp.stack(spread, axis=-1))

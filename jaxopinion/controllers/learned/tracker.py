@@ -13,6 +13,8 @@ from jaxopinion.controllers.learned.layers import (
     Parameters,
     gate,
     layer,
+    narrow,
+    pooled,
     side_by_side,
     soft_log,
     squash,
@@ -69,8 +71,9 @@ class Track(NamedTuple):
 
 def first_track(problem: Problem) -> Track:
     zero = problem.per_agent(0)
-    memory, shared = jnp.zeros((len(zero), MEMORY), zero.dtype), jnp.zeros(SHARED, zero.dtype)
-    return Track(zero, zero, zero, memory, shared, Heads(*[zero] * _HEADS), zero, zero, zero + 1)
+    memory, shared = (narrow(jnp.zeros(shape)) for shape in ((len(zero), MEMORY), SHARED))
+    heads = Heads(*[narrow(zero)] * _HEADS)
+    return Track(zero, zero, zero, memory, shared, heads, zero, zero, zero + 1)
 
 
 def size_of(values: Array) -> Array:
@@ -95,8 +98,8 @@ def follow(parameters: Parameters, track: Track, view: View) -> Track:
         mixing.listen(surprise),
     )
     missed = 3 * squash(track.side * surprise / unit / 3)
-    causes = 2 * squash(track.side * causes / unit / 2) * (track.answered * ~first)[:, None]
-    causes = jax.lax.stop_gradient(causes)
+    causes = side_by_side(reported, [each * track.side / unit / 2 for each in causes])
+    causes = 2 * squash(causes) * narrow(track.answered * ~first)[:, None]
     agreement = causes * jax.lax.stop_gradient(missed)[:, None]
     own = [
         missed, squash(track.side * around / unit), squash(track.side * forecast / scale),
@@ -112,12 +115,12 @@ def follow(parameters: Parameters, track: Track, view: View) -> Track:
         first, 1 / (view.round + 1), noise / unit, soft_log(unit / scale), soft_log(2 * scale),
         (high - low) / (high + low), soft_log(opinions.std() / 0.1),
     ]  # fmt: skip
-    evidence = (causes**2).mean(axis=0)
+    evidence = pooled(causes**2)
     # Each is a regression of the surprises on one cause.
-    slopes = agreement.mean(axis=0) / (evidence + 0.05)
-    pooled = [hidden.mean(axis=0), side_by_side(unit, common), slopes, evidence, track.shared]
-    pooled_hidden = jax.nn.relu(layer(parameters, "pool", jnp.concatenate(pooled)))
-    shared = _updated(track.shared, layer(parameters, "shared", pooled_hidden))
+    slopes = pooled(agreement) / (evidence + 0.05)
+    whole = [pooled(hidden), side_by_side(unit, common), slopes, evidence, track.shared]
+    pool = jax.nn.relu(layer(parameters, "pool", jnp.concatenate(whole)))
+    shared = _updated(track.shared, layer(parameters, "shared", pool))
 
     hidden = jax.nn.relu(hidden + layer(parameters, "broadcast", shared))
     told = layer(parameters, "remember", hidden)
@@ -142,8 +145,8 @@ def _updated(memory: Array, told: Array) -> Array:
     return memory + gate(opening) * (2 * squash(content) - memory)
 
 
-def _forecast(track: Track, problem: Problem, estimate: Array) -> tuple[Array, Array]:
-    """Also the move that each head stands for, as columns."""
+def _forecast(track: Track, problem: Problem, estimate: Array) -> tuple[Array, list[Array]]:
+    """Also the move that each head stands for."""
     heads, mixing, dose = track.heads, problem.mixing, estimate * track.effort
     habits = steps.Habits(fade=heads.fade)
     pushed = steps.before_talk(habits, track.deviation, heads.response * dose, track.start)
@@ -154,4 +157,4 @@ def _forecast(track: Track, problem: Problem, estimate: Array) -> tuple[Array, A
     voices = [mixing.apply(opinion) - opinion, *(mixing.openness * gap for gap in gaps)]
     forecast = pushed + sum(share * voice for share, voice in zip(heads[2:], voices))
     causes = [-dose * track.deviation, 0.2 * (track.start - pushed), *voices]
-    return forecast, jnp.stack(causes, axis=1)
+    return forecast, causes

@@ -132,7 +132,8 @@ class Shapes:
             # A stiff solve or a user's code can cost far more than any estimate.
             predictable = ensemble.dense and plan.is_built_in(group)
             build = Build.QUICK if predictable and load.seconds < _TINY_SECONDS else Build.LIGHT
-        if plan.plays_alone(group) and ensemble.dense and self._tuned_for_cpu:
+        large = plan.policy(group)[0].builds_lightly or (plan.plays_alone(group) and ensemble.dense)
+        if large and self._tuned_for_cpu:
             build = Build.LIGHT
         shape = Shape(batch_seeds, 1, width, whole, load.horizon, load.room, build)
         if ensemble.shares_mixing:
