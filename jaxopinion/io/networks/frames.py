@@ -1,5 +1,6 @@
 """pandas DataFrames as tables and networks."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,47 +9,19 @@ from jaxopinion.errors import Doubt, InputError, count_of
 from jaxopinion.io.networks.formats.adjacency import LIST_WIDTH, read_matrix
 from jaxopinion.io.networks.formats.edge_columns import find_layout, named_ends
 from jaxopinion.io.networks.formats.edge_list import read_edge_list
-from jaxopinion.io.networks.formats.nominations import find_nominations, read_nominations
+from jaxopinion.io.networks.formats.layouts import ROLES, read_best
 from jaxopinion.io.networks.objects import from_matrix
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.tables.archives import Content
-from jaxopinion.io.tables.delimited import Cells
-from jaxopinion.io.tables.excel import cell_text
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.io.tables.table import Table
+from jaxopinion.io.tables.typed_files import frame_cells, text_of
 
 _PLACE = "the DataFrame"
 
 
 def table_of(frame: Any, options: ReadOptions) -> Table:
-    """The cells as text, below a row of headers, so that a file's rules and checks apply."""
-    index = frame.index
-    if any(name is not None for name in index.names) or index.dtype.kind not in "iu":
-        # An index that has a name, or holds names, is a column too.
-        titles = [name or "" for name in index.names]
-        if not set(titles) & set(frame.columns):
-            frame = frame.reset_index(names=titles, allow_duplicates=True)
-    # Two levels of headers, as from `pivot`, become opinion_1, opinion_2 and so on.
-    header = [
-        "_".join(filter(None, map(_label, title))) if isinstance(title, tuple) else _label(title)
-        for title in frame.columns
-    ]
-    columns = [_texts(frame.iloc[:, k]) for k in range(len(header))]
-    filled = [(k, list(row)) for k, row in enumerate(zip(*columns)) if any(row)]
-    if not filled or not any(header):
-        raise InputError(f"{_PLACE} is empty. Give it at least one row, and name its columns.")
-    cells = Cells([header, *(row for _, row in filled)], [-1, *(k for k, _ in filled)])
-    table = Table(Content(_PLACE, b"", options), cells)
-    table.unit = "row"
-    return table
-
-
-def _label(value: Any) -> str:
-    return cell_text(value.item() if isinstance(value, np.generic) else value)
-
-
-def _texts(column: Any) -> list[str]:
-    return ["" if gap else _label(cell) for cell, gap in zip(column.tolist(), column.isna())]
+    return Table(Content(_PLACE, b"", options), frame_cells(frame, _PLACE))
 
 
 def from_frame(frame: Any, options: ReadOptions) -> EdgeRecords:
@@ -59,16 +32,22 @@ def from_frame(frame: Any, options: ReadOptions) -> EdgeRecords:
 
 
 def _records_of(frame: Any, options: ReadOptions) -> EdgeRecords:
-    options.check_roles(["source", "target", "weight"])
-    header = list(map(_label, frame.columns))
+    options.check_roles(ROLES)
+    header = list(map(text_of, frame.columns))
     picked = {"source", "target"} & set(options.columns)
     listed = options.format == "edgelist" or picked or named_ends(header)
     may_be_matrix = options.format == "matrix" or not listed
+    # A frame with other columns beside its people's is a roster.
+    extra = set(header) - set(map(text_of, frame.index))
+    if extra and frame.columns.name is None and frame.index.dtype.kind not in "iuf" and len(frame):
+        with suppress(InputError):
+            if records := read_best(table_of(frame, options)):
+                return records
     if may_be_matrix and (records := _labelled_matrix(frame, options)):
         return records
     table = table_of(frame, options)
-    if survey := find_nominations(table):
-        return read_nominations(table, survey)
+    if records := read_best(table):
+        return records
     # Numbers above the columns would pass for a row of a matrix.
     if may_be_matrix and not _is_counted(frame.columns) and (records := read_matrix(table)):
         return records
@@ -87,7 +66,7 @@ def _is_counted(labels: Any) -> bool:
 
 
 def _labelled_matrix(frame: Any, options: ReadOptions) -> EdgeRecords | None:
-    left, top = list(map(_label, frame.index)), list(map(_label, frame.columns))
+    left, top = list(map(text_of, frame.index)), list(map(text_of, frame.columns))
     named = frame.index.dtype.kind not in "iufM" and frame.index.nlevels == 1
     wide = _is_counted(frame.columns) and len(top) > LIST_WIDTH
     if (wide or (named and _is_counted(frame.columns))) and len(left) == len(top):

@@ -33,6 +33,8 @@ class EdgeRecords:
     is_matrix: bool = False
     # The records that stand for both directions, whatever the others do.
     mutual: np.ndarray | bool = False
+    # Whether each record is one meeting, so that both orders of a pair add up.
+    are_contacts: bool = False
     line_of: Callable[[int], int] | None = None
     # What `line_of` counts.
     unit: str = "line"
@@ -109,7 +111,12 @@ def assemble(records: EdgeRecords, directed: bool | None, negative: str) -> Netw
             for part in ("indptr", "indices", "data")
         )
         directed = _direction(records, directed, symmetric, matrix)
-        if not directed and not symmetric:
+        if not directed and not symmetric and records.are_contacts:
+            from scipy.sparse import diags_array
+
+            matrix = matrix + transpose - diags_array(matrix.diagonal(), format="csr")
+            matrix.sort_indices()
+        elif not directed and not symmetric:
             matrix = _both_ways(matrix, transpose, notes)
         del transpose
     listener = np.repeat(np.arange(records.size), np.diff(matrix.indptr))

@@ -11,10 +11,10 @@ import numpy as np
 
 from jaxopinion.errors import Doubt, some_of
 from jaxopinion.io.networks.records import EdgeRecords
+from jaxopinion.io.tables.columns import DATE
 from jaxopinion.io.tables.numbers import INTEGER, USUAL_CODE, is_missing
 from jaxopinion.io.tables.options import ReadOptions
 
-DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{1,2}:\d\d")
 TOTAL = re.compile(r"((grand|row|column|col)[ _]?)?(totals?|sums?)|all|summe|gesamt", re.I)
 _LOOSE_END = re.compile(r"^[,;|]|[,;|:]$")
 _MARKED = re.compile(r"[,;|:()\[\]{}]")

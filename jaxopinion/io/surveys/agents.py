@@ -1,5 +1,6 @@
 """Agents files and opinion series."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,10 +13,12 @@ from jaxopinion.io.surveys.answers import read_opinions
 from jaxopinion.io.surveys.roles import (
     AGENT_HEADERS,
     find_columns,
+    group_columns,
     place_agents,
     require_columns,
 )
 from jaxopinion.io.surveys.sources import read_table
+from jaxopinion.io.surveys.waves import order_waves
 from jaxopinion.io.tables.numbers import is_number
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.io.tables.table import Table
@@ -74,19 +77,25 @@ def read_agents(
     options = ReadOptions(
         "agents", None, columns or {}, sheet, encoding, delimiter, decimal, None, missing
     )
-    table = read_table(path, options)
     timed = series is not None or "time" in options.columns
-    positions = find_columns(table, SERIES_HEADERS if timed else HEADERS)
+    headers = SERIES_HEADERS if timed else HEADERS
+    table = read_table(path, options, headers)
+    positions = find_columns(table, headers)
     if not table.header and not positions:
         positions = _headerless_columns(table, series)
     require_columns(table, positions, ["agent", "opinion"] if series else ["agent"])
+    table.account("series" if series else "agents", {r: [k] for r, k in positions.items()})
     names = table.names(positions["agent"], "agent")
     first_rows: dict[str, int] = {}
     for row, name in enumerate(names):
         if first_rows.setdefault(name, row) != row and not series:
+            apart = group_columns(table, names, positions.values())
+            hint = f" If names start again in each {some_of(apart)}, write them like 'north/1'."
             raise InputError(
                 f"{table.at(row)}: agent {excerpt(name)} is repeated from {table.unit} "
                 f"{table.lines[first_rows[name]]}. Keep one row for each agent. {SERIES_CURE}."
+                + hint
+                * bool(apart)
             )
     values = {
         trait: _read_trait(table, positions[trait], trait, scale, gaps=series is not None)
@@ -145,6 +154,9 @@ def _read_trait(table: Table, position: int, trait: str, scale: Scale, gaps: boo
         values = read_opinions(table, position, trait, scale)
     else:
         values = table.numbers(position, trait)
+        if re.search("%|percent|pct", table.title(position), re.I) and np.any(values > 1):
+            values = table.parse([c.rstrip("%") for c in table.column(position)], trait, table.at)
+            values /= 100
         wrong = (values < 0) | (values > 1) if trait == "openness" else values <= 0
         allowed = "in [0, 1]" if trait == "openness" else "above 0"
         for row in np.flatnonzero(wrong)[:1]:
@@ -152,13 +164,22 @@ def _read_trait(table: Table, position: int, trait: str, scale: Scale, gaps: boo
                 f"{table.at(row)}: the {trait} {values[row]:.10g} is out of range. "
                 f"Give a value {allowed}, or name a code for missing ones with --agents-missing."
             )
-    if not gaps and np.isnan(values).any():
+    empty = np.isnan(values)
+    if gaps or not empty.any():
+        return values
+    if empty.all():
         raise InputError(
-            f"{table.at(int(np.isnan(values).argmax()))}: the {trait} is empty or NA, or has a "
-            "missing-value code. Fill it in, "
+            f"{table.at(0)}: the {trait} is empty or NA, or has a "
+            "missing-value code, in every row. Fill it in, "
             f"or pass --agents-column {trait}=none to draw it for every agent."
         )
-    return values
+    median = float(np.median(values[~empty]))
+    shown = scale.from_unit(median) if trait in ("opinion", "target") else median
+    table.notes.append(
+        f"Filled {count_of(int(empty.sum()), 'gap')} in '{trait}' with the median of the others, "
+        f"{shown:.6g}; the first is on {table.unit} {table.lines[int(empty.argmax())]}."
+    )
+    return np.where(empty, median, values)
 
 
 def _read_rule(table: Table, position: int, rule: str) -> np.ndarray:
@@ -190,6 +211,8 @@ def _times(table: Table, position: int | None) -> np.ndarray:
     labels = list(dict.fromkeys(cells))
     times = label_dates(labels, table.place)
     times = label_numbers(labels) if times is None else times
+    if times is None and (waves := order_waves(labels)):
+        times = waves.rounds
     if times is None:
         odd = next((label for label in labels if is_no_time(label)), labels[-1])
         raise InputError(

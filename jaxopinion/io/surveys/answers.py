@@ -2,14 +2,52 @@
 
 import numpy as np
 
-from jaxopinion.errors import Doubt, InputError, count_of
+from jaxopinion.errors import Doubt, InputError, count_of, some_of
+from jaxopinion.io.tables.excel import cell_text
+from jaxopinion.io.tables.numbers import is_missing, is_number, parse_number
 from jaxopinion.io.tables.table import Table
-from jaxopinion.model.scale import Scale
+from jaxopinion.io.tables.words import is_no_answer, is_scale_answer, number_and_label, scale_points
+from jaxopinion.model.scale import UNIT, Scale
 
 # How far a noisy observation may pass the unit range: this many deviations, or the least slack.
 NOISE_DEVIATIONS, LEAST_SLACK = 6, 0.1
 _LIKELY_DEVIATIONS = 3
-_MOST_CODES = 8
+_MOST_CODES, _MOST_POINTS = 8, 7
+# For a look at a file whose scale is not known: no answer is outside this one.
+AS_WRITTEN = Scale()
+
+
+def _as_numbers(table: Table, position: int, role: str, scale: Scale) -> list[str]:
+    """The cells, with a number in place of each answer in words."""
+    cells, options = table.column(position), table.options
+    texts = [c for c in dict.fromkeys(cells) if not (is_number(c) or is_missing(c))]
+    texts = [text for text in texts if not options.is_code(text)]
+    numbers = {text: number for text in texts if (number := number_and_label(text)[0])}
+    for text in filter(is_no_answer, list(numbers)):
+        # "3 - Not sure" is the middle of its scale, and "9 - Not sure" is off it.
+        if parse_number(numbers[text], ".") != scale.from_unit(0.5):
+            del numbers[text]
+    worded = [text for text in texts if text not in numbers and not is_no_answer(text)]
+    stepped = scale != UNIT and scale.width % 1 == 0 and scale.width < _MOST_POINTS
+    if worded and (found := scale_points(worded, int(scale.width) + 1 if stepped else None)):
+        places, points = found
+        shown = Scale(1, points) if scale is AS_WRITTEN else scale
+        values = {text: shown.low + shown.width * k / (points - 1) for text, k in places.items()}
+        numbers |= {text: cell_text(float(value)) for text, value in values.items()}
+        read = ", ".join(
+            f"'{text}' as {values[text]:.4g}" for text in sorted(places, key=places.__getitem__)
+        )
+        note = f"Read {read}, on a scale of {points} points."
+        if not stepped and len(set(places.values())) < points:
+            note = Doubt(f"{note} If it had another number, say so, as in --scale 1 7.")
+        table.notes.append(note)
+    elif worded and all(map(is_scale_answer, worded)):
+        raise InputError(
+            f"{table.at(cells.index(worded[0]))}: the answers {some_of(worded)} do not fit the "
+            f"scale {scale.low:g} to {scale.high:g}. Give one with a step for each answer that "
+            "was offered, as in --scale 1 5, or write them as numbers."
+        )
+    return [numbers.get(cell, cell) for cell in cells]
 
 
 def read_opinions(
@@ -17,7 +55,11 @@ def read_opinions(
 ) -> np.ndarray:
     """With a `noise`, even of 0, these are observations, which may pass the scale a little."""
     # On a scale of 0 to 100, "40%" is 40.
-    raw = table.numbers(position, role, hundred_percent=100.0 if scale.high == 100 else 1.0)
+    raw = table.parse(
+        _as_numbers(table, position, role, scale), role, table.at, 100 if scale.high == 100 else 1
+    )
+    if scale is AS_WRITTEN:
+        return raw
     with np.errstate(over="ignore"):
         values = scale.to_unit(raw)
     beyond = np.maximum(-values, values - 1)

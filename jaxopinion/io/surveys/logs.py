@@ -1,7 +1,7 @@
 """Logs of opinions seen and effort spent."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -16,29 +16,30 @@ from jaxopinion.io.surveys.groups import group_roles, read_groups
 from jaxopinion.io.surveys.roles import (
     AGENT_HEADERS,
     find_columns,
+    group_columns,
     place_agents,
     require_columns,
 )
+from jaxopinion.io.surveys.rounds import read_rounds
 from jaxopinion.io.surveys.sources import read_table
-from jaxopinion.io.surveys.wide import lengthen, note_no_effort
-from jaxopinion.io.tables.numbers import SHORT_TRUTH, is_missing, is_number
+from jaxopinion.io.surveys.wide import lengthen, may_be_effort, note_no_effort
+from jaxopinion.io.tables.numbers import is_number
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.io.tables.table import Table
 from jaxopinion.io.tables.text import PathLike, excerpt
-from jaxopinion.io.tables.times import is_no_time, label_dates, label_numbers
 from jaxopinion.io.writing.spreadsheet import write_csv
-from jaxopinion.limits import check_limit, check_memory
+from jaxopinion.limits import check_memory
 from jaxopinion.model.scale import UNIT, Scale
 
 HEADERS = {
-    "round": ("round", "t", "time", "step", "wave", "period", "week", "month", "date", "day"),
+    "round": ("round", "t", "time", "step", "wave", "period", "week", "month", "date", "day")
+    + ("redcapeventname", "eventname", "timepoint", "surveywave", "wavenumber", "surveyround")
+    + ("event", "phase", "survey", "session", "visit", "occasion", "year", "surveydate"),
     "agent": AGENT_HEADERS,
     "opinion": ("opinion", "response", "answer"),
     "effort": ("effort",),
 }
 BUDGET_TOLERANCE = 1e-9
-# A gap between dates that is this many times the usual one may hide a round.
-_UNEVEN = 1.7
 
 
 def read_log(
@@ -65,9 +66,9 @@ def read_log(
     roles = {**(columns or {}), **group_roles(group)}
     options = ReadOptions("log", None, roles, sheet, encoding, delimiter, decimal, None, missing)
     scale = scale if isinstance(scale, Scale) else Scale(*scale)
-    table = read_table(path, options)
+    table = read_table(path, options, HEADERS)
     positions = _find_layout(table, numbered=network is None)
-    first_round, round_of = _read_rounds(table, positions["round"])
+    first_round, round_of = read_rounds(table, positions["round"], positions["agent"])
     _refuse_shifted_cells(table, round_of)
     names = table.names(positions["agent"], "agent")
     group_of = None
@@ -79,7 +80,15 @@ def read_log(
             _place(table, plain, network, add_isolated)
             network = None
     agents, agent_of = _place(table, names, network, add_isolated)
-    _refuse_repeats(table, round_of * len(agents) + agent_of, names, round_of + first_round)
+    keys = round_of * len(agents) + agent_of
+    _refuse_repeats(table, keys, names, round_of + first_round, positions.values())
+    if len(set(names)) == len(names) > 3 and round_of.any():
+        table.notes.append(
+            Doubt(
+                f"Nobody has a row in two rounds. If {table.title(positions['agent'])} numbers "
+                "the responses, name the column of people with --log-column agent=NAME."
+            )
+        )
     seen = read_opinions(table, positions["opinion"], "opinion", scale, noise)
     spent = _read_effort(table, positions.get("effort"), round_of, first_round, budget)
     held = round_of <= _last_held(table, round_of, seen, spent, first_round)
@@ -148,78 +157,10 @@ def _find_layout(table: Table, numbered: bool) -> dict[str, int]:
         return {role: position for position, role in enumerate(headers)}
     positions = find_columns(table, headers)
     require_columns(table, positions, ["round", "agent", "opinion"])
+    spare = table.account("long", {role: [k] for role, k in positions.items()})
     if "effort" not in positions and not table.options.ignores("effort"):
-
-        def could_be_effort(cells: list[str]) -> bool:
-            filled = [cell for cell in cells if not is_missing(cell)]
-            return bool(filled) and all(is_number(c) or c.lower() in SHORT_TRUTH for c in filled)
-
-        header = table.header or [str(k + 1) for k in range(len(table.rows[0]))]
-        unused = [k for k, title in enumerate(header) if title and k not in positions.values()]
-        note_no_effort(table, [header[k] for k in unused if could_be_effort(table.column(k, 1000))])
+        note_no_effort(table, [c.title or str(c.position + 1) for c in spare if may_be_effort(c)])
     return positions
-
-
-def _number_rounds(table: Table, position: int) -> np.ndarray:
-    """Each row's round: as written, from a label such as Wave 9, or by the order of dates."""
-    cells = table.column(position)
-    labels = list(dict.fromkeys(cells))
-    plain = all(is_number(label) or is_missing(label) for label in labels)
-    if plain:
-        rounds = table.numbers(position, "round")
-        # Months such as 202512 and 202601 are numbers too, but do not count up.
-        if "" in labels or np.all(np.diff(np.unique(rounds)) == 1):
-            return rounds
-    times = label_dates(labels, table.place)
-    numbers = label_numbers(labels) if times is None else _rounds_by_date(table, labels, times)
-    if numbers is not None:
-        return np.fromiter(map(dict(zip(labels, numbers.tolist())).__getitem__, cells), float)
-    if plain:
-        return rounds
-    odd = next((label for label in labels if is_no_time(label)), labels[-1])
-    raise InputError(
-        f"{table.at(cells.index(odd))}: the round {excerpt(odd)} cannot be put in order. Write all "
-        "rounds as numbers, all like 'Wave 2', or all as dates like 2026-01-31."
-    )
-
-
-def _rounds_by_date(table: Table, labels: list[str], times: np.ndarray) -> np.ndarray:
-    days, first, rounds = np.unique(times // 86_400, return_index=True, return_inverse=True)
-    table.notes.append(
-        f"Numbered {count_of(len(days), 'date')} as rounds from 0, starting at "
-        f"{excerpt(labels[first[0]])}."
-    )
-    gaps = np.diff(days)
-    if len(gaps) > 1 and gaps.max() > _UNEVEN * np.quantile(gaps, 0.5, method="lower"):
-        before, after = (labels[first[gaps.argmax() + k]] for k in (0, 1))
-        table.notes.append(
-            Doubt(
-                f"The dates are uneven, and {excerpt(after)} was read as the round after "
-                f"{excerpt(before)}. If that is not so, number the rounds."
-            )
-        )
-    return rounds
-
-
-def _read_rounds(table: Table, position: int) -> tuple[int, np.ndarray]:
-    """The first round, and each row's round counted from it."""
-    rounds = _number_rounds(table, position)
-    for row in np.flatnonzero((rounds != np.round(rounds)) | (np.abs(rounds) > 2**53))[:1]:
-        raise InputError(
-            f"{table.at(row)}: the round {excerpt(table.column(position)[row])} is not a whole "
-            "number. Number the rounds 0, 1, 2 and so on."
-        )
-    distinct, first_rows, round_of = np.unique(
-        rounds.astype(np.int64), return_index=True, return_inverse=True
-    )
-    for gap in np.flatnonzero(np.diff(distinct) > 1)[:1]:
-        raise InputError(
-            f"{table.at(first_rows[gap + 1])}: round {distinct[gap + 1]} follows round "
-            f"{distinct[gap]}, so round {distinct[gap] + 1} is skipped. Add its rows, with "
-            "empty opinions if there was no survey, or renumber the rounds."
-        )
-    check_limit("horizon", len(distinct) - 1, table.place)
-    return int(distinct[0]), round_of
 
 
 def _last_held(
@@ -280,14 +221,20 @@ def _place(
     return agents, np.array([index[name] for name in names])
 
 
-def _refuse_repeats(table: Table, keys: np.ndarray, names: list[str], rounds: np.ndarray) -> None:
+def _refuse_repeats(
+    table: Table, keys: np.ndarray, names: list[str], rounds: np.ndarray, used: Iterable[int]
+) -> None:
     _, first_rows, group = np.unique(keys, return_index=True, return_inverse=True)
     for row in np.flatnonzero(first_rows[group] != np.arange(len(keys)))[:1]:
+        apart = group_columns(table, keys.tolist(), used)
+        cure = "If names repeat across groups, name each column that tells those apart with --group"
+        if apart:
+            cure = f"If names start again in each {some_of(apart)}, pass --group '{apart[0]}'"
+            cure += " and the other too" * (len(apart) > 1)
         raise InputError(
             f"{table.at(row)}: repeated row for agent {excerpt(names[row])} in round "
             f"{rounds[row]}, first given on {table.unit} {table.lines[first_rows[group[row]]]}. "
-            "Keep one. "
-            "If names repeat across groups, name each column that tells those apart with --group."
+            f"Keep one. {cure}."
         )
 
 

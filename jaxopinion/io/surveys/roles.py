@@ -1,13 +1,14 @@
 """What agents files and logs share: columns found by header, and agents found by name."""
 
 import difflib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from jaxopinion.errors import Doubt, InputError, count_of, some_of
+from jaxopinion.errors import Doubt, InputError, doubts_among, some_of
 from jaxopinion.graphs.names import locate
 from jaxopinion.graphs.network import Network
+from jaxopinion.io.tables.columns import loose_key, telling_apart, words_of
 from jaxopinion.io.tables.numbers import is_number
 from jaxopinion.io.tables.table import TITLE_ROWS, Table, header_key
 from jaxopinion.io.tables.text import excerpt
@@ -29,6 +30,10 @@ AGENT_HEADERS += tuple(
     for word in ("participant", "respondent", "person", "subject", "household")
     for ending in ("", "id")
 )
+AGENT_HEADERS += ("recordid", "studyid", "caseid", "pid", "hhid", "prolificpid", "yourname")
+AGENT_HEADERS += ("externalreference", "respondentname", "participantname", "participantcode")
+# A column with one of these words in its title is likely to be meant.
+_NEVER_IDLE = {"opinion", "openness", "susceptibility", "price"}
 
 
 def find_columns(table: Table, headers: Mapping[str, Sequence[str]]) -> dict[str, int]:
@@ -39,7 +44,7 @@ def find_columns(table: Table, headers: Mapping[str, Sequence[str]]) -> dict[str
     known |= {header_key(name) for name in options.columns.values() if not name.isdigit()}
 
     def recognised(cells: list[str]) -> int:
-        return len(known.intersection(map(header_key, cells)))
+        return len(known & {key(cell) for cell in cells for key in (header_key, loose_key)})
 
     # A Qualtrics column may be known by its question.
     titles = table.rows[0]
@@ -93,12 +98,22 @@ def _review_headers(
                 f"{table.place}: unknown column {excerpt(name)}. Did you mean '{role}'? Rename it, "
                 f"or pass {flag} {role}={name} to use it or {flag} {role}=none to ignore it."
             )
+    for name in unused:
+        for role in set(absent) & {word[0].lower() for word in words_of(name)} & _NEVER_IDLE:
+            cure = f"If it is the {role}, pass {flag} {role}='{name}'; {role}=none confirms this."
+            if not any(excerpt(name) in note for note in doubts_among(table.notes)):
+                table.notes.append(Doubt(f"Ignored the column {excerpt(name)}. {cure}"))
     for role, position in positions.items():
         name = header[position] if position < len(header) else ""
         if name and header_key(name) != header_key(role) and role not in table.options.columns:
             table.notes.append(f"Took column '{name}' as the {role}.")
-    if unused:
-        table.notes.append(f"Ignored {count_of(len(unused), 'column')}: {some_of(unused)}.")
+
+
+def group_columns(table: Table, keys: Sequence[object], used: Iterable[int]) -> list[str]:
+    """The titles of spare columns that would tell rows with the same key apart."""
+    taken = set(used)
+    spare = [c for c in table.typed(None) if c.title and c.position not in taken]
+    return [column.title for column in next(telling_apart(keys, spare), [])]
 
 
 def require_columns(table: Table, positions: Mapping[str, int], roles: Sequence[str]) -> None:

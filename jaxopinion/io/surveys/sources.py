@@ -1,6 +1,7 @@
 """Where the table of a log or of agents comes from: a file, a DataFrame, or a network's nodes."""
 
 import os
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jaxopinion.errors import InputError
@@ -12,10 +13,11 @@ from jaxopinion.io.tables.archives import Content, open_content
 from jaxopinion.io.tables.delimited import Cells
 from jaxopinion.io.tables.excel import cell_text
 from jaxopinion.io.tables.options import ReadOptions
-from jaxopinion.io.tables.table import Table
+from jaxopinion.io.tables.table import TITLE_ROWS, Table, header_key
 
 
-def read_table(source: Any, options: ReadOptions) -> Table:
+def read_table(source: Any, options: ReadOptions, headers: Mapping[str, Sequence[str]]) -> Table:
+    """`headers` lists each role's known names, by which a workbook's sheet is found."""
     if is_frame(source):
         from jaxopinion.io.networks.frames import table_of
 
@@ -33,13 +35,25 @@ def read_table(source: Any, options: ReadOptions) -> Table:
         )
         records = read_network_file(os.fsdecode(source), of_network)
         return _of_nodes(records.place, records.labels, records, options)
-    return Table.read(content)
+    names = {role: [header_key(options.columns.get(role, "?")), *headers[role]] for role in headers}
+
+    def fits(rows: list[list[str]]) -> bool:
+        """Whether some row has titles for two roles."""
+        for keys in ([header_key(cell) for cell in row] for row in rows[:TITLE_ROWS]):
+            roles = {
+                r for r in names for n in names[r] for k in keys if n == k or (n[3:] and n in k)
+            }
+            if len(roles) > 1 and roles - {"agent", "round", "time"}:
+                # A sheet of agents has an opinion too, but only once.
+                waves = "round" in roles or sum(n in k for n in names["opinion"] for k in keys) > 1
+                return waves or options.kind != "log"
+        return False
+
+    return Table.read(content, fits)
 
 
 def _of_nodes(place: str, names: Any, graph: Network | EdgeRecords, options: ReadOptions) -> Table:
     attributes = {key: values for key, values in graph.attributes.items() if key != "agent"}
     rows = [[name, *(cell_text(v.get(name)) for v in attributes.values())] for name in names]
-    cells = Cells([["agent", *attributes], *rows], list(range(len(rows) + 1)))
-    table = Table(Content(place, b"", options), cells)
-    table.unit = "node"
-    return table
+    cells = Cells([["agent", *attributes], *rows], list(range(len(rows) + 1)), unit="node")
+    return Table(Content(place, b"", options), cells)

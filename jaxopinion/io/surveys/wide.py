@@ -3,30 +3,83 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
-from jaxopinion.errors import Doubt, InputError, count_of, some_of, suggest
+from jaxopinion.errors import Doubt, InputError, some_of, suggest
 from jaxopinion.io.surveys.roles import AGENT_HEADERS
-from jaxopinion.io.tables.table import TITLE_ROWS, Table, header_key
+from jaxopinion.io.surveys.rounds import FROM_HEADER, earliest
+from jaxopinion.io.surveys.waves import Wave, wave_of
+from jaxopinion.io.tables.columns import Column, header_key, loose_key, typed_columns, words_of
+from jaxopinion.io.tables.table import SAMPLE_ROWS, TITLE_ROWS, Table
+from jaxopinion.io.tables.times import label_dates
+from jaxopinion.io.writing.spreadsheet import escape
 
-# A round's number or date, with any word that announces it.
-_ROUND = re.compile(
-    r"(?:(?<![^\W_])(?:wave|round|week|month|time|[wtr])[\W_]?|wave|round)?(\d+(?:[-/.]\d+)*)", re.I
-)
 NUMBERED_NOTE = "No column names the agents, so they are numbered by row from 1."
-# For each stem, the column of each round.
-Series = dict[str, dict[str, int]]
+_RANGE = re.compile(r"[(\[]\s*-?\d{1,3}\s*(-|–|to)\s*\d{1,3}\s*[)\]]")
+# What is worked out from the answers, or recorded with them, and is no wave.
+_DERIVED = re.compile(
+    r"change|diff|delta|gain|shift|mean|av(era)?g|median|sd|sum|total|min|max|target|goal"
+    r"|confidence|certainty|time|date|rate|count|id$|complete|status"
+)
+# What survey tools add to every row.
+_RECORDED = re.compile(
+    r"^(status|progress|finished|duration|index|key|formversion|edits|lastpage|seed|age)$"
+    r"|(id|complete|latitude|longitude|instance)$|^attachments"
+)
+_SPENT = re.compile(r"effort|visits|visited|calls|contacts|treated|dose|spen[dt]", re.I)
+# Each column of one question: its position, and what its title says beside the question.
+Series = dict[int, str]
 
 
-def _series(header: Sequence[str]) -> Series:
-    series: Series = defaultdict(dict)
+def may_be_effort(column: Column) -> bool:
+    return column.kind in ("number", "truth") and not _RECORDED.search(header_key(column.title))
+
+
+@lru_cache(maxsize=4096)
+def _is_wave(label: str) -> bool:
+    wave = wave_of(label)
+    if wave.others or (wave.phase is None and wave.number is None):
+        dated = re.search(r"\d{4}|\d[-/.]\d+[-/.]\d", label)
+        return bool(dated) and label_dates([label], "") is not None
+    return True
+
+
+def _series_of(stem: str, header: Sequence[str]) -> Series:
+    """The columns whose title holds `stem`, wherever it stands."""
+    pattern = r"[\W_]*".join(
+        rf"(?<!\d){part}(?!\d)" if part.isdigit() else re.escape(part)
+        for part in re.findall(r"\d+|[^\W_]", re.sub(r"\(.*\)|\[.*\]", "", stem))
+    )
+    series = {}
     for position, title in enumerate(header):
-        if found := list(_ROUND.finditer(title)):
-            last = found[-1]
-            stem = re.sub(r"[\W_]", "", title[: last.start()] + title[last.end() :]).casefold()
-            label = str(int(last[1])) if last[1].isdigit() else last[1]
-            # A repeated title is kept apart, to be refused if its series is read.
-            series[stem][label if label not in series[stem] else f"{label} again"] = position
+        if found := re.search(pattern, title, re.I):
+            rest = _RANGE.sub("", f"{title[: found.start()]} {title[found.end() :]}")
+            series[position] = re.sub(r"^[\W_]+|[\W_]+$", "", rest)
     return series
+
+
+def _waves_in(series: Series) -> Series:
+    return {position: label for position, label in series.items() if _is_wave(label)}
+
+
+def _questions(columns: Sequence[Column]) -> dict[str, Series]:
+    """Columns of answers whose titles differ only in a wave, by what they have in common."""
+    found: dict[str, Series] = defaultdict(dict)
+    for column in columns:
+        title, words = column.title, words_of(column.title[:200])
+        spans = [
+            (first.start(), last.end())
+            for k, first in enumerate(words)
+            for last in words[k : k + 4]
+            if _is_wave(title[first.start() : last.end()])
+        ]
+        if spans and column.kind not in ("text", "time"):
+            # In q5_w1 and w1_q7, the wave is the number that a word announces.
+            a, b = max(spans, key=lambda s: (not title[slice(*s)].isdigit(), s[1], -s[0]))
+            found[f"{title[:a]} {title[b:]}".strip(" _.-()[]").lower()][column.position] = title[
+                a:b
+            ]
+    return {stem: series for stem, series in found.items() if len(series) > 1}
 
 
 def lengthen(table: Table, headers: Mapping[str, Sequence[str]], numbered: bool) -> bool:
@@ -35,69 +88,154 @@ def lengthen(table: Table, headers: Mapping[str, Sequence[str]], numbered: bool)
     if "round" in options.columns:
         return False
     wanted = {
-        role: [header_key(options.columns[role])] if role in options.columns else headers[role]
+        role: [options.columns[role]] if role in options.columns else headers[role]
         for role in ("opinion", "effort")
     }
+    named = {*AGENT_HEADERS, header_key(options.columns.get("agent", "?"))}
+    # How many columns each reading explains as opinions; of equals, the earlier one.
+    best: tuple[float, int, list[str]] = (0, 0, [])
     for row, cells in enumerate(table.rows[:TITLE_ROWS]):
-        keys = set(map(header_key, cells))
-        if keys & set(headers["round"]) and keys & set(wanted["opinion"]):
-            return False
+        keys = [loose_key(cell) for cell in cells]
+        rounds = set(keys) & set(headers["round"])
         for titles in (cells, table.questions if row == 0 else []):
-            if _find_stems(_series(titles), wanted, keys, headers):
-                table.take_header(row)
-                shift = [""] * (len(table.header or ()) - len(cells))
-                _unpivot(table, _series([*shift, *titles]), wanted, headers, numbered)
-                return True
-    return False
+            waves = max(len(_waves_in(_series_of(stem, titles))) for stem in wanted["opinion"])
+            lone = sum(loose_key(title) in map(loose_key, wanted["opinion"]) for title in titles)
+            fit: float = waves if len(cells) > 1 or len(table.rows[-1]) == 1 else 0
+            if named & set(keys):
+                columns = typed_columns(cells, table.rows[row + 1 :][:SAMPLE_ROWS])
+                once = all(
+                    len(set(c.cells)) == len(c.cells) for c in columns if keys[c.position] in named
+                )
+                if rounds and lone and once and waves > 1 and not rounds & {"round", "wave"}:
+                    rounds = set()  # Each person has one row, so that date is no round.
+                # With names and waves but no round, it is wide whatever the question is called.
+                unnamed = max(len(_series_of(stem, titles)) for stem in wanted["opinion"]) > 1
+                if not fit and (not rounds or (once and not lone)):
+                    fit = 0.5 * (unnamed or bool(_questions(columns)))
+            if rounds and lone == 1:
+                return False
+            if fit > best[0]:
+                best = fit, row, list(titles)
+    fit, row, titles = best
+    if fit:
+        table.take_header(row)
+        shift = [""] * (len(table.header or ()) - len(titles))
+        _unpivot(table, [*shift, *titles], wanted, numbered)
+    return bool(fit)
 
 
-def _find_stems(
-    series: Series,
-    wanted: Mapping[str, Sequence[str]],
-    keys: set[str],
-    headers: Mapping[str, Sequence[str]],
-) -> bool:
-    if any(stem in series for stem in wanted["opinion"]):
-        return True
-    # A header with names and numbered columns, but no round, is wide whatever they are called.
-    has_series = any(len(columns) > 1 for columns in series.values())
-    return has_series and bool(keys & set(AGENT_HEADERS)) and not keys & set(headers["round"])
+def _opinion_columns(
+    table: Table, titles: list[str], stems: Sequence[str], others: dict[str, Series]
+) -> Series:
+    """The waves of the opinion. No column that may be one is left out in silence."""
+    columns, flag = table.typed(), table.options.flag("column")
+    asked = {k for series in others.values() for k in series}
+
+    def unplaced(series: Series) -> Series:
+        return {
+            k: label
+            for k, label in series.items()
+            if k not in asked and not _is_wave(label) and not _DERIVED.search(label.lower())
+            if columns[k].kind in ("number", "answer")
+        }
+
+    candidates = [_series_of(stem, titles) for stem in stems]
+    series = next((s for s in candidates if _waves_in(s) or len(unplaced(s)) > 1), None)
+    if series is None and len(others) == 1 and "opinion" not in table.options.columns:
+        ((stem, waves),) = others.items()
+        series = (_series_of(stem, titles) if stem else {}) | waves
+    if series is None:
+        raise InputError(
+            f"{table.place} has no columns like '{stems[0]}_1'. Name them with "
+            f"{flag} opinion=NAME. {suggest(stems[0], others) if others else ''}".strip()
+        )
+    waves, rest = _waves_in(series), unplaced(series)
+    if not waves:
+        return {k: label or "start" for k, label in rest.items()}
+    if rest.get(min(series)) == "" and all(wave_of(w).number != 0 for w in waves.values()):
+        del rest[min(series)]
+        waves = {min(series): "start"} | waves
+        note = f"Read {table.title(min(series))}, which names no wave, as the first."
+        table.notes.append(Doubt(f"{note} If it is none, rename it."))
+    if rest:
+        table.notes.append(
+            Doubt(
+                f"Left out {some_of([titles[k] for k in rest])}: the title does not say which wave "
+                f"it is. If it is one, name it like {table.title(min(waves))}."
+            )
+        )
+    return waves
+
+
+def _by_wave(table: Table, series: Series, known: Sequence[str] = ()) -> dict[str, int]:
+    """The column of each wave, under the label that it has among `known`, if it is one of those."""
+
+    def meaning(label: str) -> Wave | str:
+        wave = wave_of(label)
+        return label.lower() if wave.others else wave
+
+    labels: dict[object, str] = {
+        wave_of(k)._replace(days=0): k for k in known if wave_of(k).days > 0
+    }
+    labels |= {meaning(label): label for label in known}
+    columns: dict[str, int] = {}
+    for position, label in series.items():
+        wave = meaning(label)
+        plain = isinstance(wave, Wave) and wave == Wave(None, wave.number)
+        label = labels.setdefault(wave, str(wave_of(label).number) if plain else label)
+        if columns.setdefault(label, position) != position:
+            raise InputError(f"{table.place}: two columns are for round {label}. Remove one.")
+    return columns
+
+
+def _effort_columns(
+    table: Table, titles: list[str], stems: Sequence[str], opinions: dict[str, int]
+) -> dict[str, int]:
+    flag, given = table.options.flag("column"), "effort" in table.options.columns
+    series = {k: s for k, s in _series_of(stems[0], titles).items() if k not in opinions.values()}
+    efforts = _by_wave(table, _waves_in(series), list(opinions))
+    lone = [k for k in series if loose_key(titles[k]) == loose_key(stems[0])]
+    if not efforts and len(lone) == 1 and (given or len(opinions) <= 2):
+        if len(opinions) > 2:
+            note = f"Read {table.title(lone[0])} as spent once, after the first survey."
+            table.notes.append(Doubt(f"{note} If not, give each wave a column of effort."))
+        return {"": lone[0]}
+    if given and not efforts:
+        raise InputError(
+            f"{table.place} has no columns like '{stems[0]}_1'. Name them with {flag} effort=NAME. "
+            f"{suggest(stems[0], _questions(table.typed()) or titles)}"
+        )
+    strays = [k for label, k in efforts.items() if label not in opinions]
+    if strays and len(efforts) == 1 and len(opinions) == 2 and not min(opinions).isdigit():
+        return {"": strays[0]}
+    if strays and not any(wave_of(label).phase is None for label in opinions):
+        raise InputError(
+            f"{table.place}: {table.title(strays[0])} is of no wave that has opinions. Name each "
+            f"effort after the survey that it follows: {some_of(list(opinions))}."
+        )
+    return efforts
 
 
 def _unpivot(
-    table: Table,
-    series: Series,
-    wanted: Mapping[str, Sequence[str]],
-    headers: Mapping[str, Sequence[str]],
-    numbered: bool,
+    table: Table, titles: list[str], wanted: Mapping[str, Sequence[str]], numbered: bool
 ) -> None:
     options, header = table.options, table.header or []
     flag = options.flag("column")
     table.check_width(len(header))
-    stems = {role: next((s for s in names if s in series), None) for role, names in wanted.items()}
-    others = [s for s, columns in series.items() if len(columns) > 1 and s not in stems.values()]
-    if stems["opinion"] is None and len(others) == 1 and "opinion" not in options.columns:
-        stems["opinion"] = others.pop()
-    for role, stem in stems.items():
-        if (
-            stem is None
-            and not options.ignores(role)
-            and (role == "opinion" or role in options.columns)
-        ):
-            raise InputError(
-                f"{table.place} has no columns like '{wanted[role][0]}_1'. Name them with "
-                f"{flag} {role}=NAME. {suggest(wanted[role][0], series)}"
-            )
-    opinions, efforts = (series[stem] if stem is not None else {} for stem in stems.values())
-    for label in (label for label in (*opinions, *efforts) if label.endswith("again")):
-        raise InputError(f"{table.place}: two columns are for round {label[:-6]}. Remove one.")
     agent = table.position("agent", AGENT_HEADERS)
     agent = 0 if agent is None and not header[0] else agent
     numbered = numbered or options.ignores("agent")
     groups = [table.position(role) for role in options.groups]
     table.check_distinct({"agent": agent} | dict(zip(options.groups, groups)))
-    used = {agent, *groups, *opinions.values(), *efforts.values()}
-    table.check_solved(used)
+    titles = ["" if k in (agent, *groups) else title for k, title in enumerate(titles)]
+    spent = {} if options.ignores("effort") else _series_of(wanted["effort"][0], titles)
+    columns = typed_columns(titles, table.rows[:SAMPLE_ROWS])
+    others = _questions([column for column in columns if column.position not in spent])
+    opinions = _by_wave(table, _opinion_columns(table, titles, wanted["opinion"], others))
+    efforts: dict[str, int] = {}
+    if not options.ignores("effort"):
+        efforts = _effort_columns(table, titles, wanted["effort"], opinions)
+    table.check_solved([agent, *groups, *opinions.values(), *efforts.values()])
     if agent is None and not numbered:
         raise InputError(
             f"{table.place} has no column 'agent' (its columns are {some_of(header)}). "
@@ -111,29 +249,35 @@ def _unpivot(
             )
     first = header[next(iter(opinions.values()))]
     table.notes.append(f"Read one row a person, with opinions in columns like '{first}'.")
-    unused = [title for k, title in enumerate(header) if title and k not in used]
-    if unused:
-        table.notes.append(f"Ignored {count_of(len(unused), 'column')}: {some_of(unused)}.")
+    used = {"agent": [agent], "opinion": opinions.values(), "effort": efforts.values()}
+    spare = table.account("wide", {**used, "group": groups})  # type: ignore[dict-item]
     if agent is None:
         table.notes.append(NUMBERED_NOTE)
     if not efforts and not options.ignores("effort"):
-        lone = [title for title in unused if header_key(title) in headers["effort"]]
-        note_no_effort(table, [*others, *lone])
-    names = [str(k + 1) for k in range(len(table.rows))] if agent is None else table.column(agent)
-    rows, blank = [], [""] * len(names)
-    grouping = [table.column(position) for position in groups if position is not None]
+        left = {column.position for column in spare}
+        stems = [stem for stem, series in others.items() if left.issuperset(series)]
+        note_no_effort(table, [*stems, *(c.title for c in spare if _SPENT.search(c.title))])
+    elif strays := [c.title for c in spare if c.position in spent and may_be_effort(c)]:
+        if strays := [title for title in strays if not _DERIVED.search(title.lower())]:
+            table.notes.append(
+                Doubt(f"Left out {some_of(strays)}. If it is effort, name its wave.")
+            )
+    names = [str(k + 1) for k in range(len(table.rows))]
+    names = names if agent is None else list(map(escape, table.names(agent, "agent")))
+    if "" in efforts:
+        efforts = {earliest(list(opinions)): efforts[""]}
+    # The other columns come along, so that one which tells namesakes apart can be named.
+    carried = [*(k for k in groups if k is not None), *(c.position for c in spare[:8])]
+    rows, rest = [], [table.column(position) for position in carried]
     for label in {**opinions, **efforts}:
-        seen = table.column(opinions[label]) if label in opinions else blank
-        spent = table.column(efforts[label]) if label in efforts else blank
-        rows.append(
-            [
-                [label, *cells]
-                for cells in zip(names, seen, spent if efforts else ["0"] * len(names), *grouping)
-            ]
-        )
+        seen = table.column(opinions[label]) if label in opinions else [""] * len(names)
+        none = ["" if efforts else "0"] * len(names)
+        effort = table.column(efforts[label]) if label in efforts else none
+        rows.append([[label, *cells] for cells in zip(names, seen, effort, *rest)])
     table.lines = table.lines * len(rows)
     table.rows = [row for one_round in rows for row in one_round]
-    table.header = ["round", "agent", "opinion", "effort", *options.groups]
+    table.header = [FROM_HEADER, "agent", "opinion", "effort", *(header[k] for k in carried)]
+    table.labels = {}
 
 
 def note_no_effort(table: Table, candidates: Sequence[str]) -> None:

@@ -21,15 +21,20 @@ SIDE_MEMBER = re.compile(
 )
 # With several sheets or members, the one whose name says that it holds this kind of table.
 NAME_HINTS = {
-    "network": r"edge|\bties\b|link|network|matrix|adjacency|(^|/)out\.|\.(gml|graphml|gexf|mtx)$",
+    "network": r"edge|\bties\b|link|connection|network|matrix|adjacency|(^|/)out\.|\.(gml|graphml|gexf|mtx)$",
     "agents": r"agent|node|people|opinion",
     "log": r"\blog\b|round|campaign",
+}
+TYPED_FILES = {
+    "Parquet": rb"PAR1\x15",
+    "SPSS": rb"\$FL[23]",
+    "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01.{4}.?\0",
 }
 
 
 @dataclass
 class Content:
-    """The bytes of one file. `container` is excel or npz where they are that kind of zip."""
+    """The bytes of one file. `container` names their format, if it is a binary one of tables."""
 
     place: str
     data: bytes
@@ -40,11 +45,12 @@ class Content:
     def text(self) -> str:
         return decode(self.data, self.place, self.options.encoding, self.notes)
 
-    def choose(self, names: Sequence[str], noun: str) -> int:
-        """The position of the part that --sheet names, or else of the first, with a note."""
+    def choose(self, names: Sequence[str], noun: str, fitting: Sequence[int] = ()) -> int:
+        """The part that --sheet names; or by its name, among those whose content is `fitting`."""
         wanted, flag = self.options.sheet, self.options.flag("sheet")
         if wanted is None:
-            chosen = self.hinted(names) or 0
+            among = fitting or range(len(names))
+            chosen = among[self.hinted([names[k] for k in among]) or 0]
             if len(names) > 1:
                 self.notes.append(
                     f"Read the {noun} '{names[chosen]}' of {some_of(names)}; {flag} picks another."
@@ -62,6 +68,9 @@ class Content:
     def hinted(self, names: Sequence[str]) -> int | None:
         hint = NAME_HINTS[self.options.kind]
         matches = [k for k, name in enumerate(names) if re.search(hint, name, re.I)]
+        if len(matches) > 1:
+            # NodeXL has both Edges and Group Edges.
+            matches = [k for k in matches if re.fullmatch(f"({hint})s?", names[k], re.I)]
         return matches[0] if len(matches) == 1 else None
 
 
@@ -84,6 +93,9 @@ def open_content(path: PathLike, options: ReadOptions) -> Content:
     while _unwrap(content):
         depth += 1
         check_limit("nesting", depth, content.place)
+    for name, magic in TYPED_FILES.items():
+        if re.match(magic, content.data[:16], re.S):
+            content.container = name
     refuse_binary(content.place, content.data)
     if not content.data:
         raise InputError(f"{content.place}: the file is empty. Check that it was saved whole.")

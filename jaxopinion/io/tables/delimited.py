@@ -35,6 +35,12 @@ class Cells:
     quoted: bool = False
     # For each column that has any, the first Excel cell whose formula has no stored value.
     unsolved: dict[int, str] = field(default_factory=dict)
+    # What `lines` count.
+    unit: str = "line"
+    # A second title for each column, the text of its question.
+    questions: list[str] = field(default_factory=list)
+    # By a column's title, the label of each of its codes.
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 def uniform_spelling(text: str) -> str:

@@ -3,6 +3,8 @@
 import io
 import re
 import zipfile
+from collections.abc import Callable
+from itertools import islice
 from typing import Any
 
 from jaxopinion.errors import some_of
@@ -12,11 +14,12 @@ from jaxopinion.io.tables.numbers import TWO_READINGS
 from jaxopinion.io.tables.text import reading_as
 from jaxopinion.limits import check_memory
 
-LAST_EXCEL_ROW = 2**20
+LAST_EXCEL_ROW, TOP_ROWS = 2**20, 60
 FORMULA_TAG = re.compile(rb"<(\w+:)?f[ >]")
 
 
-def read_sheet(content: Content) -> Cells:
+def read_sheet(content: Content, fits: Callable[[list[list[str]]], bool]) -> Cells:
+    """`fits` tells by a sheet's first rows whether it holds the kind of table that is wanted."""
     import openpyxl
 
     with reading_as("an Excel workbook", content.place):
@@ -33,7 +36,10 @@ def read_sheet(content: Content) -> Cells:
                 flag = content.options.flag("sheet")
                 content.notes.append(f"Passed over the hidden {some_of(hidden)}; {flag} picks one.")
             sheets = shown
-        sheet = sheets[content.choose([sheet.title for sheet in sheets], "sheet")]
+        tops = (islice(sheet.values, TOP_ROWS) for sheet in sheets if len(sheets) > 1)
+        texts = ([list(map(cell_text, row)) for row in top] for top in tops)
+        fitting = [k for k, rows in enumerate(texts) if fits(list(filter(any, rows)))]
+        sheet = sheets[content.choose([sheet.title for sheet in sheets], "sheet", fitting)]
         cells, count = Cells(unsolved=_unsolved_formulas(content, sheet)), 0
         for number, values in zip(range(1, LAST_EXCEL_ROW + 1), sheet.values):
             count += len(values)

@@ -18,12 +18,10 @@ def _by_pandas(reader: str) -> str:
 # The first bytes, what they mark, and the cure.
 _BINARY = (
     (rb"\xd0\xcf\x11\xe0", "an old or password-protected Excel file", _SAVE),
-    (rb"PAR1\x15", "a Parquet file", _SAVE),
     (rb"%PDF-", "a PDF", _SAVE),
     (rb"\x89HDF", "an HDF5 file", _SAVE),
     (rb"\x80[\x02-\x05]", "a pickle, which is never loaded", _SAVE),
-    (rb"\$FL[23]|.{0,200}SPSS PORT FILE", "an SPSS file", "In SPSS or PSPP, save it as CSV"),
-    (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01.{4}.?\0", "a Stata file", _by_pandas("read_stata")),
+    (rb".{0,200}SPSS PORT FILE", "a portable SPSS file", "In SPSS or PSPP, save it as .sav"),
     (rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*", "a SAS file", _by_pandas("read_sas")),
     (rb"(RD[XA]\d\n)?X\n\0\0\0", "an R data file", "In R, save the table with write.csv"),
 )

@@ -5,7 +5,9 @@ import re
 from collections.abc import Iterable
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "-", "–", "?"})
-TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+# As SPSS and Stata export theirs.
+MISSING |= {"#null!", *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz")}
+TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "checked": 1.0, "unchecked": 0.0}
 # Single letters are names too, so they count only where a number must stand.
 SHORT_TRUTH = TRUTH | {"y": 1.0, "n": 0.0, "t": 1.0, "f": 0.0}
 # What a spreadsheet shows where a formula or a look-up has failed.
@@ -17,6 +19,9 @@ TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 UNGROUPED = re.compile(r"[+-]?(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 GROUPED = re.compile(
     r"([+-]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?", re.ASCII
+)
+CURRENCY = re.compile(
+    r"[A-Z]{0,2}[$€£¥₹₦₱₩₽₺¢]|^[A-Z]{3}(?=\s?\d)|(?<=\d)\s?[A-Z]{3}$|KSh|Rs\.?|kr\.?|zł"
 )
 INTEGER = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 
@@ -58,7 +63,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     marks = set()
     for cell in cells:
         if "," in cell or "." in cell:
-            cell = cell.rstrip("% \xa0").lstrip("\u2212")
+            cell = CURRENCY.sub("", cell).strip("% \xa0").lstrip("\u2212")
             if TWO_READINGS.fullmatch(cell):
                 continue
             if plain := UNGROUPED.fullmatch(cell):

@@ -1,24 +1,32 @@
 """The one table reader behind edge lists, matrices, agents files and logs."""
 
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import copy
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
+from itertools import pairwise, zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxopinion.errors import InputError, count_of, suggest
-from jaxopinion.io.tables.archives import Content
+from jaxopinion.errors import InputError, count_of, some_of, suggest
+from jaxopinion.io.tables.archives import TYPED_FILES, Content
+from jaxopinion.io.tables.columns import Column, header_key, loose_key, typed_columns
 from jaxopinion.io.tables.delimited import Cells, split_line, split_text
 from jaxopinion.io.tables.numbers import (
+    CURRENCY,
     ERROR_CELL,
     SHORT_TRUTH,
     TWO_READINGS,
     AmbiguousNumber,
     decimal_marks,
     is_missing,
+    is_number,
     parse_number,
 )
 from jaxopinion.io.tables.text import excerpt
+from jaxopinion.io.tables.words import is_no_answer
 from jaxopinion.io.writing.spreadsheet import unescape
 
 # A header is looked for this far down, below titles.
@@ -32,9 +40,28 @@ _QUALTRICS_TITLES = (
 )
 
 
-def header_key(name: str) -> str:
-    """A header without case, spaces, punctuation or a unit in brackets."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold()) or name
+_MONKEY_TITLES = ("Response", "Open-Ended Response")
+
+
+class Account(NamedTuple):
+    """How a table was understood: the titles of the columns in each role, and of the rest."""
+
+    layout: str
+    used: dict[str, list[str]]
+    left_out: list[str]
+
+
+_accounts: ContextVar[list[Account]] = ContextVar("accounts")
+
+
+@contextmanager
+def accounting() -> Iterator[list[Account]]:
+    """Collects the accounts of the readings made meanwhile. The last is the one that stands."""
+    token = _accounts.set([])
+    try:
+        yield _accounts.get()
+    finally:
+        _accounts.reset(token)
 
 
 class Table:
@@ -45,10 +72,7 @@ class Table:
         self.rows, self.lines = cells.rows, cells.lines
         self.comments, self.delimiter = cells.comments, cells.delimiter
         self.header: list[str] | None = None
-        # What `lines` count.
-        self.unit = "line"
-        # Qualtrics gives each column a second title, the text of its question.
-        self.questions: list[str] = []
+        self.unit, self.questions, self.labels = cells.unit, cells.questions, cells.labels
         self.quoted, self._unsolved, self.margin = cells.quoted, cells.unsolved, 0
         if not self.rows:
             self.check_solved()
@@ -59,6 +83,30 @@ class Table:
         if self.margin:
             self.rows = [row[margin:] for row in self.rows]
         self._skip_qualtrics_rows()
+        self._join_two_headers()
+        first, *rest = self.rows
+        by_r = (self.delimiter == "\t" or self.quoted) and len(first) > 1 and all(first)
+        if by_r and rest and not any(map(is_number, first)) and self.has_row_names(first, rest):
+            first.insert(0, "")
+
+    def copy(self) -> "Table":
+        """One that a layout may try itself on."""
+        other = copy.copy(self)
+        other.rows, other.lines = list(map(list, self.rows)), list(self.lines)
+        other.notes = list(self.notes)
+        return other
+
+    def _join_two_headers(self) -> None:
+        """SurveyMonkey writes a question once, and below it a title for each of its columns."""
+        top, below = (*self.rows[:2], [""])[:2]
+        marked = "Collector ID" in top or any(title in below for title in _MONKEY_TITLES)
+        if marked and top[0] and not below[0] and len(self.rows) > 2:
+            question, titles = "", []
+            for title, part in zip_longest(top, below, fillvalue=""):
+                question = title or question
+                titles.append(title if part in ("", *_MONKEY_TITLES) else f"{question} - {part}")
+            self.rows[:2], self.lines[:2] = [titles], self.lines[:1]
+            self.notes.append("Joined the two header rows of a SurveyMonkey export.")
 
     def _skip_qualtrics_rows(self) -> None:
         """Below its header come the questions and, except in a workbook, a row of import ids."""
@@ -85,11 +133,16 @@ class Table:
                 )
 
     @classmethod
-    def read(cls, content: Content) -> "Table":
+    def read(cls, content: Content, fits: Callable[[list[list[str]]], bool]) -> "Table":
+        """`fits` picks among a workbook's sheets, by their first rows."""
         if content.container == "excel":
             from jaxopinion.io.tables.excel import read_sheet
 
-            return cls(content, read_sheet(content))
+            return cls(content, read_sheet(content, fits))
+        if content.container in TYPED_FILES:
+            from jaxopinion.io.tables.typed_files import read_typed
+
+            return cls(content, read_typed(content))
         return cls.from_text(content, content.text())
 
     @classmethod
@@ -129,8 +182,16 @@ class Table:
         if not all(len(row) == len(header) + 1 for row in rows):
             return False
         names = [row[0] for row in rows]
-        numbers = self.quoted and all(map(str.isdigit, names)) and len(set(names)) == len(names)
-        return numbers or names == [str(k) for k in range(1, len(rows) + 1)]
+        if names == [str(k) for k in range(1, len(rows) + 1)]:
+            return True
+        if len(set(names)) < len(names) or not (self.quoted or self.delimiter == "\t"):
+            return False
+        if all(map(str.isdecimal, names)):
+            # Those of a subset still rise.
+            return self.quoted or (
+                any(row[-1] for row in rows) and all(a < b for a, b in pairwise(map(int, names)))
+            )
+        return any(row[-1] for row in rows) and not set(names) & {row[1] for row in rows}
 
     def find_header(self, recognise: Callable[[list[str]], bool]) -> bool:
         """Take the first row, or else the last comment, that `recognise` accepts as the header."""
@@ -151,6 +212,9 @@ class Table:
         wanted, flag = self.options.columns.get(role), self.options.flag("column")
         if wanted is None:
             taken = {self.position(other) for other in self.options.columns}
+            if not set(known) & set(keys):
+                keys = [loose_key(cell) for cell in self.header or ()]
+                known = [k for k in known if keys.count(k) == 1]
             key = next((k for k in known if k in keys and keys.index(k) not in taken), None)
         elif self.options.ignores(role):
             return None
@@ -158,6 +222,8 @@ class Table:
             return self.header.index(wanted)
         elif header_key(wanted) in keys:
             key = header_key(wanted)
+        elif len(found := self._called(header_key(wanted))) == 1:
+            return found[0]
         else:
             width = max(map(len, self.rows[:1000]))
             if wanted in map(str, range(1, width + 1)):
@@ -171,6 +237,27 @@ class Table:
                 f"Remove one, or give a position with {flag} {role}=N."
             )
         return None if key is None else keys.index(key)
+
+    def _called(self, key: str) -> list[int]:
+        """The columns that have this name in their question, or beside a group or a unit."""
+        titles = (*enumerate(self.header or ()), *enumerate(self.questions))
+        return list({k for k, title in titles if key in (loose_key(title), header_key(title))})
+
+    def typed(self, most: int | None = SAMPLE_ROWS) -> list[Column]:
+        rows = self.rows[:most]
+        return typed_columns(self.header or [""] * max(map(len, rows)), rows)
+
+    def account(self, layout: str, used: Mapping[str, Iterable[int | None]]) -> list[Column]:
+        """Say which columns have which role. Returns the others that hold anything."""
+        taken = {role: [k for k in columns if k is not None] for role, columns in used.items()}
+        positions = {k for columns in taken.values() for k in columns}
+        spare = [c for c in self.typed() if c.position not in positions and (c.title or c.values)]
+        left_out = [column.title or str(column.position + 1) for column in spare]
+        if left_out:
+            self.notes.append(f"Ignored {count_of(len(spare), 'column')}: {some_of(left_out)}.")
+        titles = {role: [self.title(k).strip("'") for k in ks] for role, ks in taken.items() if ks}
+        _accounts.get([]).append(Account(layout, titles, left_out))
+        return [column for column in spare if column.values]
 
     def check_distinct(self, positions: Mapping[str, int | None]) -> None:
         seen: dict[int, str] = {}
@@ -207,6 +294,10 @@ class Table:
                     f"{self.at(cells.index(cell))}: the {role} is {state}. "
                     "Fill it in or remove the row."
                 )
+        # Stata and SPSS may keep names as labelled numbers.
+        labels = self.labels.get(self.title(position).strip("'"), {}) if role == "agent" else {}
+        if labels.keys() >= set(cells) and len(set(labels.values())) == len(labels):
+            return [labels[cell] for cell in cells]
         return [unescape(cell) for cell in cells]
 
     @cached_property
@@ -221,9 +312,17 @@ class Table:
         """A column as floats, with NaN for cells that are empty or NA."""
         return self.parse(self.column(position), role, self.at, hundred_percent)
 
+    def _without_currency(self, cells: list[str], role: str) -> list[str]:
+        signs = sorted({sign.strip() for cell in set(cells) for sign in CURRENCY.findall(cell)})
+        if len(signs) > 1:
+            raise InputError(f"{self.place}: the {role} is in {some_of(signs)}. Use one currency.")
+        return [CURRENCY.sub("", cell).strip() for cell in cells] if signs else cells
+
     def parse(
         self, cells: list[str], role: str, at: Callable[[int], str], hundred_percent: float = 1.0
     ) -> np.ndarray:
+        if role in ("price", "effort", "max_effort"):
+            cells = self._without_currency(cells, role)
         values = dict.fromkeys(cells, np.nan)
         commas = any("," in cell for cell in values)
         doubtful = commas or any(map(TWO_READINGS.fullmatch, values))
@@ -236,8 +335,10 @@ class Table:
         if coded:
             count = count_of(sum(cell in coded for cell in cells), f"{role} cell")
             self.notes.append(f"Read {count} with a missing-value code as missing.")
+        if refusals := [cell for cell in values if cell not in coded and is_no_answer(cell)]:
+            self.notes.append(f"Read {some_of(refusals)} as a missing {role}.")
         for cell in values:
-            if is_missing(cell) or cell in coded:
+            if is_missing(cell) or cell in coded or cell in refusals:
                 continue
             try:
                 value = parse_number(cell, decimal, hundred_percent)

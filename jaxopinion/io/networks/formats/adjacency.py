@@ -48,7 +48,8 @@ def read_matrix(table: Table) -> EdgeRecords | None:
         raise InputError(
             f"{table.place if row is None else table.at(row)}: a matrix must be square, and this "
             f"table has {count_of(len(table.rows), 'row')} of {' or '.join(map(str, widths))[:40]} "
-            "cells. Give each agent one row and one column, or pass --format edgelist."
+            "cells. Give each agent one row and one column, or pass --format edgelist, or "
+            "--format roster if some did not answer."
         )
     return None
 
@@ -223,6 +224,12 @@ def _column_order(table: Table, top: list[str], left: list[str]) -> list[int]:
     )
 
 
+def is_triangle(missing: np.ndarray) -> bool:
+    upper = np.triu_indices(len(missing), 1)
+    halves = [missing[upper], missing.T[upper]]
+    return len(missing) > 2 and any(a.all() and not b.any() for a, b in (halves, halves[::-1]))
+
+
 def _records(table: Table, grid: Grid) -> EdgeRecords:
     table.skip_titles(grid.titles)
     table.check_solved()
@@ -247,9 +254,7 @@ def _records(table: Table, grid: Grid) -> EdgeRecords:
         table.notes.append(
             Doubt("Read the last row and column as an agent. If they are totals, remove them.")
         )
-    upper = np.triu_indices(size, 1)
-    halves = [missing[upper], missing.T[upper]]
-    triangle = size > 2 and any(a.all() and not b.any() for a, b in (halves, halves[::-1]))
+    triangle = is_triangle(missing)
     if triangle:
         table.notes.append("Only one triangle of the matrix is filled in, so it is undirected.")
     else:

@@ -17,6 +17,8 @@ FORMATS = {
     "matrix": "tabular",
     "adjlist": "tabular",
     "nominations": "tabular",
+    "roster": "tabular",
+    "contacts": "tabular",
     "table": "tabular",
     "excel": "tabular",
     "mtx": "matrix_market",
@@ -30,7 +32,7 @@ FORMATS = {
     "npz": "numpy_arrays",
 }
 ALIASES = {
-    **dict.fromkeys(["csv", "tsv", "txt"], "table"),
+    **dict.fromkeys(["csv", "tsv", "txt", "spss", "sav", "stata", "dta", "parquet"], "table"),
     "xlsx": "excel",
     **dict.fromkeys(["edges", "edge-list", "snap", "konect"], "edgelist"),
     **dict.fromkeys(["matrix-market", "matrixmarket"], "mtx"),
@@ -87,7 +89,7 @@ def _by_signature(head: str) -> str | None:
 def _detect(content: Content) -> str:
     data = content.data[:SNIFFED_BYTES]
     if content.container:
-        return FORMATS[content.container]
+        return FORMATS.get(content.container, "tabular")
     if data.startswith(b"\x93NUMPY"):
         return FORMATS["npz"]
     if data[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM") or (

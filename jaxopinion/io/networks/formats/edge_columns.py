@@ -1,11 +1,23 @@
 """Which row of an edge list is its header, and which column is which."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from jaxopinion.errors import Doubt, InputError, count_of
-from jaxopinion.io.networks.formats.ends import counts_rows, doubt_columns, names_stand_in
-from jaxopinion.io.networks.review import DATE
+from jaxopinion.errors import Doubt, InputError
+from jaxopinion.io.networks.formats.ends import (
+    counts_rows,
+    describe_ends,
+    doubt_columns,
+    is_clock,
+    is_sorted,
+    names_stand_in,
+    pairs_repeat,
+    sharing_ends,
+    time_leads,
+)
+from jaxopinion.io.networks.formats.people import group_columns, splitter
+from jaxopinion.io.tables.columns import DATE, PLACE
 from jaxopinion.io.tables.numbers import TRUTH, is_missing, is_number, parse_number
 from jaxopinion.io.tables.table import SAMPLE_ROWS, TITLE_ROWS, Table, header_key
 from jaxopinion.io.tables.text import excerpt
@@ -31,6 +43,7 @@ ENDS = (
     ("user", "friend"),
     ("person", "friend"),
     ("actor", "partner"),
+    ("vertex1", "vertex2"),
     ("start", "end"),
     ("tail", "head"),
 )
@@ -40,6 +53,13 @@ NOT_AN_END = ("weight", "opinion", "openness", "susceptibility", "effort", "roun
 NOT_WEIGHT = re.compile(
     r"time|date|year|month|wave|round|layer|type|label|index|unnamed|^(t|ts|day|key|row|)$|id$"
 )
+# Numbers that describe a person, a drawing or a submission.
+_OTHER_NUMBERS = re.compile(
+    r"colou?r|opacity|font|visib|filter|itude$|complete$|instance$|version$|attachments|^(width|size"
+    r"|style|[xyz]|age|sex|gender|grade|status|progress|finished|edits|consent|reciprocated)$"
+)
+_TIME = re.compile(r"time|date|^(t|ts|day|start|begin|onset)$")
+_AMOUNT = re.compile(r"weig|freq|count|num|^n|hours|minutes|duration|calls|messages|close|amount")
 DIRECTIONS = frozenset({"directed", "undirected", "mutual"})
 
 
@@ -51,13 +71,31 @@ class Layout:
     # Gephi's column that calls each edge Directed or Undirected.
     direction: int | None
     width: int
+    groups: Sequence[int] = ()
+    # Whether each row is one meeting, at some time.
+    are_contacts: bool = False
 
 
-def named_ends(cells: list[str]) -> tuple[int, int] | None:
+def named_ends(cells: list[str], rows: Sequence[list[str]] = ()) -> tuple[int, int] | None:
+    """The columns with the usual titles, unless the `rows` show that those hold times."""
     keys = [FILLER.sub("", key) or key for key in map(header_key, cells)]
     for source, target in ENDS:
         if source in keys and target in keys:
-            return keys.index(source), keys.index(target)
+            ends = keys.index(source), keys.index(target)
+            spans = [(row[ends[0]], row[ends[1]]) for row in rows[:20] if len(row) > max(ends)]
+            timed = all(
+                (DATE.match(a) and a.count(".") < 3)
+                or (
+                    source == "start"
+                    and a.isdecimal()
+                    and b.isdecimal()
+                    and int(a) <= int(b)
+                    and ends[0] > 1
+                )
+                for a, b in spans
+            )
+            if not (spans and timed):
+                return ends
     return None
 
 
@@ -96,26 +134,47 @@ def find_layout(table: Table) -> Layout:
         )
     source, target = _ends(table, width)
     others = [k for k in range(width) if k not in (source, target)]
+    columns = table.typed()
     direction = next(
-        (k for k in others if {c.lower() for c in table.column(k, SAMPLE_ROWS)} <= DIRECTIONS), None
+        (k for k in others if set() < {v.lower() for v in columns[k].values} <= DIRECTIONS), None
     )
     others = [k for k in others if k != direction and any(table.column(k, SAMPLE_ROWS))]
     weight = table.position("weight", WEIGHTS)
+    ends = [columns[k] for k in (source, target)]
     if "weight" not in table.options.columns and weight in (None, source, target):
-        weight = _guess_weight(
-            table,
-            [
-                k
-                for k in others
-                if k > max(source, target) or (table.header and not counts_rows(table, k, 2))
-            ],
-        )
+        later = [k for k in others if k > max(source, target)]
+        possible = [
+            k for k in others if k in later or (table.header and not counts_rows(table, k, 2))
+        ]
+        if not table.header and source and describe_ends([*ends, *(columns[k] for k in later[:2])]):
+            possible = possible[2:]
+        elif splitter(ends[1].values, ends[0].values) and table.header:
+            possible = []
+        weight = _guess_weight(table, possible, pairs_repeat(*ends))
     table.check_solved(None if weight is None else (source, target, weight))
-    doubt_columns(table, source, target, weight, others, named=bool(named_ends(table.header or [])))
+    named = bool(named_ends(table.header or [], table.rows))
+    times = [k for k in others if k != weight and _tells_time(table, k, k < source)]
+    are_contacts = bool(times) and (pairs_repeat(*ends) or not (table.header or weight))
+    doubt_columns(table, source, target, weight, [k for k in others if k not in times], named)
     table.check_distinct({"source": source, "target": target, "weight": weight})
-    if ignored := [table.title(k) for k in others if k != weight]:
-        table.notes.append(f"Ignored {count_of(len(ignored), 'column')}: {', '.join(ignored[:8])}.")
-    return Layout(source, target, weight, direction, width)
+    used = {"source": source, "target": target, "weight": weight, "direction": direction}
+    taken = [k for k in used.values() if k is not None]
+    groups = group_columns(table, table.column(source), taken, once=False)
+    are_contacts = are_contacts or table.options.format == "contacts"
+    roles = {role: [k] for role, k in used.items()}
+    table.account("contacts" if are_contacts else "edgelist", {**roles, "group": groups})
+    return Layout(source, target, weight, direction, width, groups, are_contacts)
+
+
+def _tells_time(table: Table, position: int, leads: bool) -> bool:
+    if table.header:
+        return bool(_TIME.search(header_key(table.header[position])))
+    # Lists of messages end in a Unix time, and those have a sender.
+    return (
+        time_leads(table)
+        if leads
+        else not _is_time(table, position) and is_clock(table.typed()[position])
+    )
 
 
 def _find_other_header(table: Table) -> None:
@@ -192,7 +251,7 @@ def _is_bare_header(first: list[str], rest: list[list[str]]) -> bool:
     if len(first) < 2 or not rest:
         return False
     if not first[0]:
-        return len(first) > 2 and all(first[1:]) and all(row[0].isdigit() for row in rest)
+        return len(first) > 2 and all(first[1:]) and all(row[0] for row in rest)
     left, right = header_key(first[0]), header_key(first[1])
     stem = left[:-1]
     if stem != right[:-1] or left[-1:] + right[-1:] not in ("12", "ab", "ij", "uv", "xy"):
@@ -205,7 +264,7 @@ def _is_bare_header(first: list[str], rest: list[list[str]]) -> bool:
 
 def _ends(table: Table, width: int) -> tuple[int, int]:
     source, target = table.position("source"), table.position("target")
-    named = named_ends(table.header) if table.header else None
+    named = named_ends(table.header, table.rows) if table.header else None
     free = list(named or range(width))
     if not named and width > 2:
         if table.header and NOT_WEIGHT.search(header_key(table.header[0])):
@@ -216,6 +275,8 @@ def _ends(table: Table, width: int) -> tuple[int, int]:
             names_agents = "id" in header_key(table.header[0]) and not is_serial
             leads = not table.header[0] or not (twin or names_agents)
             free = free[1:] if leads else free
+        elif table.options.format == "contacts" or (not table.header and time_leads(table)):
+            free = free[1:]
         elif _is_time(table, 0, clock_only=True) and not _is_time(table, 1, clock_only=True):
             free = free[1:] if _all_whole(table, 2) and len(table.rows) > 20 else free
         free = names_stand_in(table, free)
@@ -224,6 +285,8 @@ def _ends(table: Table, width: int) -> tuple[int, int]:
     guessed = not named and None in (source, target)
     source = free.pop(0) if source is None else source
     target = free.pop(0) if target is None else target
+    if guessed and table.header and width > 2:
+        source, target = sharing_ends(table, (source, target))
     for role, end in (("source", source), ("target", target)):
         title = header_key(table.title(end))
         if guessed and role not in table.options.columns and title in NOT_AN_END:
@@ -280,7 +343,9 @@ def _is_opinion_series(table: Table) -> bool:
     return repeats and times == sorted(times, key=int) and fractions > 0.9 * len(values)
 
 
-def _guess_weight(table: Table, others: list[int]) -> int | None:
+def _guess_weight(table: Table, others: list[int], repeats: bool) -> int | None:
+    """`repeats` says that some pair has several rows."""
+
     def numeric_share(position: int) -> float:
         cells = [cell for cell in table.column(position, SAMPLE_ROWS) if not is_missing(cell)]
         cells = [cell for cell in cells if not table.options.is_code(cell)]
@@ -289,7 +354,15 @@ def _guess_weight(table: Table, others: list[int]) -> int | None:
     header = table.header
     if header:
         others = [k for k in others if not NOT_WEIGHT.search(header_key(header[k]))]
-        others = [k for k in others if numeric_share(k) > 0]
+        others = [
+            k
+            for k in others
+            if numeric_share(k) > 0 and not PLACE.fullmatch(key := header_key(header[k]))
+            if not (
+                (_OTHER_NUMBERS.search(key) and len(header) > 3) or key in ("age", "start", "end")
+            )
+            if header[k] != "Duration (in seconds)"
+        ]
         named = [k for k in others if re.search("weig|wieg|strength", header_key(header[k]))]
         others = named or [k for k in others if numeric_share(k) >= 0.5 and not _is_time(table, k)]
         if len(others) > 1:
@@ -303,7 +376,9 @@ def _guess_weight(table: Table, others: list[int]) -> int | None:
     if not others:
         return None
     weight = others[0]
-    if not header and _is_time(table, weight):
+    column = table.typed()[weight]
+    ticking = repeats and is_sorted(column) and len(column.values) > 2
+    if not header and (_is_time(table, weight) or (ticking and is_clock(column))):
         table.notes.append(
             f"Column {weight + 1} looks like times, not weights; "
             f"pass --column weight={weight + 1} if it holds weights."
@@ -327,7 +402,8 @@ def _guess_weight(table: Table, others: list[int]) -> int | None:
         table.notes.append(
             Doubt("This may be an opinion series (agent, time, value), for --agents.")
         )
-    table.notes.append(
-        f"Took column {table.title(weight)} as the weight; --column weight=none ignores it."
-    )
+    note = f"Took column {table.title(weight)} as the weight; --column weight=none ignores it."
+    # In an export with many columns, the only number may be anything.
+    stray = len(header) > 6 and not _AMOUNT.search(header_key(column.title)) if header else ticking
+    table.notes.append(Doubt(note) if stray else note)
     return weight

@@ -1,39 +1,28 @@
 """Edge lists, with the conventions of SNAP, KONECT and Gephi."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from jaxopinion.errors import Doubt, InputError, count_of, some_of
 from jaxopinion.io.networks.formats.edge_columns import DIRECTIONS, Layout
+from jaxopinion.io.networks.formats.people import number_agents, prefixes, splitter
 from jaxopinion.io.networks.records import EdgeRecords, check_size
+from jaxopinion.io.tables.columns import WHOLE_FLOAT, is_blank
 from jaxopinion.io.tables.numbers import ERROR_CELL, INTEGER
 from jaxopinion.io.tables.table import SAMPLE_ROWS, Table
 from jaxopinion.io.tables.text import excerpt
 from jaxopinion.io.writing.spreadsheet import unescape
 
-# How pandas and numpy.savetxt write whole numbers that they hold as floats.
-WHOLE_FLOAT = re.compile(r"\d{1,15}\.0|\d\.\d{18}e\+0\d", re.ASCII)
 # Under the header that we write, a cell is one name.
 OWN_HEADER = ["source", "target", "weight", "type"]
-BETWEEN_NAMES = re.compile(r"\s*[,;|]\s*")
-
-
-def number_agents(names: Sequence[str]) -> tuple[Sequence[str] | np.ndarray, dict[str, int]]:
-    """Labels and positions: in numeric order if all are integers, else as they first appear."""
-    distinct = list(dict.fromkeys(names))
-    labels: Sequence[str] | np.ndarray = tuple(distinct)
-    if all(map(INTEGER.fullmatch, distinct)):
-        distinct.sort(key=int)
-        labels = np.array(list(map(int, distinct)), dtype=np.int64)
-    return labels, {name: k for k, name in enumerate(distinct)}
 
 
 def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
     _check_rows(table, layout)
-    if lists_names(table, layout):
-        _split_listed_names(table, layout)
+    if split := lists_names(table, layout):
+        _split_listed_names(table, layout, split)
     _blank_missing_names(table, layout)
     sources = _whole_numbers(table, table.names(layout.source, "source"))
     targets = _whole_numbers(table, [unescape(cell) for cell in table.column(layout.target)])
@@ -41,6 +30,10 @@ def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
         sources = [f"left-{name}" for name in sources]
         targets = [name and f"right-{name}" for name in targets]
         table.notes.append("The file is bipartite, so its ids were marked left- and right-.")
+    if layout.groups:
+        before = prefixes(table, layout.groups)
+        sources = [group + name for group, name in zip(before, sources)]
+        targets = [name and group + name for group, name in zip(before, targets)]
     labels, index = number_agents([name for pair in zip(sources, targets) for name in pair if name])
     if "" in targets:
         alone = [source for source, target in zip(sources, targets) if not target]
@@ -61,12 +54,14 @@ def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
         weight,
         labels,
         line_of=lambda record: int(lines[record]),
+        unit=table.unit,
         notes=table.notes,
+        are_contacts=layout.are_contacts,
     )
     read_comments(records, table.comments)
     mark_guesses(records, table)
     if layout.direction is not None:
-        kinds = [cell.lower() for cell in table.column(layout.direction)]
+        kinds = [cell.lower() or "undirected" for cell in table.column(layout.direction)]
         for row in rows.tolist():
             if kinds[row] not in DIRECTIONS:
                 raise InputError(
@@ -77,22 +72,18 @@ def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
     return records
 
 
-def lists_names(table: Table, layout: Layout) -> bool:
-    """Whether a target cell holds several agents, as a form's tick boxes give."""
+def lists_names(table: Table, layout: Layout) -> Callable[[str], list[str]] | None:
+    """How to cut the target cells, if they hold several agents."""
     if table.header == OWN_HEADER:
-        return False
-    rows = min(len(table.rows), SAMPLE_ROWS)
-    sources = set(table.column(layout.source, rows))
-    cells = (cell for cell in table.column(layout.target, rows) if cell not in sources)
-    listed = [names for cell in cells if len(names := BETWEEN_NAMES.split(cell)) > 1]
-    known = sum(name in sources for names in listed for name in names)
-    return 2 * known > sum(map(len, listed)) and not any(map(BETWEEN_NAMES.search, sources))
+        return None
+    return splitter(set(table.column(layout.target, SAMPLE_ROWS)), set(table.column(layout.source)))
 
 
-def _split_listed_names(table: Table, layout: Layout) -> None:
-    rows, lines = [], []
+def _split_listed_names(table: Table, layout: Layout, split: Callable[[str], list[str]]) -> None:
+    rows, lines, sources = [], [], set(table.column(layout.source))
     for row, line, cell in zip(table.rows, table.lines, table.column(layout.target)):
-        for name in list(filter(None, BETWEEN_NAMES.split(cell))) or [""]:
+        nobody = is_blank(cell) and cell not in sources
+        for name in [""] if nobody else split(cell) or [""]:
             rows.append([*row[: layout.target], name, *row[layout.target + 1 :]])
             lines.append(line)
     table.rows, table.lines = rows, lines

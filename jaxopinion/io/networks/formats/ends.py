@@ -3,13 +3,18 @@
 The two ends of an edge list share names. A constant, a time or a row number shares none.
 """
 
-from itertools import pairwise
+import math
+from itertools import pairwise, permutations
 
 from jaxopinion.errors import Doubt
-from jaxopinion.io.networks.review import DATE
+from jaxopinion.io.networks.formats.people import doubt_questions, names_in
+from jaxopinion.io.tables.columns import DATE, Column, header_key
 from jaxopinion.io.tables.numbers import INTEGER, is_missing, is_number
-from jaxopinion.io.tables.table import SAMPLE_ROWS, Table, header_key
+from jaxopinion.io.tables.table import SAMPLE_ROWS, Table
 
+_WIDEST = 60
+# Sensors and logs record at steps of at least this many seconds.
+_LEAST_STEP = 10
 # Fewer rows than this count up by chance.
 _LEAST_COUNTED = 4
 
@@ -58,6 +63,79 @@ def names_stand_in(table: Table, columns: list[int]) -> list[int]:
     return columns
 
 
+def sharing_ends(table: Table, guess: tuple[int, int]) -> tuple[int, int]:
+    """If the guessed ends share no names, the two columns that share most, wherever they stand."""
+    columns, given = table.typed(), [table.position(role) for role in ("source", "target")]
+    usable = [c for c in columns[:_WIDEST] if c.kind in ("number", "text") and not c.is_place]
+
+    def shared(source: Column, target: Column) -> int:
+        names = names_in(target, source.values)
+        twins = _are_twins(table, source.position, target.position)
+        # Numbers share values by chance, unless a cell lists several.
+        telling = source.kind == "text" or names != target.values or twins or given[0] is not None
+        same = sum(map(str.__eq__, source.cells, target.cells))
+        common = len(names & source.values)
+        if not telling or 2 * same > len(source.cells) or 2 * common < len(names):
+            return 0
+        return common if twins or 2 * len(source.values) > len(source.cells) or common > 2 else 0
+
+    first, second = (columns[k] for k in guess)
+    if first.values & names_in(second, first.values) and not first.is_place:
+        return guess
+    pairs = [
+        pair
+        for pair in permutations(usable, 2)
+        if all(k in (None, column.position) for k, column in zip(given, pair))
+    ]
+    # A question comes after the respondent's name.
+    scores = [(shared(a, b) * (1 + (a.position < b.position)), a, b) for a, b in pairs]
+    score, source, target = max(scores, key=lambda scored: scored[0], default=(0, first, second))
+    return (source.position, target.position) if score > 2 else guess
+
+
+def is_clock(column: Column) -> bool:
+    """Whether whole numbers go in steps, as 28820, 28840 and 28900 do."""
+    if len(column.values) < 3 or not all(map(INTEGER.fullmatch, column.values)):
+        return False
+    times = sorted(map(int, column.values))
+    return math.gcd(*(b - a for a, b in pairwise(times))) >= _LEAST_STEP
+
+
+def is_sorted(column: Column) -> bool:
+    cells = column.cells
+    return all(map(INTEGER.fullmatch, cells)) and all(int(a) <= int(b) for a, b in pairwise(cells))
+
+
+def pairs_repeat(source: Column, target: Column) -> bool:
+    return len(set(zip(source.cells, target.cells))) < len(source.cells)
+
+
+def describe_ends(columns: list[Column]) -> bool:
+    """Whether the last two of four columns tell of the people in the first two, as classes do."""
+    if len(columns) < 4:
+        return False
+    people, traits = (columns[k].cells + columns[k + 1].cells for k in (0, 2))
+    return len(set(zip(people, traits))) == len(set(people)) < len(people)
+
+
+def time_leads(table: Table) -> bool:
+    """Whether the rows are a time and two people, as in the lists of SocioPatterns."""
+    time, one, other, *rest = table.typed()[:5]
+    if time.kind != "number" or len(one.cells) < 3 or any(map(str.__eq__, one.cells, other.cells)):
+        return False
+    people, share = one.values | other.values, bool(one.values & other.values)
+    apart = 2 * len(time.values & people) < len(time.values)
+    if share and one.kind == other.kind == "text":
+        return True
+    if one.kind != other.kind or not (apart or (is_clock(time) and not is_clock(one))):
+        return False
+    signs = [is_sorted(time), is_clock(time), pairs_repeat(one, other), share]
+    signs += [len(one.cells) > 4 and is_clock(time)]
+    return sum(signs) + 2 * describe_ends([one, other, *rest]) > 3 or (
+        apart and all(signs[2:4]) and signs[0]
+    )
+
+
 def _are_twins(table: Table, one: int, other: int) -> bool:
     """Whether two columns are headed like node1 and node2."""
     left, right = (header_key(table.title(k)) for k in (one, other))
@@ -85,16 +163,27 @@ def doubt_columns(
                 "If they are row numbers, pass --column weight=none."
             )
         )
-    if named or options.columns or options.format == "edgelist":
+    if set(options.columns) - {"source"} or options.format in ("edgelist", "contacts"):
+        return
+    columns = table.typed()
+    # Where each has one row, another column of names is another question.
+    if table.header and len(columns[source].values) == len(columns[source].cells) > 2:
+        known = columns[source].values
+        for column in (columns[k] for k in others if columns[k].cells != columns[source].cells):
+            names = names_in(column, known)
+            listed = column.kind == "text" and 2 * len(names & known) > len(names)
+            if listed and column.cells != columns[target].cells:
+                return doubt_questions(table, columns[target].title, [column.title])
+    if named or options.columns:
         return
     sources, targets = values_in(table, source), values_in(table, target)
     for other in others[:2]:
         values = values_in(table, other)
         if _is_text(values):
-            known = len(values & (sources | targets))
+            shared = len(values & (sources | targets))
             # Ends that share no name with each other are a sign in themselves.
-            apart = not sources & targets and (known or (len(targets) == 1 < len(values)))
-            doubtful = 2 * known > len(values) or bool(apart)
+            apart = not sources & targets and (shared or (len(targets) == 1 < len(values)))
+            doubtful = 2 * shared > len(values) or bool(apart)
         else:
             doubtful = other == weight and _may_be_an_end(table, source, target, other)
         if doubtful:

@@ -26,6 +26,14 @@ def read(content: Content) -> EdgeRecords:
             if key.attributes.get("for", "all") in (tag, "all"):
                 values.update((names[key_id], d.text) for d in key.direct("default") if d.text)
 
+    # A nested graph may have a default of its own. The innermost comes last, and so wins.
+    inherited = {
+        id(edge): graph.attributes["edgedefault"]
+        for graph in top.descendants("graph")
+        if "edgedefault" in graph.attributes
+        for edge in graph.descendants("edge")
+    }
+
     def item(element: Element, *ids: str) -> Item:
         values = dict(defaults[element.tag])
         for data in element.direct("data"):
@@ -35,7 +43,8 @@ def read(content: Content) -> EdgeRecords:
             # yEd keeps a node's name among its drawing instructions.
             for label in data.descendants("NodeLabel"):
                 values.setdefault("label", label.text)
-        directed = DIRECTED.get(element.attributes.get("directed", "").lower())
+        stated = element.attributes.get("directed", inherited.get(id(element), ""))
+        directed = DIRECTED.get(stated.lower())
         ends = tuple(map(element.attributes.get, ids))
         is_group = bool(element.direct("graph")) or "yfiles.foldertype" in element.attributes
         return Item(element.line, ends, values, directed, is_group)

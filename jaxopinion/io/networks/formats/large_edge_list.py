@@ -19,16 +19,16 @@ from jaxopinion.io.networks.formats.edge_columns import (
     find_named_header,
 )
 from jaxopinion.io.networks.formats.edge_list import (
-    WHOLE_FLOAT,
     is_bipartite,
     lists_names,
     mark_guesses,
-    number_agents,
     read_comments,
 )
-from jaxopinion.io.networks.formats.nominations import find_nominations
+from jaxopinion.io.networks.formats.layouts import proposals
+from jaxopinion.io.networks.formats.people import number_agents
 from jaxopinion.io.networks.records import EdgeRecords, check_size
 from jaxopinion.io.tables.archives import Content
+from jaxopinion.io.tables.columns import WHOLE_FLOAT
 from jaxopinion.io.tables.delimited import uniform_spelling
 from jaxopinion.io.tables.table import SAMPLE_ROWS, Table
 from jaxopinion.io.tables.text import marked_encoding
@@ -47,7 +47,7 @@ class Irregular(Exception):
 
 def read_large(content: Content) -> EdgeRecords | None:
     if (
-        content.options.format in ("matrix", "adjlist", "nominations")
+        content.options.format in ("matrix", "adjlist", "nominations", "roster")
         or ".adjlist" in content.place
     ):
         return None
@@ -58,7 +58,7 @@ def read_large(content: Content) -> EdgeRecords | None:
     try:
         text = b"\n".join(head).decode().replace("\ufeff", "").replace("\r", "")
         table = Table.from_text(content, text)
-        if find_nominations(table):
+        if proposals(table):
             return None
         find_named_header(table)
         if len(table.rows) < 2 * SAMPLE_ROWS or len(table.rows[-1]) > WIDEST:
@@ -68,6 +68,9 @@ def read_large(content: Content) -> EdgeRecords | None:
         return None
     # Without weights a code stands for a name, and a cell may list several.
     if (table.options.missing and layout.weight is None) or lists_names(table, layout):
+        return None
+    # Whether ids start again in each group may show only far down.
+    if layout.groups or any(column.is_place for column in table.typed(1)):
         return None
     if table.margin or is_bipartite(table.comments) or text.endswith("}"):
         return None
@@ -158,7 +161,7 @@ def _parse(table: Table, layout: Layout, data: bytes, start: int) -> EdgeRecords
     )
     if kinds is not None and not set(pc.unique(kinds).to_pylist()) <= DIRECTIONS:
         raise Irregular
-    records.notes = table.notes
+    records.notes, records.are_contacts = table.notes, layout.are_contacts
     if layout.weight is not None:
         # For its note on decimal commas.
         table.numbers(layout.weight, "weight")

@@ -2,138 +2,158 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from functools import partial
 
-import numpy as np
-
-from jaxopinion.errors import Doubt, InputError, count_of, some_of
+from jaxopinion.errors import Doubt, InputError, some_of
 from jaxopinion.io.networks.formats.edge_columns import named_ends
-from jaxopinion.io.networks.formats.edge_list import WHOLE_FLOAT, number_agents
+from jaxopinion.io.networks.formats.people import (
+    Proposal,
+    Sheet,
+    choose_question,
+    doubt_questions,
+    group_columns,
+    names_in,
+    records_of,
+    splitter,
+)
 from jaxopinion.io.networks.records import EdgeRecords
-from jaxopinion.io.tables.numbers import ERROR_CELL, USUAL_CODE, is_missing, is_number
-from jaxopinion.io.tables.table import SAMPLE_ROWS, TITLE_ROWS, Table, header_key
-from jaxopinion.io.writing.spreadsheet import unescape
+from jaxopinion.io.tables.columns import Column, header_key, is_blank, name_in
+from jaxopinion.io.tables.numbers import ERROR_CELL, SHORT_TRUTH, USUAL_CODE, is_number
+from jaxopinion.io.tables.table import Table
 
-_RANK = re.compile(r"\d+(st|nd|rd|th)?|first|second|third|fourth|fifth|best|other")
-_LETTER = re.compile(r"(?<=[a-z])[A-H]$|[\W_][A-Ha-h]$")
+# The number of a question or of a wave is no rank.
+_RANK = re.compile(
+    r"(?<!\d)(?<!wave)(?<![\W_][qwt])(?<!^[qw])\d+(st|nd|rd|th)?"
+    r"|first|second|third|fourth|fifth|best|other"
+)
+_LETTER = re.compile(r"(?<=[a-z\d])[A-H]$|(?<=\d)[a-h]$|[\W_][A-Ha-h]$")
 _OF_PEOPLE = re.compile(r"friend|nomin|alter|contact|choice|advi[sc]|peer|partner|neighbo|target")
 # Numbered columns with these stems are the ends of an edge, a matrix's columns or measurements.
 _NOT_NOMINEES = re.compile(
     r"(node|vertex|end|v|x|col|column|unnamed|w|t|weight|value|wave|time|year|round|score|rating"
     r"|count|strength|freq|frequency|)(id)?"
+    r"|.+(age|sex|gender|closeness|close|strength|freq|frequency|rating|weight|relation(ship)?)"
 )
+Questions = dict[str, list[Column]]
 
 
-class Survey(NamedTuple):
-    header_row: int
-    respondent: int
-    # The columns of each question, by the stem of their headers. The first is the one to read.
-    questions: dict[str, list[int]]
+def _stem(title: str) -> str:
+    """The title without its rank, which is its last number unless that is a wave's."""
+    title = _LETTER.sub("", title).lower()
+    ranks = list(_RANK.finditer(title)) or list(re.finditer(r"\d+", title))
+    words = [rank for rank in ranks if not rank[0][0].isdigit()]
+    for rank in reversed(words + [rank for rank in ranks if rank not in words][-1:]):
+        title = title[: rank.start()] + " " * len(rank[0]) + title[rank.end() :]
+    return re.sub(r"[\W_]", "", title)
 
 
-def find_nominations(table: Table) -> Survey | None:
+def propose_nominations(table: Table, sheet: Sheet) -> Iterator[Proposal]:
     """Look for a column of respondents, and several that name them again."""
-    options = table.options
-    if options.header is False or options.format in ("edgelist", "matrix"):
-        return None
-    width = max(map(len, table.rows[:SAMPLE_ROWS]))
-    top = next(
-        (
-            k
-            for k, row in enumerate(table.rows[:TITLE_ROWS])
-            if len(row) == width and sum(map(bool, row)) > 2
-        ),
-        None,
-    )
-    if top is None or any(map(is_number, table.rows[top])) or len(table.rows) < top + 3:
-        return None
-    header, rows = table.rows[top], table.rows[top + 1 : top + 1 + SAMPLE_ROWS]
-    values = [{_name(table, row[k]) for row in rows if k < len(row)} - {""} for k in range(width)]
-    if any(cell in column for cell in header for column in values[:50]):
-        return None
-    stems = defaultdict(list)
-    for position, title in enumerate(header):
-        stems[_RANK.sub("", header_key(_LETTER.sub("", title)))].append(position)
-    source, target = (header_key(options.columns.get(role, "")) for role in ("source", "target"))
-    if target and target not in stems:
-        return None
-    ends = set(named_ends(header) or ())
+    options, columns = table.options, sheet.columns
+    header = [column.title for column in columns]
+    if any(map(is_number, header)) or any(c.values.intersection(header) for c in columns[:50]):
+        return
+    stems: Questions = defaultdict(list)
+    for column in columns:
+        stems[_stem(column.title)].append(column)
+    target = header_key(options.columns.get("target", ""))
+    if target not in stems and target in map(header_key, header) and target:
+        # One column, unless the user says that it holds nominations, is an edge list's.
+        stems = {target: [c for c in columns if header_key(c.title) == target]}
+    ends = set(named_ends(header, table.rows[sheet.top + 1 :]) or ())
     questions = {
-        stem: columns
-        for stem, columns in stems.items()
-        if len(columns) > 1 and not _NOT_NOMINEES.fullmatch(stem)
-        if (not ends or len(ends & set(columns)) == 1) and target in ("", stem)
+        stem: stems[stem]
+        for stem in choose_question(table, stems)
+        if len(stems[stem]) > 1 or (target and options.format)
+        if not _NOT_NOMINEES.fullmatch(stem) and not any(c.kind == "time" for c in stems[stem])
+        if not ends or len(ends & {column.position for column in stems[stem]}) == 1
     }
-    asked = {k for columns in questions.values() for k in columns}
-    candidates = [k for k in range(width) if k not in asked and values[k]]
-    if source:
-        candidates = [k for k in range(width) if source in (header_key(header[k]), str(k + 1))]
+    asked = {column.position for question in questions.values() for column in question}
+    candidates = [column for column in sheet.respondents(table) if column.position not in asked]
     if not questions or not candidates:
-        return None
+        return
 
-    def named_again(respondent: int, columns: list[int]) -> float:
-        nominees = set().union(*(values[k] for k in columns))
-        return len(nominees & values[respondent]) / max(len(nominees), 3)
+    def named_again(respondent: Column, stem: str) -> float:
+        nominees = set().union(*(names_in(c, respondent.values) for c in questions[stem]))
+        nominees = {name for name in nominees if not options.is_code(name)}
+        return len(nominees & respondent.values) / max(len(nominees), 3)
 
-    def fit(respondent: int) -> tuple[bool, float]:
-        # Each respondent answers about once, which ages and class numbers do not show.
-        distinct = 2 * len(values[respondent]) > len(rows)
-        return distinct, max(named_again(respondent, columns) for columns in questions.values())
+    def evidence(respondent: Column) -> tuple[bool, float, float]:
+        share, stem = max((named_again(respondent, stem), stem) for stem in questions)
+        return sheet.answers_once(respondent), share, _well_formed(respondent, questions[stem])
 
-    respondent = max(candidates, key=fit)
-    distinct, _ = fit(respondent)
-    questions = {
-        stem: columns
-        for stem, columns in questions.items()
-        if _OF_PEOPLE.search(stem) or (distinct and named_again(respondent, columns) > 0.5)
-    }
-    best = sorted(questions, key=lambda stem: named_again(respondent, questions[stem]) <= 0.5)
+    respondent = max(candidates, key=evidence)
+    once, shares = (
+        sheet.answers_once(respondent),
+        {s: named_again(respondent, s) for s in questions},
+    )
+    best = [s for s in questions if _OF_PEOPLE.search(s) or (once and shares[s] > 0.5)]
+    best.sort(key=lambda s: (shares[s] <= 0.5, _well_formed(respondent, questions[s]) < 0.5))
+    ticks = {"0", "1", *SHORT_TRUTH}
+    for stem in list(questions) if once and len(respondent.values) > 2 and not ends else ():
+        values = {value.lower() for column in questions[stem] for value in column.values}
+        if (
+            values <= ticks
+            and values
+            and len(questions[stem]) > 2
+            and stem in best[:1] + [stem] * (not best)
+        ):
+            yield Proposal("roster", 0.55, partial(_refuse_ticks, stem=stem), "")
+            return
     # A row number before `friend1,friend2` makes those the two ends of an edge.
-    if not best or (
-        len(questions[best[0]]) == 2 and not named_again(respondent, questions[best[0]])
-    ):
-        return None
+    if not best or (len(pair := questions[best[0]]) == 2 and not shares[best[0]]):
+        return
     # So does one before `person1,person2`, if no cell is empty. It may be a survey all the same.
-    pair = questions[best[0]]
-    serial = [row[respondent] for row in rows if row[respondent:]] in (
-        [str(k + start) for k in range(len(rows))] for start in (0, 1)
-    )
-    full = len(pair) == 2 and all(
-        k < len(row) and _name(table, row[k]) for row in rows for k in pair
-    )
+    rows = len(respondent.cells)
+    serial = respondent.cells in ([str(k + start) for k in range(rows)] for start in (0, 1))
+    full = len(pair) == 2 and not any(is_blank(cell) for column in pair for cell in column.cells)
     if serial and full and not _OF_PEOPLE.search(best[0]) and not options.format and not target:
         table.notes.append(
             Doubt(
-                f"Read '{header[respondent]}' as a row number. If it is an agent who names the "
+                f"Read '{respondent.title}' as a row number. If it is an agent who names the "
                 "two others, pass --format nominations."
             )
         )
-        return None
-    return Survey(top, respondent, {stem: questions[stem] for stem in best})
+        return
+    read = partial(_read, top=sheet.top, respondent=respondent.position, stems=best, asked=pair)
+    fit = 0.51 + 0.49 * _well_formed(respondent, pair)
+    yield Proposal("nominations", fit, read, "--format nominations")
 
 
-def read_nominations(table: Table, survey: Survey) -> EdgeRecords:
-    table.take_header(survey.header_row)
-    header = table.header or []
-    table.check_width(len(header))
-    (stem, columns), *others = survey.questions.items()
-    table.check_solved([survey.respondent, *columns])
-    table.notes.append(
-        f"Read a nomination survey: {table.title(survey.respondent)} listens to those in "
-        f"{some_of([header[k] for k in columns])}; pass --format edgelist if it is not one."
+def _well_formed(respondent: Column, question: list[Column]) -> float:
+    """The share of rows that name others, each once, and leave no gap before a name."""
+
+    def is_list(own: str, *cells: str) -> bool:
+        names = [c for c in cells if not (is_blank(c) or c == "0" or USUAL_CODE.fullmatch(c))]
+        return len({own, *names}) > len(names) and list(cells[: len(names)]) == names
+
+    return sum(map(is_list, respondent.cells, *(c.cells for c in question))) / len(respondent.cells)
+
+
+def _refuse_ticks(table: Table, stem: str) -> EdgeRecords:
+    raise InputError(
+        f"{table.place}: the columns '{stem}' hold ticks, as a roster's do, but their titles name "
+        "none of the respondents. Put each person's name or id in the title of their column, "
+        "name the respondents with --column source=NAME, or pass --format edgelist."
     )
-    if others:
-        table.notes.append(
-            Doubt(
-                f"Read the question '{stem}', and not {some_of([name for name, _ in others])}. "
-                f"Pick one, as in --column target={others[0][0]}."
-            )
-        )
-    if ignored := [t for k, t in enumerate(header) if t and k not in (survey.respondent, *columns)]:
-        table.notes.append(f"Ignored {count_of(len(ignored), 'column')}: {some_of(ignored)}.")
-    table.names(survey.respondent, "respondent")
-    records = _records(table, list(zip(*map(table.column, (survey.respondent, *columns)))))
+
+
+def _read(
+    table: Table, top: int, respondent: int, stems: list[str], asked: list[Column]
+) -> EdgeRecords:
+    table.take_header(top)
+    table.check_width(len(table.header or ()))
+    used = [respondent, *(column.position for column in asked)]
+    table.check_solved(used)
+    table.notes.append(
+        f"Read a nomination survey: {table.title(respondent)} listens to those in "
+        f"{some_of([column.title for column in asked])}; pass --format edgelist if it is not one."
+    )
+    doubt_questions(table, stems[0], stems[1:])
+    groups = group_columns(table, table.names(respondent, "respondent"), used, once=True)
+    table.account("nominations", {"source": used[:1], "target": used[1:], "group": groups})
+    records = _records(table, list(zip(*map(table.column, used))), groups)
     records.directed = True
     return records
 
@@ -159,29 +179,23 @@ def _heads(table: Table) -> bool:
     return bool(rest) and not any(map(is_number, first)) and not set(first) & set().union(*rest)
 
 
-def _name(table: Table, cell: str) -> str:
-    """A nominee's name, or nothing."""
-    if is_missing(cell) or ERROR_CELL.fullmatch(cell) or table.options.is_code(cell):
-        return ""
-    return _spelt(cell)
-
-
-def _spelt(cell: str) -> str:
-    # A column with gaps is saved as floats.
-    return cell[:-2] if cell.endswith(".0") and WHOLE_FLOAT.fullmatch(cell) else unescape(cell)
-
-
-def _records(table: Table, rows: Sequence[Sequence[str]]) -> EdgeRecords:
-    heads = [_spelt(row[0]) for row in rows]
+def _records(
+    table: Table, rows: Sequence[Sequence[str]], groups: Sequence[int] = ()
+) -> EdgeRecords:
+    heads = [name_in(row[0]) for row in rows]
     for row in (k for k, name in enumerate(heads) if ERROR_CELL.fullmatch(name)):
         raise InputError(f"{table.at(row)}: the agent is missing. Fill it in or remove the row.")
     # One who has a row is an agent, even if a code or NA is spelt the same.
     known = set(heads)
-    spelt = {cell: _spelt(cell) for row in rows for cell in row[1:]}
-    spelt = {cell: name if name in known else _name(table, cell) for cell, name in spelt.items()}
-    lists = [[spelt[cell] for cell in row[1:] if spelt[cell]] for row in rows]
-    if gaps := sorted(cell for cell, name in spelt.items() if cell and not name):
-        table.notes.append(f"Read {some_of(gaps)} as no tie.")
+    cells = {cell for row in rows for cell in row[1:] if cell}
+    gaps = {
+        c for c in cells if name_in(c) not in known and (is_blank(c) or table.options.is_code(c))
+    }
+    split = splitter(set(map(name_in, cells - gaps)), known) or (lambda name: [name])
+    spelt = {cell: split(name_in(cell)) for cell in cells - gaps}
+    lists = [[name for cell in row[1:] for name in spelt.get(cell, ())] for row in rows]
+    if gaps:
+        table.notes.append(f"Read {some_of(sorted(gaps))} as no tie.")
     outsiders = {name for names in lists for name in names} - known
     codes = sorted(n for n in outsiders if n == "0" or USUAL_CODE.fullmatch(n))
     if table.header and (codes := [code for code in codes if not code.startswith("-")]):
@@ -191,17 +205,4 @@ def _records(table: Table, rows: Sequence[Sequence[str]]) -> EdgeRecords:
                 f"missing answer, pass --missing {' '.join(codes)}."
             )
         )
-    labels, index = number_agents([n for head, names in zip(heads, lists) for n in (head, *names)])
-    listener = np.array([index[h] for h, names in zip(heads, lists) for _ in names], dtype=np.intp)
-    speaker = np.array([index[name] for names in lists for name in names], dtype=np.intp)
-    weight = np.ones(len(speaker))
-    return EdgeRecords(
-        table.place,
-        len(labels),
-        listener,
-        speaker,
-        weight,
-        labels,
-        notes=table.notes,
-        names_guessed=True,
-    )
+    return records_of(table, heads, lists, groups=groups)

@@ -6,14 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from jaxopinion.errors import InputError
-from jaxopinion.io.networks.formats.adjacency import read_matrix
-from jaxopinion.io.networks.formats.edge_columns import find_layout, find_named_header
-from jaxopinion.io.networks.formats.edge_list import OWN_HEADER, read_edge_list
-from jaxopinion.io.networks.formats.nominations import (
-    find_nominations,
-    read_lists,
-    read_nominations,
-)
+from jaxopinion.io.networks.formats.counted import WEIGHT_ATTRIBUTE, as_edge_list
+from jaxopinion.io.networks.formats.edge_list import OWN_HEADER
+from jaxopinion.io.networks.formats.layouts import ROLES, holds_ties, read_table
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.networks.review import broken_names
 from jaxopinion.io.tables.archives import Content
@@ -23,7 +18,6 @@ from jaxopinion.io.tables.table import Table
 # Below this size, importing pyarrow costs more than it saves.
 LARGE_BYTES = 2**18
 ATTRIBUTES = re.compile(r"(?<=[ \t,;])\{(?:'.*)?\}[ \t]*$", re.M)
-WEIGHT_ATTRIBUTE = re.compile(r"'weight': (?:np\.\w+\()?([^,})]+)")
 # Marks of a programming language that every row may have: a pattern, its rewriting and a note.
 Cut = tuple[str, Any, str]
 CUTS: tuple[Cut, ...] = (
@@ -44,20 +38,27 @@ AFTER_NAMES: Cut = (r"(?<=\S)[;,|:](?=[ \t])", " ", "Read the marks after names 
 
 
 def read(content: Content) -> EdgeRecords:
-    content.options.check_roles(["source", "target", "weight"])
-    if content.container == "excel":
-        return _read_table(Table.read(content))
+    content.options.check_roles(ROLES)
+    if content.container:
+        return read_table(Table.read(content, holds_ties))
     if len(content.data) >= LARGE_BYTES:
         from jaxopinion.io.networks.formats.large_edge_list import read_large
 
         if (records := read_large(content)) is not None and not _is_cut_wrongly(records):
             return records
-    text = _attributes_as_weights(content.text())
+    text = content.text()
+    if content.options.format in (None, "adjlist", "table") and (listed := as_edge_list(text)):
+        content.notes.append(
+            "Read a multiline adjacency list: an agent and a count, then its ties."
+        )
+        options = replace(content.options, format="edgelist", delimiter=",", header=None)
+        return read_table(Table.from_text(replace(content, options=options), listed))
+    text = _attributes_as_weights(text)
 
     def attempt(text: str, *notes: str) -> EdgeRecords | InputError:
         try:
             fresh = replace(content, notes=[*content.notes, *notes])
-            return _read_table(Table.from_text(fresh, text))
+            return read_table(Table.from_text(fresh, text))
         except InputError as error:
             return error
 
@@ -73,24 +74,6 @@ def read(content: Content) -> EdgeRecords:
     if isinstance(best, InputError):
         raise best
     return best
-
-
-def _read_table(table: Table) -> EdgeRecords:
-    options = table.options
-    if options.format == "adjlist" or (options.format is None and ".adjlist" in table.place):
-        return read_lists(table, directed=False)
-    if survey := find_nominations(table):
-        return read_nominations(table, survey)
-    # Each row of `ann: bob cy` opens with a name and a colon.
-    colons = options.format is None and all(row[0].endswith(":") for row in table.rows)
-    if options.format == "nominations" or colons:
-        return read_lists(table, directed=not colons)
-    listed = options.format == "edgelist" or {"source", "target"} & set(options.columns)
-    if options.format != "matrix" and find_named_header(table):
-        listed = True
-    if not listed and (records := read_matrix(table)) is not None:
-        return records
-    return read_edge_list(table, find_layout(table))
 
 
 def _is_cut_wrongly(records: EdgeRecords) -> bool:

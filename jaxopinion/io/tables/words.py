@@ -1,0 +1,111 @@
+"""Answers in words: scales of agreement, a number with its label, and ways to give no answer."""
+
+import re
+from collections.abc import Iterable
+
+_NO_ANSWER = re.compile(
+    r"(i )?(do ?n[o']?t know|can ?(no|')?t (say|choose)|(would |'d )?(prefer|rather) not.*)"
+    r"|refus(ed|al)( to answer)?|declined?( to answer)?|no (answer|response|opinion)|not sure"
+    r"|unsure|not (applicable|answered|asked)|does ?n[o']t apply|missing|skipped|dk/\w+"
+)
+_NUMBER = r"([+−-]?\d+(?:[.,]\d+)?)"
+_LABELLED = (
+    re.compile(rf"[(\[]?{_NUMBER}[)\]]?[\s=:.,–—-]+\(?([^\W\d]\D+?)\)?"),
+    re.compile(rf"([^\W\d]\D+?)[\s=:(\[–—]+(?:- )?{_NUMBER}[)\]]?"),
+)
+_MIDDLE = re.compile(r"neither\b.*|neutral|undecided|indifferent|about the same|no preference")
+_POLES = "agree|approve|satisfied|likely|willing|important|favou?rable|comfortable|confident"
+_AGAINST = re.compile(rf"\b((dis|un|not )({_POLES})|opposed?|against|negative)\b")
+_FOR = re.compile(rf"\b({_POLES}|support(ive)?|(in )?favou?r|positive)\b")
+# From the weakest up. An answer with no such word is plain.
+_STRENGTHS = (
+    "slightly|a little|mildly",
+    "somewhat|tend to|partly|partially|rather|fairly|more or less",
+    "|moderately|mostly|quite",
+    "strongly|very",
+    "very strongly|extremely|completely|totally|fully|entirely",
+)
+_PLAIN = 2
+# Scales that run from nothing upwards.
+_LADDERS = (
+    ("never", "rarely|seldom", "sometimes|occasionally", "often|frequently", "always|very often"),
+    ("never", "yearly|rarely", "monthly", "weekly", "daily"),
+    ("not at all.*", "slightly.*|a little", "(moderately|somewhat).*", "very.*", "extremely.*"),
+)
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.casefold().replace("’", "'").replace("_", " ").split()).rstrip(".")
+
+
+def number_and_label(cell: str) -> tuple[str, str]:
+    """`4 - Agree` and `Agree (4)` as ('4', 'Agree'). Without a number, ('', cell)."""
+    if len(cell) < 100:
+        if found := _LABELLED[0].fullmatch(cell):
+            return found[1], found[2]
+        if found := _LABELLED[1].fullmatch(cell):
+            return found[2], found[1]
+    return "", cell
+
+
+def is_no_answer(cell: str) -> bool:
+    return len(cell) > 4 and bool(_NO_ANSWER.fullmatch(_plain(number_and_label(cell)[1])))
+
+
+def is_scale_answer(cell: str) -> bool:
+    return (cell[0].isdigit() and any(number_and_label(cell)[0])) or (
+        _leaning(number_and_label(cell)[1]) is not None or rungs([cell]) is not None
+    )
+
+
+def _leaning(answer: str) -> tuple[int, int] | None:
+    """The side, as -1, 0 or 1, and the strength."""
+    text = _plain(answer)
+    if _MIDDLE.fullmatch(text):
+        return 0, 0
+    for side, pole in ((-1, _AGAINST), (1, _FOR)):
+        if pole.search(text):
+            rest = _plain(pole.sub("", text)).removeprefix("i ").removesuffix("i")
+            return next(
+                ((side, k) for k, s in enumerate(_STRENGTHS) if re.fullmatch(s, rest)), None
+            )
+    return None
+
+
+def rungs(answers: Iterable[str]) -> dict[str, int] | None:
+    """Each answer's place from 0 to 4, on a scale such as never to always."""
+    plain = {answer: _plain(answer) for answer in answers}
+    for ladder in _LADDERS:
+        places = {
+            answer: k
+            for answer, text in plain.items()
+            for k, rung in enumerate(ladder)
+            if re.fullmatch(rung, text)
+        }
+        if len(places) == len(plain):
+            return places
+    return None
+
+
+def scale_points(answers: list[str], points: int | None) -> tuple[dict[str, int], int] | None:
+    """Each answer's place from 0 on a scale of so many points, and their number, if not given."""
+    leanings = {answer: leaning for answer in answers if (leaning := _leaning(answer))}
+    if len(leanings) < len(answers):
+        places = rungs(answers)
+        return (places, 5) if places and points in (None, 5) else None
+    strengths = sorted({strength for side, strength in leanings.values() if side})
+    points = points or 2 * max(len(strengths), 2) + 1
+    arm = points // 2
+    steps = {strength: k for k, strength in enumerate(strengths, 1)}
+    if len(strengths) < arm:
+        # Nobody gave some of the answers, so the words must place the others.
+        steps = {s: arm if s > _PLAIN else max(arm - 1, 1) if s == _PLAIN else 1 for s in strengths}
+    if len(set(steps.values())) < len(steps) or len(steps) > arm or arm > 3:
+        return None
+    if points % 2 == 0 and (0, 0) in leanings.values():
+        return None
+    places = {
+        answer: arm + side * steps.get(strength, 0) - (side > 0 and points % 2 == 0)
+        for answer, (side, strength) in leanings.items()
+    }
+    return places, points
