@@ -2,14 +2,96 @@
 
 import difflib
 import math
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+_NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
+_WORD = r"'[^']*'|[\w+]+"
+_CODE = rf"(?:CODE|{_NUMBER}|(?i:n/?a|nan|null|none))(?!\w)"
+_PAIR = rf"LO HI|{_NUMBER} {_NUMBER}"
+# The flags that Python has as keywords, and what may follow each as its value.
+_KEYWORDS = {
+    "format": "edgelist|matrix|adjlist|nominations|roster|contacts",
+    "missing": rf"{_CODE}(?: {_CODE})*",
+    "negative": "drop",
+    "world": "signed",
+    "network": "complete",
+    "series": "first",
+    "group": "'[^']*'",
+    "decimal": "[,.](?= or|$)",
+    "left": "NAME",
+    **dict.fromkeys(["scale", "prior"], _PAIR),
+    **dict.fromkeys(["sheet", "delimiter", "encoding", "noise", "budget", "horizon"], _NUMBER),
+    **dict.fromkeys(["left-after", "scheduler"], _NUMBER),
+}
+_SWITCHES = "header|directed|add-isolated|pool"
+_ROLES = (
+    "source|target|weight|name|group|round|agent|time|opinion|effort|openness|susceptibility|price"
+    "|max_effort"
+)
+_FLAG = r"(?<![^\s(])--(?:log-|agents-)?"
+_commands_running = 0
+
+
+@contextmanager
+def naming_flags() -> Iterator[None]:
+    """While a command runs, in any of its threads, messages keep their flags."""
+    global _commands_running
+    _commands_running += 1
+    try:
+        yield
+    finally:
+        _commands_running -= 1
+
+
+def on_command_line() -> bool:
+    return _commands_running > 0
+
+
+def _literal(text: str) -> str:
+    return text if re.fullmatch(f"{_NUMBER}|N|LO|HI|CODE", text) else '"' + text.strip("'") + '"'
+
+
+def worded(message: str) -> str:
+    """Messages are written with flags. Outside a command, each becomes its Python keyword."""
+    if on_command_line() or "--" not in message:
+        return message
+
+    def columns(found: re.Match[str]) -> str:
+        pairs = re.findall(rf"({_ROLES})=({_WORD})", found[0])
+        return "columns={" + ", ".join(f'"{r}": {_literal(name)}' for r, name in pairs) + "}"
+
+    def keyword(found: re.Match[str]) -> str:
+        name, given = found[1], found[2] or ""
+        value = _literal(given) if given else ""
+        if given and name in ("missing", "scale", "prior", "left"):
+            listed = ", ".join(map(_literal, given.split()))
+            value = f"({listed})" if name in ("scale", "prior") else f"[{listed}]"
+        return f"{name.replace('-', '_')}={value}"
+
+    if re.search(f"{_FLAG}column ", message):
+        pair = rf"(?:{_FLAG}column )?(?<![^\s(])(?:{_ROLES})=(?:{_WORD})"
+        message = re.sub(rf"{pair}(?: (?:and )?{pair})*", columns, message)
+        message = re.sub(rf"{_FLAG}column ({_ROLES})\b", r'columns["\1"]', message)
+    message = re.sub(rf"{_FLAG}column\b", "columns=", message)
+    message = re.sub(
+        rf"{_FLAG}(no-)?({_SWITCHES})\b",
+        lambda found: f"{found[2].replace('-', '_')}={not found[1]}",
+        message,
+    )
+    for name, value in _KEYWORDS.items():
+        message = re.sub(rf"{_FLAG}({name})(?![\w-])(?: ({value}))?", keyword, message)
+    return message
+
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the cure."""
+
+    def __str__(self) -> str:
+        return worded(super().__str__())
 
 
 class RunError(RuntimeError):
@@ -28,10 +110,12 @@ def doubts_among(notes: Iterable[str]) -> list[str]:
     return [note for note in notes if isinstance(note, Doubt)]
 
 
-def warn_of_doubts(place: str, notes: Iterable[str]) -> None:
-    """The warnings point at the caller of the public function that calls this."""
-    for doubt in doubts_among(notes):
+def warn_of_doubts(place: str, notes: Iterable[str]) -> tuple[str, ...]:
+    """Returns the notes as worded. Warnings point at the caller of the public function."""
+    told = tuple(type(note)(worded(note)) for note in notes)
+    for doubt in doubts_among(told):
         warnings.warn(f"{place}: {doubt}", InputWarning, stacklevel=3)
+    return told
 
 
 @contextmanager

@@ -7,15 +7,88 @@ from typing import Any
 import numpy as np
 
 from jaxopinion.cli import inputs, request
+from jaxopinion.cli.info_tables import SHOWN_ROWS, describe_agents, describe_log, kind_of
 from jaxopinion.cli.output import number, print_notes, print_table, printable, to_json
+from jaxopinion.errors import InputError, some_of
 from jaxopinion.graphs.network import Network
+from jaxopinion.io.tables.accounts import accounting
 from jaxopinion.mixing.influence import Character, characterise
 
 _LISTED = 5
+_LAYOUTS = {
+    "edgelist": "an edge list",
+    "contacts": "a list of contacts",
+    "matrix": "a matrix",
+    "roster": "a roster",
+    "nominations": "a nomination survey",
+    "long": "a log, with a row for each person and round",
+    "wide": "a log, with a row for each person",
+    "agents": "an agents file",
+    "series": "an opinion series",
+}
+# What was understood, and the lines that sum it up.
+Description = tuple[dict[str, Any], list[list[str]]]
 
 
 def main(arguments: Namespace) -> None:
-    network = inputs.network_of(arguments, negative="keep")
+    if arguments.network is not None and (kind := kind_of(arguments)) != "network":
+        arguments = Namespace(**vars(arguments) | {kind: arguments.network, "network": None})
+    kinds = [kind for kind in ("network", "log", "agents") if getattr(arguments, kind) is not None]
+    if not kinds:
+        raise InputError("Name a network, a log or an agents file, as in: jaxopinion info karate")
+    if arguments.out and "network" not in kinds:
+        raise InputError("--out draws a network. Name one, or leave --out out.")
+    network, described = None, {}
+    for kind in kinds:
+        with accounting() as accounts:
+            if kind == "network":
+                network = inputs.network_of(arguments, negative="keep")
+                answer, lines = _describe_network(arguments, network)
+            else:
+                answer = (describe_log if kind == "log" else describe_agents)(arguments, network)
+                lines = _summary(answer)
+        layout, used, left_out = accounts[-1] if accounts else (None, {}, [])
+        answer |= {"kind": kind, "layout": layout, "columns": used, "left_out": left_out}
+        described[kind] = answer, lines
+    if arguments.json:
+        others = {kind: described[kind][0] for kind in kinds[1:]}
+        print(to_json(described[kinds[0]][0] | {f"{k}_file": v for k, v in others.items()}))
+        return
+    for kind, description in described.items():
+        print(printable(getattr(arguments, kind)))
+        _print(*description)
+
+
+def _summary(answer: dict[str, Any]) -> list[list[str]]:
+    lines = [["Agents", f"{answer['agents']:,}"]]
+    if "surveys" in answer:
+        low, high = (number(answer[f"{end}_opinion"]) for end in ("lowest", "highest"))
+        lines += [
+            ["Surveys", f"{answer['surveys']:,}"],
+            [
+                "Answers",
+                f"{answer['answers']:,}, from {low} to {high}; {answer['missing']:,} missing",
+            ],
+            ["Effort", f"{number(answer['total_effort'])} in all"],
+        ]
+    return lines
+
+
+def _print(answer: dict[str, Any], lines: list[list[str]]) -> None:
+    if answer["layout"]:
+        lines.append(["Read as", _LAYOUTS[answer["layout"]]])
+    lines += [[f"  {role}", some_of(titles)] for role, titles in answer["columns"].items()]
+    if answer["left_out"]:
+        lines.append(["  left out", some_of(answer["left_out"], 30)])
+    print_table(lines)
+    if rows := answer["first_rows"]:
+        print("First rows")
+        cells = ([c if isinstance(c, str) else number(c) for c in row.values()] for row in rows)
+        print_table([list(rows[0]), *cells])
+    print_notes(answer["notes"])
+
+
+def _describe_network(arguments: Namespace, network: Network) -> Description:
     character = characterise(network)
     leaders = np.argsort(-character.influence.round(14), kind="stable")[:_LISTED]
     answer: dict[str, Any] = {
@@ -34,9 +107,15 @@ def main(arguments: Namespace) -> None:
     }
     if arguments.out:
         answer["notes"] += _save(arguments, to_json(answer), network, character)
-    if arguments.json:
-        print(to_json(answer))
-        return
+    once = np.flatnonzero(network.directed | (network.listener <= network.speaker))[:SHOWN_ROWS]
+    answer["first_rows"] = [
+        {
+            "source": network.name(network.listener[k]),
+            "target": network.name(network.speaker[k]),
+            "weight": network.weight[k],
+        }
+        for k in once
+    ]
     kind = "directed" if network.directed else "undirected"
     kind += ", weighted" if network.weighted else ", unweighted"
     about = "" if character.exact else "at least "
@@ -44,8 +123,7 @@ def main(arguments: Namespace) -> None:
         f"{about}{number(character.half_life, 3)} rounds to halve the slowest difference, at"
         " openness 0.5"
     )
-    print(printable(arguments.network))
-    print_table(
+    return answer, (
         [
             ["Agents", f"{network.size:,}"],
             [
@@ -73,7 +151,6 @@ def main(arguments: Namespace) -> None:
             ["Mixing", half_life if character.half_life else "none: nobody listens to anyone else"],
         ]
     )
-    print_notes(answer["notes"])
 
 
 def _save(arguments: Namespace, answer: str, network: Network, character: Character) -> list[str]:
@@ -87,7 +164,10 @@ def _save(arguments: Namespace, answer: str, network: Network, character: Charac
     legible = network.size <= LEGIBLE_AGENTS and network.edges <= LEGIBLE_EDGES
     if legible:
         files |= render("network", network_figure(network, character.influence))
-    save_outputs(Path(arguments.out), request.request_of(arguments, answer), files)
+    # The flags of other files change nothing that is saved.
+    of_tables = ("log", "agents", "scale", "series", "add_isolated", "group")
+    asked = Namespace(**{k: v for k, v in vars(arguments).items() if not k.startswith(of_tables)})
+    save_outputs(Path(arguments.out), request.request_of(asked, answer), files)
     skipped = (
         f" A drawing is legible up to {LEGIBLE_AGENTS} agents and {LEGIBLE_EDGES:,} edges, so there"
         " is none."

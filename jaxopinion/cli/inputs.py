@@ -63,7 +63,7 @@ def network_of(arguments: Namespace, negative: str = "refuse") -> Network:
     )
 
 
-def _table_options(arguments: Namespace, table: str) -> dict[str, Any]:
+def table_options(arguments: Namespace, table: str) -> dict[str, Any]:
     return {
         "scale": scale_of(arguments),
         "columns": assignments(f"--{table}-column", getattr(arguments, f"{table}_column")) or None,
@@ -126,7 +126,7 @@ def people_of(arguments: Namespace, network: Network) -> People:
         from jaxopinion.io.surveys.agents import match_agents, read_agents
 
         table = read_agents(
-            arguments.agents, series=arguments.series, **_table_options(arguments, "agents")
+            arguments.agents, series=arguments.series, **table_options(arguments, "agents")
         )
         network, given = match_agents(table, network, arguments.add_isolated)
         notes = list(dict.fromkeys([*notes, *network.notes, *table.notes]))
@@ -154,7 +154,7 @@ def log_of(arguments: Namespace, network: Network | None, budget: float = math.i
         noise=noise_of(arguments) or 0.0,
         budget=budget,
         group=arguments.group,
-        **_table_options(arguments, "log"),
+        **table_options(arguments, "log"),
     )
 
 

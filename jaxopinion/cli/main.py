@@ -11,11 +11,12 @@ from typing import NoReturn
 
 from jaxopinion.cli.arguments import build_parser
 from jaxopinion.cli.output import tell, telling_warnings
-from jaxopinion.errors import InputError, RunError
+from jaxopinion.errors import InputError, RunError, naming_flags
 
 _RESUME = "Finished chunks are kept. Run the same command again to resume."
 
 
+@naming_flags()
 def dispatch(argv: Sequence[str]) -> int:
     """Run a command. The status is 2 for bad input, and 1 for work that could not be finished."""
     try:

@@ -145,7 +145,7 @@ class Network:
             f"{self.source}: {count_of(len(negative), 'edge')} with a negative weight, first "
             f"'{self.agents[self.listener[first]]}' to '{self.agents[self.speaker[first]]}' "
             f"({self.weight[first]:g}). Only --world signed has distrust: pass --negative drop "
-            '(negative = "drop") to leave them out.'
+            "to leave them out."
         )
 
 

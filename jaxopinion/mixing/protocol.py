@@ -121,7 +121,7 @@ class Mixing(ABC):
         if self.distrust is not None:
             raise InputError(
                 "The network has ties with a negative weight, and only the world 'signed' has "
-                'distrust. Use that, or leave them out with --negative drop (negative="drop").'
+                "distrust. Use that, or leave them out with --negative drop."
             )
 
     def check_exists(self) -> None:

@@ -102,7 +102,7 @@ def test_a_model_no_better_than_no_change_is_warned_of():
 
 def test_learning_a_huge_graph_is_refused_with_the_estimate():
     log = jo.Log(tuple(map(str, range(200_000))), np.zeros((2, 200_000)), np.ones((1, 200_000)))
-    with pytest.raises(jo.InputError, match=r"needs about [\d,.]+ GiB.*--network"):
+    with pytest.raises(jo.InputError, match=r"needs about [\d,.]+ GiB.*network="):
         jo.fit(log)
 
 

@@ -49,7 +49,7 @@ def test_other_column_names(save):
 def test_a_series_gives_starting_opinions(save, header, series, first):
     path = save(header + SERIES)
     assert lists(read_agents(path, series=series).values) == {"opinion": [first, 1]}
-    with pytest.raises(InputError, match="--series"):
+    with pytest.raises(InputError, match="series="):
         read_agents(path)
 
 
@@ -61,7 +61,7 @@ def test_a_series_may_have_dates(save):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("agent,opinion\na,0.5\nb,4\n", "line 3: the opinion 4 is outside.*--scale"),
+        ("agent,opinion\na,0.5\nb,4\n", "line 3: the opinion 4 is outside.*scale="),
         ("agent,openness\na,1.5\n", "line 2: the openness 1.5"),
         ("agent,susceptibility\na,0\n", "line 2: the susceptibility 0"),
         ("agent,opinion\na,0.5\na,0.5\n", "line 3: agent 'a' is repeated from line 2"),
@@ -72,7 +72,7 @@ def test_a_series_may_have_dates(save):
         ("agent,opinon,openness\na,0.5,0.5\n", "'opinon'. Did you mean 'opinion'"),
         ("agent,opinion,Opinion\na,0.5,1\n", "two columns"),
         ("agent,age\na,30\n", "none of the columns"),
-        ("who,opinion\na,0.5\n", "no column 'agent'.*--agents-column"),
+        ("who,opinion\na,0.5\n", "no column 'agent'.*columns="),
     ],
 )
 def test_refusals(save, text, message):
@@ -83,7 +83,9 @@ def test_refusals(save, text, message):
 def test_matching_follows_the_network(save, load):
     network = load("alice bob\n")
     table = read_agents(save("agent,opinion\nbob,1\nalise,0.5\nalice,0\n", "agents"))
-    with pytest.raises(InputError, match=r"line 3.*'alise'.*Did you mean 'alice'.*--add-isolated"):
+    with pytest.raises(
+        InputError, match=r"line 3.*'alise'.*Did you mean 'alice'.*add_isolated=True"
+    ):
         match_agents(table, network)
     grown, values = match_agents(table, network, add_isolated=True)
     assert (grown.agents, lists(values)) == (("alice", "bob", "alise"), {"opinion": [0, 1, 0.5]})

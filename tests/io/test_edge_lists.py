@@ -28,18 +28,18 @@ NAMED_PATH = {"ann bob": 1, "bob cy": 1}
     ("text", "expected", "note"),
     [
         ("1 2\n2 3", PATH, "undirected"),
-        ("1 2\n", {"1 2": 1}, "--directed"),
+        ("1 2\n", {"1 2": 1}, "directed=True"),
         ("  1   2 # first\n2\t3\n", PATH, ""),
         ("1\t2\n2 3\n1\t2\n", {"1 2": 2, "2 3": 1}, "1 repeated edge"),
         ("My network\n\nu v\n1 2\n2 3\n", PATH, "title"),
         ("A list of the ties\nann bob\nbob cy\n", NAMED_PATH, "title"),
         ("Friends survey\nann bob 1\nbob cy 1\n", NAMED_PATH, "title"),
         ("id,p,q\n1,ann,bob\n2,bob,cy\n", NAMED_PATH, "Ignored 1 column: 'id'"),
-        ("mentor,pupil\n1,2\n2,3\n", PATH, "--no-header"),
-        ("name1,name2\nann,bob\nbob,cy\n", NAMED_PATH, "--no-header"),
+        ("mentor,pupil\n1,2\n2,3\n", PATH, "header=False"),
+        ("name1,name2\nann,bob\nbob,cy\n", NAMED_PATH, "header=False"),
         ("node1,node2\nnode2,node3\n", {"node1 node2": 1, "node2 node3": 1}, ""),
         ("start,end\nend,middle\n", {"end start": 1, "end middle": 1}, ""),
-        ("ann,bob\ncy,dee\n", {"ann bob": 1, "cy dee": 1}, "--header"),
+        ("ann,bob\ncy,dee\n", {"ann bob": 1, "cy dee": 1}, "header=True"),
         ("from_id,to_id\nann,bob\nbob,cy\n", NAMED_PATH, ""),
         ('"","V1","V2"\n"1","ann","bob"\n"2","bob","cy"\n', NAMED_PATH, ""),
         ('"","V1","V2"\n"1",1,2\n"2",2,3\n', PATH, ""),
@@ -133,7 +133,7 @@ def test_agent_order_and_isolated_agents(load, text, agents):
         ("", {}, "empty"),
         ("# nothing\n", {}, "empty"),
         ("source,target\n", {}, "empty"),
-        ("a b 2\n\na b -1\n", {}, "line 3: negative weight -1.*--negative drop"),
+        ("a b 2\n\na b -1\n", {}, "line 3: negative weight -1.*negative=.drop."),
         ("a b 1\nb c x\n", {}, "line 2: the weight 'x'"),
         ("a b 1\nb c nan\n", {}, "line 2: the weight"),
         ("a b inf\n", {}, "line 1: the weight"),
@@ -142,16 +142,16 @@ def test_agent_order_and_isolated_agents(load, text, agents):
         ("from,to,weight\na,b,0,5\n", {}, "line 2: 4 cells where 3"),
         ("a,b,0,5\nb,c,1,25\n", {}, "line 1: '0,5' may be one number or two"),
         ("Ann Lee Bob\nBob Cy Ray\n", {}, "double quotes"),
-        ("1 2 3 4\n2 3\n3 4 5\n", {}, "--format adjlist"),
-        ("a;b;1,234\n", {}, "line 1.*--decimal"),
+        ("1 2 3 4\n2 3\n3 4 5\n", {}, "format=.adjlist"),
+        ("a;b;1,234\n", {}, "line 1.*decimal="),
         ('a,b\n"c,d\ne,f\n', {}, "line 2: a quote opens"),
         ("agent,opinion\na,0.5\n", {}, "no target column"),
         ("from,to,weight\na,b,1\n", {"columns": {"weight": "wieght"}}, "Did you mean 'weight'"),
         ("a b\n", {"columns": {"sorce": "1"}}, "Did you mean 'source'"),
         ("a b\n", {"format": "grapml"}, "Did you mean 'graphml'"),
         ("a b\n", {"encoding": "klingon"}, "unknown encoding"),
-        ("a,b\nИван,Пётр\n".encode("cp1251"), {}, "line 2.*--encoding"),
-        ("Zoë,b\n".encode() + b"Zo\xeb,c\n", {}, "line 2.*--encoding"),
+        ("a,b\nИван,Пётр\n".encode("cp1251"), {}, "line 2.*encoding="),
+        ("Zoë,b\n".encode() + b"Zo\xeb,c\n", {}, "line 2.*encoding="),
         ("<!DOCTYPE html><html>Not found</html>", {}, "web page"),
     ],
 )
@@ -164,7 +164,7 @@ def test_refusals(load, text, options, message):
 def test_a_first_row_that_may_hold_counts_is_doubted(load, size):
     edges = "".join(f"{k} {k + 1}\n" for k in range(size - 1))
     counted = f"{size} {size - 1}\n{edges}"
-    with pytest.warns(InputWarning, match="pass --header if it counts nodes and edges"):
+    with pytest.warns(InputWarning, match="pass header=True if it counts nodes and edges"):
         load(counted)
     assert not noted(load(edges), "counts nodes")
     skipped = load(counted, header=True)

@@ -121,7 +121,7 @@ def test_refusals(load, text, message):
 def test_sheet_picks_a_part_and_the_default_is_noted(load, pack):
     data = pack({"like": 1 - np.eye(5), "trust": np.eye(5, k=1)})
     assert load(data).edges == 10
-    assert noted(load(data), "--sheet")
+    assert noted(load(data), "sheet=")
     assert load(data, sheet="trust").edges == 4
     with pytest.raises(InputError, match="Did you mean 'trust'"):
         load(data, sheet="trast")
@@ -129,7 +129,7 @@ def test_sheet_picks_a_part_and_the_default_is_noted(load, pack):
 
 def test_a_zip_of_several_files_needs_a_name_or_a_hint(load):
     data = zipped(**{"set/one.csv": "a,b", "set/two.csv": "c,d"})
-    with pytest.raises(InputError, match=r"several files.*--sheet"):
+    with pytest.raises(InputError, match=r"several files.*sheet="):
         load(data)
     assert ties(load(data, sheet="two.csv")) == {"c d": 1}
     assert ties(load(zipped(**{"nodes.csv": "a,b", "edges.csv": "c,d"}))) == {"c d": 1}

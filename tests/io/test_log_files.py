@@ -87,10 +87,10 @@ def test_a_budget_spent_to_within_rounding_is_not_overspent(save):
         (HEADER + "1,a,0,3\n0,a,0,3\n2,a,0,\n", "line 2: the budget of 5 is overspent.*round 1"),
         (HEADER + "0.5,a,0,1\n", "line 2: the round '0.5'"),
         (HEADER + ",a,0,1\n", "line 2: the round ''"),
-        (HEADER + "0,a,-0.25,\n", "line 2.*--scale"),
+        (HEADER + "0,a,-0.25,\n", "line 2.*scale="),
         ("round agent opinion effort\n0 a 0.5\n1 a 0.5\n", "line 2: a cell is missing"),
         ("round,agent,opinion,efort\n0,a,0,1\n", "Did you mean 'effort'"),
-        ("round,agent,effort\n0,a,0\n", "no column 'opinion'.*--log-column"),
+        ("round,agent,effort\n0,a,0\n", "no column 'opinion'.*columns="),
     ],
 )
 def test_refusals(save, text, message):

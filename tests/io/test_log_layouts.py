@@ -54,7 +54,7 @@ def test_rounds_by_label_or_date(save, rounds, first):
     [
         (("Wave 1", "Wave 2", "Wave 4"), "round 3 is skipped"),
         (("spring", "summer", "autumn"), "cannot be put in order"),
-        (("pre 1", "pre 2", "post 1"), "cannot be put in order"),
+        (("red 1", "red 2", "blue 1"), "cannot be put in order"),
         (("01/02/2026", "02/01/2026", "03/03/2026"), "if the day is first"),
     ],
 )
@@ -143,7 +143,7 @@ def test_a_qualtrics_export(save):
 
 def test_codes_for_missing_values(save):
     text = HEADER + LONG.format(8, 9, 10).replace("jon,,1", "jon,-99,1").replace("0.2,0", "0.2,9.0")
-    with pytest.raises(jo.InputError, match="--log-missing"):
+    with pytest.raises(jo.InputError, match="missing="):
         jo.read_log(save(text))
     assert_clean(jo.read_log(save(text), missing=[-99, 9]))
     series = save("agent,time,opinion\nida,Wave 10,refused\nida,Wave 9,0.3\nida,Wave 8,0.1\n")

@@ -56,12 +56,12 @@ def test_a_row_of_na_keeps_its_agent(load):
 def test_a_short_edge_list_is_not_taken_for_a_matrix(load, text, edges):
     network = load(text)
     assert network.edges == edges
-    assert noted(network, "--format matrix")
+    assert noted(network, 'format="matrix"')
 
 
 def test_the_format_settles_a_table_with_two_readings(load):
     text = "1 2 3\n2 3 4\n3 4 5\n"
-    with pytest.raises(InputError, match="--format matrix or --format edgelist"):
+    with pytest.raises(InputError, match='format="matrix" or format="edgelist"'):
         load(text)
     assert load(text, format="matrix").edges == 6
     assert ties(load(text, format="edgelist")) == {"1 2": 3, "2 3": 4, "3 4": 5}

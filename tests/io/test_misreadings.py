@@ -6,7 +6,6 @@ import re
 import networkx as nx
 import numpy as np
 import openpyxl
-import pandas as pd
 import pytest
 
 import jaxopinion as jo
@@ -151,9 +150,9 @@ def test_nomination_surveys(load, text, options):
 @pytest.mark.parametrize(
     ("text", "doubt", "cure", "cured"),
     [
-        ("Mentor,Pupil\nida,jon\njon,kim\nkim,lou\n", "--header", {"header": True}, NAMES),
-        ("0,1\n4,7\n7,9\n9,2\n", "--header", {"header": True}, CHAIN),
-        ("a b\n1 4 7\n2 7 9\n3 9 2\n", "as a title.*--header", {"header": True}, CHAIN),
+        ("Mentor,Pupil\nida,jon\njon,kim\nkim,lou\n", "header=True", {"header": True}, NAMES),
+        ("0,1\n4,7\n7,9\n9,2\n", "header=True", {"header": True}, CHAIN),
+        ("a b\n1 4 7\n2 7 9\n3 9 2\n", "as a title.*header=True", {"header": True}, CHAIN),
         (
             "1,4,7\n2,7,9\n3,9,2\n4,4,9\n",
             "holds agents' names",
@@ -168,16 +167,16 @@ def test_nomination_surveys(load, text, options):
         ),
         (
             "0 1 1 10 0\n9 0 9 10 9\n0 1 0 10 1\n10 10 10 0 10\n1 0 0 10 0\n",
-            "--missing 9 10",
+            "missing=.9, 10",
             {"missing": "9,10"},
             {"0 1": 1, "0 2": 1, "2 1": 1, "2 4": 1, "4 0": 1},
         ),
-        ("from,to,weight\n4,7,1\n7,9,1\n9,2,1\n2,4,99\n", "--missing 99", {"missing": 99}, CHAIN),
-        ("4,7\n7,9\n9,2\n2,-99\n", "--missing -99", {"missing": -99}, CHAIN),
-        ("4,7\n7,9\n9,2\n2,NA\n", "--missing NA", {"missing": "NA"}, CHAIN),
+        ("from,to,weight\n4,7,1\n7,9,1\n9,2,1\n2,4,99\n", "missing=.99", {"missing": 99}, CHAIN),
+        ("4,7\n7,9\n9,2\n2,-99\n", "missing=.-99", {"missing": -99}, CHAIN),
+        ("4,7\n7,9\n9,2\n2,NA\n", "missing=..NA", {"missing": "NA"}, CHAIN),
         (
             "id,pal1,pal2\n21,22,24\n22,23,99\n23,21,24\n24,22,99\n",
-            "--missing 99",
+            "missing=.99",
             {"missing": 99},
             SURVEY,
         ),
@@ -196,12 +195,12 @@ def test_a_doubt_names_a_cure_that_works(load, text, doubt, cure, cured):
     ("text", "doubt"),
     [
         ("Ida,Jon\nJon,Kim\nkim,Ida\n", "'Kim', 'kim' differ only in case"),
-        ("id,person1,person2\n1,2,3\n2,3,4\n3,4,1\n4,2,4\n", "--format nominations"),
+        ("id,person1,person2\n1,2,3\n2,3,4\n3,4,1\n4,2,4\n", "format=.nominations"),
         ("# Nodes: 9 Edges: 9\n1 2\n2 3\n", "cut short"),
         ("20 51 52\n40 51 53\n40 52 53\n60 53 51\n", "column 3 holds agents' names"),
         ("1\tpp\t2\n2\tpd\t3\n3\tpp\t1\n", "SIF"),
         ("a\tpp\tb\nc\tpp\td\n", "SIF"),
-        ("0 2 1 0\n1 0 3 1\n0 2 0 0\n8 8 8 0\n", "--missing 8"),
+        ("0 2 1 0\n1 0 3 1\n0 2 0 0\n8 8 8 0\n", "missing=.8"),
         ("# ida\njon 2\nkim 3\n", "LGL"),
         ("a,b\nb,c\nc,d\nd,e\ne,f (x\n", "wrongly cut"),
         ("from,to\na,b\nc,\nd,\ne,\n", "3 of the 5 agents have no tie"),
@@ -209,7 +208,7 @@ def test_a_doubt_names_a_cure_that_works(load, text, doubt, cure, cured):
         ("2026-01-05,a\n2026-01-06,a\n", "dates or times"),
         ("0 1 1 2\n1 0 0 1\n0 1 0 1\n1 2 1 4\n", "totals"),
         (",p,q,Total\np,0,1,5\nq,1,0,7\nTotal,1,1,0\n", "totals"),
-        ("id,foe1,foe2,pal1,pal2\n1,3,,2,4\n2,1,,3,\n3,2,,1,4\n4,1,,2,\n", "--column target=pal"),
+        ("id,foe1,foe2,pal1,pal2\n1,3,,2,4\n2,1,,3,\n3,2,,1,4\n4,1,,2,\n", "target.: .pal"),
         ("from,to\nida,jon\njon,#N/A\n#N/A,kim\nkim,ida\n", "2 rows with a missing name"),
         (
             gexf(
@@ -235,14 +234,8 @@ def test_other_signs_of_a_misreading(load, text, doubt):
 def test_the_signs_are_seen_in_large_files_too(load):
     edges = "".join(f"{100 + k}, {101 + k}\n" for k in range(30_000))
     assert (load(edges).size, load(edges).agents[0]) == (30_001, "100")
-    with pytest.warns(jo.InputWarning, match="--header"):
+    with pytest.warns(jo.InputWarning, match="header=True"):
         load("0, 1\n" + edges)
-
-
-def stata():
-    file = io.BytesIO()
-    pd.DataFrame({"a": [1], "b": [2]}).to_stata(file, version=114)
-    return file.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -255,9 +248,7 @@ def stata():
         ('/* by hand */\n// ties\ndigraph "my ties"\n{\n1 -> 2\n}\n', "data", "DOT"),
         ("1 Ida\n2 Jon\n#\n1 2\n", "data", "TGF"),
         ("c ties\np edge 2 1\ne 1 2\n", "data", "DIMACS"),
-        (b"$FL2@(#) IBM SPSS STATISTICS\0", "data", "SPSS"),
-        (b"<stata_dta><header><release>118", "data", "Stata"),
-        (stata(), "data", "Stata"),
+        (b"RDX3\nX\n\0\0\0\3", "data", "R data"),
     ],
 )
 def test_a_format_that_is_not_read_is_named(save, content, name, kind):

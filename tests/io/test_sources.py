@@ -78,7 +78,7 @@ def test_a_row_listens_to_a_column(kind):
 def test_options_apply_to_a_network():
     network = load_network(np.array([[0, 2, -1], [3, 0, 0], [0, 4, 0]]), negative="keep")
     assert apply_options(network, negative="keep") is network
-    with pytest.raises(InputError, match="--negative drop"):
+    with pytest.raises(InputError, match='negative="drop"'):
         apply_options(network)
     turned = apply_options(network, negative="drop", reverse=True, laplacian="combinatorial")
     assert (ties(turned), turned.laplacian) == ({"1 0": 2, "0 1": 3, "1 2": 4}, "combinatorial")

@@ -33,7 +33,7 @@ def reading_flags(parser: Parser) -> None:
         "--column",
         action="append",
         metavar="ROLE=NAME",
-        help="the column of source, target or weight",
+        help="the column of source, target, weight or group",
     )
     add("--sheet", help="the sheet, archive member or matrix to read")
     add("--delimiter", help="what separates columns")

@@ -63,7 +63,8 @@ def load_network(
             check_size(found.size, len(found.weight), found.place)
             review(found, options)
         found = assemble(found, directed, negative)
-        warn_of_doubts(found.source, found.notes)
+        if found.notes:
+            found = replace(found, notes=warn_of_doubts(found.source, found.notes))
     return apply_options(
         found.with_self_loops() if self_loops else found,
         directed=directed,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.errors import Doubt, InputError, count_of, some_of, suggest
+from jaxopinion.errors import Doubt, InputError, count_of, on_command_line, some_of, suggest
 from jaxopinion.io.networks.records import EdgeRecords, check_size
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.model.distributions import RULES, TRAITS
@@ -121,9 +121,10 @@ def node_attributes(names: Sequence[str], nodes: Nodes, notes: list[str]) -> dic
             if isinstance(plain, Real | str):
                 attributes.setdefault(str(key), {})[name] = plain
     if traits := [key for key in attributes if key.lower() in (*TRAITS, *RULES)]:
+        cure = "pass attributes=True to Society.draw"
         notes.append(
             f"The nodes have the attributes {some_of(traits)}, which are traits only on request: "
-            "give this file as --agents too, or pass attributes=True to Society.draw."
+            f"{'give this file as --agents too' if on_command_line() else cure}."
         )
     return attributes
 

@@ -157,7 +157,7 @@ def _usable(records: EdgeRecords, negative: str) -> np.ndarray:
         place, ends = records.describe(against[0])
         raise InputError(
             f"{place}: negative weight {weight[against[0]]:g} from {ends} ({len(against):,} in "
-            'all). Only --world signed has distrust: pass --negative drop (negative = "drop") '
+            "all). Only --world signed has distrust: pass --negative drop "
             "to leave such edges out, or --missing CODE if that stands for no answer."
         )
     if negative == "drop":

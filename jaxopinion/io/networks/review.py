@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxopinion.errors import Doubt, some_of
 from jaxopinion.io.networks.records import EdgeRecords
-from jaxopinion.io.tables.columns import DATE
+from jaxopinion.io.tables.columns import is_date
 from jaxopinion.io.tables.numbers import INTEGER, USUAL_CODE, is_missing
 from jaxopinion.io.tables.options import ReadOptions
 
@@ -53,7 +53,7 @@ def _names(records: EdgeRecords, options: ReadOptions) -> Iterator[str]:
                 f"Names such as {some_of(broken, 3)} look wrongly cut. Name the separator with "
                 "--delimiter, and put names that hold it in double quotes."
             )
-        if 3 * sum(bool(DATE.match(name)) and name.count(".") < 3 for name in labels) > len(labels):
+        if 3 * sum(map(is_date, labels)) > len(labels):
             yield "Many names look like dates or times. Pick the two ends with --column."
         words = [name for name in labels if not INTEGER.fullmatch(name)]
         if 2 * len(words) < len(labels):

@@ -29,7 +29,8 @@ from jaxopinion.model.scale import UNIT, Scale
 
 TRAITS = ("opinion", "openness", "susceptibility", "target")
 HEADERS = {"agent": AGENT_HEADERS, **{trait: (trait,) for trait in TRAITS}}
-HEADERS |= {"price": ("price",), "max_effort": ("maxeffort", "maximumeffort")}
+HEADERS |= {"opinion": ("opinion", "initialopinion", "startingopinion", "baselineopinion")}
+HEADERS |= {"price": ("price", "unitprice"), "max_effort": ("maxeffort", "maximumeffort")}
 SERIES_HEADERS = {
     **HEADERS,
     "opinion": ("opinion", "value"),
@@ -113,8 +114,8 @@ def read_agents(
     if series:
         values = _reduce_series(table, names, positions.get("time"), values, series)
     lines = tuple(table.lines[row] for row in first_rows.values())
-    warn_of_doubts(table.place, table.notes)
-    return AgentTable(tuple(first_rows), values, tuple(table.notes), table.place, lines, table.unit)
+    notes = warn_of_doubts(table.place, table.notes)
+    return AgentTable(tuple(first_rows), values, notes, table.place, lines, table.unit)
 
 
 def match_agents(
@@ -162,7 +163,7 @@ def _read_trait(table: Table, position: int, trait: str, scale: Scale, gaps: boo
         for row in np.flatnonzero(wrong)[:1]:
             raise InputError(
                 f"{table.at(row)}: the {trait} {values[row]:.10g} is out of range. "
-                f"Give a value {allowed}, or name a code for missing ones with --agents-missing."
+                f"Give a value {allowed}, or name a missing-value code with --agents-missing."
             )
     empty = np.isnan(values)
     if gaps or not empty.any():

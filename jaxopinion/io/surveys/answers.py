@@ -1,10 +1,12 @@
 """A column of answers as opinions on the unit scale."""
 
+import re
+
 import numpy as np
 
 from jaxopinion.errors import Doubt, InputError, count_of, some_of
 from jaxopinion.io.tables.excel import cell_text
-from jaxopinion.io.tables.numbers import is_missing, is_number, parse_number
+from jaxopinion.io.tables.numbers import USUAL_CODE, is_missing, is_number, parse_number
 from jaxopinion.io.tables.table import Table
 from jaxopinion.io.tables.words import is_no_answer, is_scale_answer, number_and_label, scale_points
 from jaxopinion.model.scale import UNIT, Scale
@@ -27,6 +29,19 @@ def _as_numbers(table: Table, position: int, role: str, scale: Scale) -> list[st
         # "3 - Not sure" is the middle of its scale, and "9 - Not sure" is off it.
         if parse_number(numbers[text], ".") != scale.from_unit(0.5):
             del numbers[text]
+    # A code with a label of its own, off the scale, is a reason for no answer.
+    labels = table.labels.get(table.title(position).strip("'"), {})
+    labelled = {code: code for code in labels} | numbers
+    reasons = [
+        text
+        for text, code in labelled.items()
+        if (USUAL_CODE.fullmatch(code) or re.fullmatch(r"-\d", code)) and text in cells
+        if scale is not AS_WRITTEN and not scale.low <= int(code) <= scale.high
+        if not is_scale_answer(labels.get(text) or number_and_label(text)[1])
+    ]
+    if reasons:
+        table.notes.append(f"Read {some_of(reasons)}, which are off the scale, as missing.")
+        numbers |= dict.fromkeys(reasons, "")
     worded = [text for text in texts if text not in numbers and not is_no_answer(text)]
     stepped = scale != UNIT and scale.width % 1 == 0 and scale.width < _MOST_POINTS
     if worded and (found := scale_points(worded, int(scale.width) + 1 if stepped else None)):
@@ -38,7 +53,12 @@ def _as_numbers(table: Table, position: int, role: str, scale: Scale) -> list[st
             f"'{text}' as {values[text]:.4g}" for text in sorted(places, key=places.__getitem__)
         )
         note = f"Read {read}, on a scale of {points} points."
-        if not stepped and len(set(places.values())) < points:
+        unsure = [text for text in texts if "sure" in text.lower()]
+        if unsure and points % 2 and points // 2 not in places.values():
+            note = Doubt(
+                f"{note} '{unsure[0]}' is no answer; if it is the middle, write 'Neutral'."
+            )
+        elif not stepped and len(set(places.values())) < points:
             note = Doubt(f"{note} If it had another number, say so, as in --scale 1 7.")
         table.notes.append(note)
     elif worded and all(map(is_scale_answer, worded)):

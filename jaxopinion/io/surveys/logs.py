@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any, TextIO
 
 import numpy as np
@@ -12,6 +13,7 @@ from jaxopinion.graphs.names import locate
 from jaxopinion.graphs.network import Network
 from jaxopinion.io.networks.review import look_alikes, suspect_codes
 from jaxopinion.io.surveys.answers import read_opinions
+from jaxopinion.io.surveys.by_content import complete_roles
 from jaxopinion.io.surveys.groups import group_roles, read_groups
 from jaxopinion.io.surveys.roles import (
     AGENT_HEADERS,
@@ -32,13 +34,15 @@ from jaxopinion.limits import check_memory
 from jaxopinion.model.scale import UNIT, Scale
 
 HEADERS = {
-    "round": ("round", "t", "time", "step", "wave", "period", "week", "month", "date", "day")
-    + ("redcapeventname", "eventname", "timepoint", "surveywave", "wavenumber", "surveyround")
-    + ("event", "phase", "survey", "session", "visit", "occasion", "year", "surveydate"),
+    "round": (
+        "round", "t", "time", "step", "wave", "period", "week", "month", "date", "day",
+        "redcapeventname", "eventname", "timepoint", "surveywave", "wavenumber", "surveyround",
+        "event", "phase", "survey", "session", "visit", "occasion", "year", "surveydate",
+    ),
     "agent": AGENT_HEADERS,
     "opinion": ("opinion", "response", "answer"),
     "effort": ("effort",),
-}
+}  # fmt: skip
 BUDGET_TOLERANCE = 1e-9
 
 
@@ -131,10 +135,9 @@ def read_log(
             f"Round {last - 1} has effort, so it counts as finished and that as spent; round "
             f"{last} was added with every opinion missing. If the effort is only planned, clear it."
         )
-    warn_of_doubts(table.place, table.notes)
     listed = np.zeros(opinions.shape, bool)
     listed[round_of, agent_of] = True
-    notes = tuple(table.notes)
+    notes = warn_of_doubts(table.place, table.notes)
     return Log(agents, opinions, effort, first_round, notes, table.place, groups, listed)
 
 
@@ -156,11 +159,33 @@ def _find_layout(table: Table, numbered: bool) -> dict[str, int]:
     if lengthen(table, HEADERS, numbered):
         return {role: position for position, role in enumerate(headers)}
     positions = find_columns(table, headers)
-    require_columns(table, positions, ["round", "agent", "opinion"])
+    if table.header:
+        complete_roles(table, positions)
+        _drop_idle_rows(table, positions)
     spare = table.account("long", {role: [k] for role, k in positions.items()})
+    require_columns(table, positions, ["round", "agent", "opinion"])
     if "effort" not in positions and not table.options.ignores("effort"):
         note_no_effort(table, [c.title or str(c.position + 1) for c in spare if may_be_effort(c)])
     return positions
+
+
+def _drop_idle_rows(table: Table, positions: Mapping[str, int]) -> None:
+    """Rows of a person's other forms, as REDCap has them: no values, and no round of their own."""
+    if not {"round", "agent", "opinion"} <= positions.keys():
+        return
+    values = [table.column(positions[role]) for role in ("opinion", "effort") if role in positions]
+    keys = list(zip(table.column(positions["round"]), table.column(positions["agent"])))
+    filled = list(map(any, zip(*values)))
+    seen, kept = set(compress(keys, filled)), []
+    for key, has_values in zip(keys, filled):
+        kept.append(has_values or (bool(key[0]) and key not in seen))
+        seen.add(key)
+    if any(filled) and not all(kept):
+        table.notes.append(f"Skipped {count_of(kept.count(False), 'spare row')} with no values.")
+        table.rows, table.lines = (
+            list(compress(table.rows, kept)),
+            list(compress(table.lines, kept)),
+        )
 
 
 def _last_held(

@@ -1,6 +1,7 @@
 """What agents files and logs share: columns found by header, and agents found by name."""
 
 import difflib
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
@@ -32,6 +33,13 @@ AGENT_HEADERS += tuple(
 )
 AGENT_HEADERS += ("recordid", "studyid", "caseid", "pid", "hhid", "prolificpid", "yourname")
 AGENT_HEADERS += ("externalreference", "respondentname", "participantname", "participantcode")
+OF_AGENTS = re.compile(r"(idp?|name|code|e.?mail( address)?|token|(?<![a-z])n[or]|number)\W*$")
+_OF_RESPONSES = re.compile(r"^_|uuid|instance|response|submi|device|collector|phone|zip|post")
+# What is worked out from the answers, or recorded with them, and is no wave.
+DERIVED = re.compile(
+    r"change|diff|delta|gain|shift|mean|av(era)?g|median|sd|sum|total|min|max|target|goal"
+    r"|confidence|certainty|time|date|rate|count|id$|complete|status|leader"
+)
 # A column with one of these words in its title is likely to be meant.
 _NEVER_IDLE = {"opinion", "openness", "susceptibility", "price"}
 
@@ -86,6 +94,9 @@ def _review_headers(
     if "agent" in absent and not header[0] and 0 not in positions.values():
         positions["agent"] = 0
         table.notes.append("Took the first column, which has no header, as the agent.")
+    elif "agent" in absent and table.options.kind == "agents" and positions:
+        found = people_column(table)
+        positions |= {} if found is None or found in positions.values() else {"agent": found}
     unused = [name for k, name in enumerate(header) if name and k not in positions.values()]
     for name in unused:
         for role in difflib.get_close_matches(header_key(name), absent, n=1, cutoff=0.75):
@@ -98,8 +109,11 @@ def _review_headers(
                 f"{table.place}: unknown column {excerpt(name)}. Did you mean '{role}'? Rename it, "
                 f"or pass {flag} {role}={name} to use it or {flag} {role}=none to ignore it."
             )
-    for name in unused:
-        for role in set(absent) & {word[0].lower() for word in words_of(name)} & _NEVER_IDLE:
+    numbers = [c.title for c in table.typed() if c.kind in ("number", "answer")]
+    traits = [name for name in unused if name in numbers and not DERIVED.search(name.lower())]
+    for name in traits if table.options.kind == "agents" else ():
+        words = {word[0].lower().replace("cost", "price") for word in words_of(name)}
+        for role in set(absent) & words & _NEVER_IDLE:
             cure = f"If it is the {role}, pass {flag} {role}='{name}'; {role}=none confirms this."
             if not any(excerpt(name) in note for note in doubts_among(table.notes)):
                 table.notes.append(Doubt(f"Ignored the column {excerpt(name)}. {cure}"))
@@ -107,6 +121,15 @@ def _review_headers(
         name = header[position] if position < len(header) else ""
         if name and header_key(name) != header_key(role) and role not in table.options.columns:
             table.notes.append(f"Took column '{name}' as the {role}.")
+
+
+def people_column(table: Table) -> int | None:
+    """Where each has one row: the first column that is titled like an id, and has no repeats."""
+    for column in table.typed():
+        title, distinct = column.title.lower(), len(column.values) == len(column.cells)
+        if distinct and OF_AGENTS.search(title) and not _OF_RESPONSES.search(title):
+            return column.position
+    return None
 
 
 def group_columns(table: Table, keys: Sequence[object], used: Iterable[int]) -> list[str]:

@@ -124,7 +124,8 @@ def _listed_order(labels: list[str], cells: list[str], agents: list[str]) -> np.
     records: dict[str, list[str]] = {}
     for agent, cell in zip(agents, cells):
         records.setdefault(agent, []).append(ARM.sub("", cell))
-    place = {name: k for k, name in enumerate(dict.fromkeys(max(records.values(), key=len)))}
+    fullest: list[str] = max(records.values(), key=len)
+    place = {name: k for k, name in enumerate(dict.fromkeys(fullest))}
     names = [ARM.sub("", label) for label in labels]
     if set(names) - set(place) or "" in place:
         return None

@@ -37,11 +37,17 @@ def read_table(source: Any, options: ReadOptions, headers: Mapping[str, Sequence
         return _of_nodes(records.place, records.labels, records, options)
     names = {role: [header_key(options.columns.get(role, "?")), *headers[role]] for role in headers}
 
+    given = set(map(header_key, options.columns.values()))
+
     def fits(rows: list[list[str]]) -> bool:
         """Whether some row has titles for two roles."""
         for keys in ([header_key(cell) for cell in row] for row in rows[:TITLE_ROWS]):
             roles = {
-                r for r in names for n in names[r] for k in keys if n == k or (n[3:] and n in k)
+                r
+                for r in names
+                for n in names[r]
+                for k in keys
+                if n == k or ((n[3:] or n in given) and n in k)
             }
             if len(roles) > 1 and roles - {"agent", "round", "time"}:
                 # A sheet of agents has an opinion too, but only once.

@@ -13,9 +13,9 @@ from jaxopinion.io.tables.columns import words_of
 _PHASES = (
     "screening|enroll?ment|consent",
     "pre|before|base|baseline|bl|start|initial|intake|beginning",
-    "mid|midline|midpoint|midterm|middle|during|interim",
+    "mid|midline|ml|midpoint|midterm|middle|during|interim",
     "post|after",
-    "end|endline",
+    "end|endline|el",
     "followup|follow|fu|fup|delayed|later",
     "final|last|exit|closeout",
 )
@@ -25,7 +25,7 @@ _FILLER = re.compile(
     r"wave|round|time|timepoint|tp|point|[wtrv]|visit|survey|session|period|phase|test|up|at|in|of"
     r"|the|st|nd|rd|th|study|intervention|treatment|campaign|assessment|measure(ment)?"
 )
-_COUNTING = ("first|one", "second|two", "third|three", "fourth|four", "fifth|five", "sixth|six")
+_COUNTING = ("first|one|i", "second|two|ii", "third|three|iii", "fourth|four|iv", "fifth|five")
 _MONTHS = [f"{name}|{name[:3]}|{name[:4]}".lower() for name in calendar.month_name[1:]]
 # REDCap's events end in the arm of the study.
 ARM = re.compile(r"_arm_\d+$|\s*\(arm \d+.*\)$", re.I)

@@ -4,9 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 
 from jaxopinion.errors import Doubt, InputError, some_of, suggest
-from jaxopinion.io.surveys.roles import AGENT_HEADERS
+from jaxopinion.io.surveys.roles import AGENT_HEADERS, DERIVED, OF_AGENTS, people_column
 from jaxopinion.io.surveys.rounds import FROM_HEADER, earliest
 from jaxopinion.io.surveys.waves import Wave, wave_of
 from jaxopinion.io.tables.columns import Column, header_key, loose_key, typed_columns, words_of
@@ -16,16 +17,13 @@ from jaxopinion.io.writing.spreadsheet import escape
 
 NUMBERED_NOTE = "No column names the agents, so they are numbered by row from 1."
 _RANGE = re.compile(r"[(\[]\s*-?\d{1,3}\s*(-|–|to)\s*\d{1,3}\s*[)\]]")
-# What is worked out from the answers, or recorded with them, and is no wave.
-_DERIVED = re.compile(
-    r"change|diff|delta|gain|shift|mean|av(era)?g|median|sd|sum|total|min|max|target|goal"
-    r"|confidence|certainty|time|date|rate|count|id$|complete|status"
-)
 # What survey tools add to every row.
 _RECORDED = re.compile(
-    r"^(status|progress|finished|duration|index|key|formversion|edits|lastpage|seed|age)$"
+    r"^(status|progress|finished|duration|index|key|formversion|edits|lastpage|seed|age|consent)$"
     r"|(id|complete|latitude|longitude|instance)$|^attachments"
 )
+_QUESTION = re.compile(r"q|qid|question|item|v|var|x")
+_ROUND = re.compile(r"^(?!.*(opinion|effort|response|answer)).*((?<!g)round|wave)$")
 _SPENT = re.compile(r"effort|visits|visited|calls|contacts|treated|dose|spen[dt]", re.I)
 # Each column of one question: its position, and what its title says beside the question.
 Series = dict[int, str]
@@ -36,7 +34,7 @@ def may_be_effort(column: Column) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def _is_wave(label: str) -> bool:
+def is_wave(label: str) -> bool:
     wave = wave_of(label)
     if wave.others or (wave.phase is None and wave.number is None):
         dated = re.search(r"\d{4}|\d[-/.]\d+[-/.]\d", label)
@@ -59,7 +57,12 @@ def _series_of(stem: str, header: Sequence[str]) -> Series:
 
 
 def _waves_in(series: Series) -> Series:
-    return {position: label for position, label in series.items() if _is_wave(label)}
+    if plain := {position: label for position, label in series.items() if is_wave(label)}:
+        return plain
+    # Words that all have in common do no harm: before the workshop, after the workshop.
+    waves = list(map(wave_of, series.values()))
+    alike = len({wave.others for wave in waves}) == 1 < len(waves)
+    return series if alike and all(wave[:2] != (None, None) for wave in waves) else {}
 
 
 def _questions(columns: Sequence[Column]) -> dict[str, Series]:
@@ -71,14 +74,15 @@ def _questions(columns: Sequence[Column]) -> dict[str, Series]:
             (first.start(), last.end())
             for k, first in enumerate(words)
             for last in words[k : k + 4]
-            if _is_wave(title[first.start() : last.end()])
+            if is_wave(title[first.start() : last.end()])
         ]
         if spans and column.kind not in ("text", "time"):
             # In q5_w1 and w1_q7, the wave is the number that a word announces.
             a, b = max(spans, key=lambda s: (not title[slice(*s)].isdigit(), s[1], -s[0]))
-            found[f"{title[:a]} {title[b:]}".strip(" _.-()[]").lower()][column.position] = title[
-                a:b
-            ]
+            stem = "_".join(
+                filter(None, (part.strip(" _.-()[]") for part in (title[:a], title[b:])))
+            )
+            found[stem.lower()][column.position] = title[a:b]
     return {stem: series for stem, series in found.items() if len(series) > 1}
 
 
@@ -97,11 +101,12 @@ def lengthen(table: Table, headers: Mapping[str, Sequence[str]], numbered: bool)
     for row, cells in enumerate(table.rows[:TITLE_ROWS]):
         keys = [loose_key(cell) for cell in cells]
         rounds = set(keys) & set(headers["round"])
+        rounds |= {key for key in keys if _ROUND.search(key)}
         for titles in (cells, table.questions if row == 0 else []):
             waves = max(len(_waves_in(_series_of(stem, titles))) for stem in wanted["opinion"])
             lone = sum(loose_key(title) in map(loose_key, wanted["opinion"]) for title in titles)
             fit: float = waves if len(cells) > 1 or len(table.rows[-1]) == 1 else 0
-            if named & set(keys):
+            if named & set(keys) or (OF_AGENTS.search(cells[0].lower()) and not rounds):
                 columns = typed_columns(cells, table.rows[row + 1 :][:SAMPLE_ROWS])
                 once = all(
                     len(set(c.cells)) == len(c.cells) for c in columns if keys[c.position] in named
@@ -111,7 +116,7 @@ def lengthen(table: Table, headers: Mapping[str, Sequence[str]], numbered: bool)
                 # With names and waves but no round, it is wide whatever the question is called.
                 unnamed = max(len(_series_of(stem, titles)) for stem in wanted["opinion"]) > 1
                 if not fit and (not rounds or (once and not lone)):
-                    fit = 0.5 * (unnamed or bool(_questions(columns)))
+                    fit = 0.5 * (unnamed or (not lone and bool(_questions(columns))))
             if rounds and lone == 1:
                 return False
             if fit > best[0]:
@@ -135,15 +140,19 @@ def _opinion_columns(
         return {
             k: label
             for k, label in series.items()
-            if k not in asked and not _is_wave(label) and not _DERIVED.search(label.lower())
+            if k not in asked and not is_wave(label) and not DERIVED.search(label.lower())
             if columns[k].kind in ("number", "answer")
         }
 
     candidates = [_series_of(stem, titles) for stem in stems]
+    candidates += [s for stem, s in others.items() if header_key(stem) == header_key(stems[0])]
     series = next((s for s in candidates if _waves_in(s) or len(unplaced(s)) > 1), None)
     if series is None and len(others) == 1 and "opinion" not in table.options.columns:
         ((stem, waves),) = others.items()
         series = (_series_of(stem, titles) if stem else {}) | waves
+        if _QUESTION.fullmatch(stem) and all(map(str.isdecimal, waves.values())):
+            note = f"Read {some_of([titles[k] for k in waves])} as waves of one question."
+            table.notes.append(Doubt(f"{note} {flag} opinion='{stem}' confirms this."))
     if series is None:
         raise InputError(
             f"{table.place} has no columns like '{stems[0]}_1'. Name them with "
@@ -223,7 +232,8 @@ def _unpivot(
     flag = options.flag("column")
     table.check_width(len(header))
     agent = table.position("agent", AGENT_HEADERS)
-    agent = 0 if agent is None and not header[0] else agent
+    if agent is None and not options.ignores("agent"):
+        agent = people_column(table) if header[0] else 0
     numbered = numbered or options.ignores("agent")
     groups = [table.position(role) for role in options.groups]
     table.check_distinct({"agent": agent} | dict(zip(options.groups, groups)))
@@ -257,11 +267,9 @@ def _unpivot(
         left = {column.position for column in spare}
         stems = [stem for stem, series in others.items() if left.issuperset(series)]
         note_no_effort(table, [*stems, *(c.title for c in spare if _SPENT.search(c.title))])
-    elif strays := [c.title for c in spare if c.position in spent and may_be_effort(c)]:
-        if strays := [title for title in strays if not _DERIVED.search(title.lower())]:
-            table.notes.append(
-                Doubt(f"Left out {some_of(strays)}. If it is effort, name its wave.")
-            )
+    strays = [c.title for c in spare if efforts and c.position in spent and may_be_effort(c)]
+    if strays := [title for title in strays if not DERIVED.search(title.lower())]:
+        table.notes.append(Doubt(f"Left out {some_of(strays)}. If it is effort, name its wave."))
     names = [str(k + 1) for k in range(len(table.rows))]
     names = names if agent is None else list(map(escape, table.names(agent, "agent")))
     if "" in efforts:
@@ -277,7 +285,8 @@ def _unpivot(
     table.lines = table.lines * len(rows)
     table.rows = [row for one_round in rows for row in one_round]
     table.header = [FROM_HEADER, "agent", "opinion", "effort", *(header[k] for k in carried)]
-    table.labels = {}
+    labels = (table.labels.get(header[k], {}).items() for k in opinions.values())
+    table.labels = {"opinion": dict(chain.from_iterable(labels))}
 
 
 def note_no_effort(table: Table, candidates: Sequence[str]) -> None:

@@ -21,7 +21,8 @@ SIDE_MEMBER = re.compile(
 )
 # With several sheets or members, the one whose name says that it holds this kind of table.
 NAME_HINTS = {
-    "network": r"edge|\bties\b|link|connection|network|matrix|adjacency|(^|/)out\.|\.(gml|graphml|gexf|mtx)$",
+    "network": r"edge|\bties\b|link|connection|network|matrix|adjacency"
+    r"|(^|/)out\.|\.(gml|graphml|gexf|mtx)$",
     "agents": r"agent|node|people|opinion",
     "log": r"\blog\b|round|campaign",
 }

@@ -15,14 +15,16 @@ DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{1,2}:\d\d")
 WHOLE_FLOAT = re.compile(r"\d{1,15}\.0|\d\.\d{18}e\+0\d", re.ASCII)
 # Places and groups, within which a survey may number its people from 1.
 PLACE = re.compile(
-    r"(village|school|class(room)?|site|cluster|community|group|team|ward|district|town|city|region"
-    r"|country|cohort|cent(er|re)|clinic|office|camp|net(work)?|(redcap)?dataaccessgroup)"
+    r"(vill(age)?|school|class(room)?|site|cluster|community|group|team|ward|district|town|city|region"
+    r"|country|cohort|cent(er|re)|clinic|office|camp|net(work)?|(redcap)?dataaccessgroup"
+    r"|networkcanvasegouuid)"
     r"(id|no|nr|num|number|name|code)?"
 )
 _WORD = re.compile(r"\d+(?:[-/.]\d+)+|\d+|[A-Z]?[a-z]+(?![^\W\d_A-Z])|[^\W\d_]+")
 _UNIT = re.compile(
     r"([\W_]+(score|scale|rating|level|from|usd|eur|gbp|chf|inr|kes|dollars|euros|pct|percent"
-    r"|\d{1,3}[\W_]*(to|[-–_.])[\W_]*\d{1,3}|(in|per|out[\W_]of)[\W_].+))+\W*$",
+    r"|\d{1,3}[\W_]*(to|[-–_.])[\W_]*\d{1,3}|(in|per|out[\W_]of)[\W_].+)"
+    r"|/(visit|contact|call|hour|unit|week|round))+\W*$",
     re.I,
 )
 
@@ -48,6 +50,11 @@ def name_in(cell: str) -> str:
     return cell[:-2] if cell.endswith(".0") and WHOLE_FLOAT.fullmatch(cell) else unescape(cell)
 
 
+def is_date(cell: str) -> bool:
+    # Four parts make an internet address.
+    return bool(DATE.match(cell)) and cell.count(".") < 3
+
+
 def is_blank(cell: str) -> bool:
     return is_missing(cell) or bool(ERROR_CELL.fullmatch(cell)) or is_no_answer(cell)
 
@@ -69,8 +76,7 @@ class Column:
             "empty": lambda _: False,
             "number": is_number,
             "truth": lambda cell: is_number(cell) or cell.lower() in SHORT_TRUTH,
-            # Four parts make an internet address.
-            "time": lambda cell: DATE.match(cell) and cell.count(".") < 3,
+            "time": is_date,
             "answer": lambda cell: is_number(cell) or is_scale_answer(cell),
         }
         return next((kind for kind, test in tests.items() if all(map(test, self.values))), "text")

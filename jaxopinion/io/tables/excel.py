@@ -18,8 +18,8 @@ LAST_EXCEL_ROW, TOP_ROWS = 2**20, 60
 FORMULA_TAG = re.compile(rb"<(\w+:)?f[ >]")
 
 
-def read_sheet(content: Content, fits: Callable[[list[list[str]]], bool]) -> Cells:
-    """`fits` tells by a sheet's first rows whether it holds the kind of table that is wanted."""
+def read_sheet(content: Content, fits: Callable[[list[list[str]]], float]) -> Cells:
+    """`fits` tells by a sheet's first rows how surely it holds the kind of table that is wanted."""
     import openpyxl
 
     with reading_as("an Excel workbook", content.place):
@@ -38,7 +38,8 @@ def read_sheet(content: Content, fits: Callable[[list[list[str]]], bool]) -> Cel
             sheets = shown
         tops = (islice(sheet.values, TOP_ROWS) for sheet in sheets if len(sheets) > 1)
         texts = ([list(map(cell_text, row)) for row in top] for top in tops)
-        fitting = [k for k, rows in enumerate(texts) if fits(list(filter(any, rows)))]
+        scores = [fits(list(filter(any, rows))) for rows in texts]
+        fitting = [k for k, score in enumerate(scores) if score == max(scores)]
         sheet = sheets[content.choose([sheet.title for sheet in sheets], "sheet", fitting)]
         cells, count = Cells(unsolved=_unsolved_formulas(content, sheet)), 0
         for number, values in zip(range(1, LAST_EXCEL_ROW + 1), sheet.values):

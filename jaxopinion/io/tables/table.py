@@ -1,16 +1,16 @@
 """The one table reader behind edge lists, matrices, agents files and logs."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise, zip_longest
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxopinion.errors import InputError, count_of, some_of, suggest
+from jaxopinion.io.tables.accounts import Account, note_account
 from jaxopinion.io.tables.archives import TYPED_FILES, Content
 from jaxopinion.io.tables.columns import Column, header_key, loose_key, typed_columns
 from jaxopinion.io.tables.delimited import Cells, split_line, split_text
@@ -38,30 +38,7 @@ _QUALTRICS_TITLES = (
     ("ResponseId", "Response ID"),
     ("RecordedDate", "Recorded Date"),
 )
-
-
 _MONKEY_TITLES = ("Response", "Open-Ended Response")
-
-
-class Account(NamedTuple):
-    """How a table was understood: the titles of the columns in each role, and of the rest."""
-
-    layout: str
-    used: dict[str, list[str]]
-    left_out: list[str]
-
-
-_accounts: ContextVar[list[Account]] = ContextVar("accounts")
-
-
-@contextmanager
-def accounting() -> Iterator[list[Account]]:
-    """Collects the accounts of the readings made meanwhile. The last is the one that stands."""
-    token = _accounts.set([])
-    try:
-        yield _accounts.get()
-    finally:
-        _accounts.reset(token)
 
 
 class Table:
@@ -97,16 +74,19 @@ class Table:
         return other
 
     def _join_two_headers(self) -> None:
-        """SurveyMonkey writes a question once, and below it a title for each of its columns."""
+        """A question or a wave may stand once, above a title for each of its columns."""
         top, below = (*self.rows[:2], [""])[:2]
         marked = "Collector ID" in top or any(title in below for title in _MONKEY_TITLES)
-        if marked and top[0] and not below[0] and len(self.rows) > 2:
+        titled = all(below) and not any(map(is_number, below)) and len(set(below)) < len(below)
+        merged = titled and self.options.kind == "log" and 1 < sum(map(bool, top)) < len(below)
+        if (merged or (marked and top[0] and not below[0])) and len(self.rows) > 2:
             question, titles = "", []
             for title, part in zip_longest(top, below, fillvalue=""):
                 question = title or question
-                titles.append(title if part in ("", *_MONKEY_TITLES) else f"{question} - {part}")
+                parts = [title] if part in ("", *_MONKEY_TITLES) else [question, part]
+                titles.append(" - ".join(filter(None, parts)))
             self.rows[:2], self.lines[:2] = [titles], self.lines[:1]
-            self.notes.append("Joined the two header rows of a SurveyMonkey export.")
+            self.notes.append("Joined two header rows.")
 
     def _skip_qualtrics_rows(self) -> None:
         """Below its header come the questions and, except in a workbook, a row of import ids."""
@@ -133,7 +113,7 @@ class Table:
                 )
 
     @classmethod
-    def read(cls, content: Content, fits: Callable[[list[list[str]]], bool]) -> "Table":
+    def read(cls, content: Content, fits: Callable[[list[list[str]]], float]) -> "Table":
         """`fits` picks among a workbook's sheets, by their first rows."""
         if content.container == "excel":
             from jaxopinion.io.tables.excel import read_sheet
@@ -211,7 +191,10 @@ class Table:
         keys = [header_key(cell) for cell in self.header or ()]
         wanted, flag = self.options.columns.get(role), self.options.flag("column")
         if wanted is None:
-            taken = {self.position(other) for other in self.options.columns}
+            taken = set()
+            for other in self.options.columns:
+                with suppress(InputError):  # It may be the stem of several columns.
+                    taken.add(self.position(other))
             if not set(known) & set(keys):
                 keys = [loose_key(cell) for cell in self.header or ()]
                 known = [k for k in known if keys.count(k) == 1]
@@ -256,7 +239,7 @@ class Table:
         if left_out:
             self.notes.append(f"Ignored {count_of(len(spare), 'column')}: {some_of(left_out)}.")
         titles = {role: [self.title(k).strip("'") for k in ks] for role, ks in taken.items() if ks}
-        _accounts.get([]).append(Account(layout, titles, left_out))
+        note_account(Account(layout, titles, left_out))
         return [column for column in spare if column.values]
 
     def check_distinct(self, positions: Mapping[str, int | None]) -> None:
@@ -316,7 +299,12 @@ class Table:
         signs = sorted({sign.strip() for cell in set(cells) for sign in CURRENCY.findall(cell)})
         if len(signs) > 1:
             raise InputError(f"{self.place}: the {role} is in {some_of(signs)}. Use one currency.")
-        return [CURRENCY.sub("", cell).strip() for cell in cells] if signs else cells
+        if not signs:
+            return cells
+        cells = [re.sub(r"[.,][-–]$", "", CURRENCY.sub("", cell).strip()) for cell in cells]
+        # Money has no three decimals, so such a mark groups thousands.
+        grouped = [] if self.decimal else list(filter(TWO_READINGS.fullmatch, cells))
+        return [re.sub("[.,]", "", cell) if cell in grouped else cell for cell in cells]
 
     def parse(
         self, cells: list[str], role: str, at: Callable[[int], str], hundred_percent: float = 1.0

@@ -13,6 +13,9 @@ from jaxopinion.io.tables.text import excerpt
 
 _NUMBERED = re.compile(r"([^\W\d]\D*?)(\d{1,9})(\D*)|()(\d{1,9})(st|nd|rd|th)\b\D*", re.I)
 _QUARTER = re.compile(r"(\d{4})\W?q([1-4])|q([1-4])\W?(\d{4})", re.I)
+_BETWEEN = re.compile(r"[-/._,\s]+|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d)")
+# Winter is left out, as it may open its year or close it.
+_SEASONS = {"spring": 4, "summer": 7, "autumn": 10, "fall": 10}
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 # With every mark between the parts written as one blank.
 _DAYS = (
@@ -25,7 +28,7 @@ _DAYS = (
     "%d %b %y",
     "%b %d %Y",
 )
-_MONTHS = ("%Y %m", "%m %Y", "%b %Y", "%Y %b", "%b %y")
+_MONTHS = ("%Y %m", "%m %Y", "%b %Y", "%Y %b", "%b %y", "%Y m %m")
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d"}
 _FORMS = [*map("".join, product(_DAYS, _CLOCKS)), *_MONTHS]
 _FORMS += [form.replace("%b", "%B") for form in _FORMS if "%b" in form]
@@ -43,6 +46,10 @@ def label_numbers(labels: Sequence[str]) -> np.ndarray | None:
 def _iso(label: str) -> datetime:
     if quarter := _QUARTER.fullmatch(label):
         return datetime(int(quarter[1] or quarter[4]), 3 * int(quarter[2] or quarter[3]), 1)
+    if (season := re.search("|".join(_SEASONS), label.lower())) and (
+        year := re.search(r"\d{4}", label)
+    ):
+        return datetime(int(year[0]), _SEASONS[season[0]], 1)
     if re.fullmatch(r"(19|20)(\d{4}|\d{6})", label):
         return datetime.strptime(label, _COMPACT[len(label)])
     if re.fullmatch(r"\d{4}-?W\d\d", label):
@@ -51,7 +58,7 @@ def _iso(label: str) -> datetime:
 
 
 def _in_form(form: str) -> Callable[[str], datetime]:
-    return lambda label: datetime.strptime(re.sub(r"[-/._,\s]+", " ", label), form)
+    return lambda label: datetime.strptime(_BETWEEN.sub(" ", label), form)
 
 
 def label_dates(labels: Sequence[str], place: str) -> np.ndarray | None:

@@ -104,7 +104,7 @@ def _stata(content: Content) -> tuple[Any, Labels, dict[str, str]]:
     return frame, labels, questions
 
 
-def _spss(content: Content) -> tuple[Any, Labels, dict[str, str]]:
+def _spss(content: Content) -> tuple[Any, Any, Any]:
     try:
         import pyreadstat
     except ImportError:
@@ -135,9 +135,9 @@ def _apply_labels(frame: Any, labels: Labels, content: Content) -> None:
             column = column.mask(refused)
             count = count_of(int(refused.sum()), "cell")
             content.notes.append(f"Read {count} of '{title}' as missing, as their labels say.")
-        used = [named.get(code) for code in column.dropna().unique()]
-        if None not in used:
-            yes_or_no = all(label.lower() in TRUTH for label in used)  # type: ignore[union-attr]
+        used = [named.get(code, "") for code in column.dropna().unique()]
+        if all(used):
+            yes_or_no = all(label.lower() in TRUTH for label in used)
             # Columns that were encoded one by one give the same person different codes.
             recoded = content.options.kind == "network" and any(len(codes_of[n]) > 1 for n in used)
             if yes_or_no or recoded:

@@ -30,11 +30,20 @@ _PLAIN = 2
 _LADDERS = (
     ("never", "rarely|seldom", "sometimes|occasionally", "often|frequently", "always|very often"),
     ("never", "yearly|rarely", "monthly", "weekly", "daily"),
+    (
+        "definitely not?",
+        "probably not?",
+        "might or.*|maybe",
+        "probably( yes)?",
+        "definitely( yes)?",
+    ),
+    ("very poor|terrible", "poor", "fair|average", "good", "very good|excellent"),
     ("not at all.*", "slightly.*|a little", "(moderately|somewhat).*", "very.*", "extremely.*"),
 )
 
 
 def _plain(text: str) -> str:
+    text = re.sub(r"\s\[\w+\]$", "", text)  # LimeSurvey adds the answer's code.
     return " ".join(text.casefold().replace("’", "'").replace("_", " ").split()).rstrip(".")
 
 
@@ -45,6 +54,9 @@ def number_and_label(cell: str) -> tuple[str, str]:
             return found[1], found[2]
         if found := _LABELLED[1].fullmatch(cell):
             return found[2], found[1]
+        # LimeSurvey's codes, and marks such as 4 out of 5.
+        if found := re.fullmatch(r"AO?0*(\d\d?)|(\d+) ?(?:/|out of) ?(?:5|7|10|100)", cell):
+            return found[1] or found[2], ""
     return "", cell
 
 
@@ -82,7 +94,7 @@ def rungs(answers: Iterable[str]) -> dict[str, int] | None:
             for k, rung in enumerate(ladder)
             if re.fullmatch(rung, text)
         }
-        if len(places) == len(plain):
+        if len(places) == len(plain) and len(set(places.values())) == len(set(plain.values())):
             return places
     return None
 

@@ -10,6 +10,7 @@ from jaxopinion.errors import Doubt, InputError, count_of
 from jaxopinion.io.networks.objects import from_matrix
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.networks.review import TOTAL
+from jaxopinion.io.tables.accounts import Account, note_account
 from jaxopinion.io.tables.numbers import TRUTH, is_missing, is_number, parse_number
 from jaxopinion.io.tables.table import TITLE_ROWS, Table, header_key
 from jaxopinion.io.tables.text import excerpt
@@ -274,6 +275,7 @@ def _records(table: Table, grid: Grid) -> EdgeRecords:
     records.labels = tuple(map(unescape, labels)) if labels else None
     if not labels:
         table.notes.append("The matrix has no labels, so its agents are numbered from 0.")
+    note_account(Account("matrix", {}, []))
     lines, listener = table.lines, records.listener
     records.line_of = lambda record: lines[first + listener[record]]
     records.mutual, records.notes = triangle, table.notes

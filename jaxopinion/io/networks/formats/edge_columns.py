@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from jaxopinion.errors import Doubt, InputError
 from jaxopinion.io.networks.formats.ends import (
@@ -17,7 +18,7 @@ from jaxopinion.io.networks.formats.ends import (
     time_leads,
 )
 from jaxopinion.io.networks.formats.people import group_columns, splitter
-from jaxopinion.io.tables.columns import DATE, PLACE
+from jaxopinion.io.tables.columns import DATE, PLACE, is_date, telling_apart
 from jaxopinion.io.tables.numbers import TRUTH, is_missing, is_number, parse_number
 from jaxopinion.io.tables.table import SAMPLE_ROWS, TITLE_ROWS, Table, header_key
 from jaxopinion.io.tables.text import excerpt
@@ -53,11 +54,12 @@ NOT_AN_END = ("weight", "opinion", "openness", "susceptibility", "effort", "roun
 NOT_WEIGHT = re.compile(
     r"time|date|year|month|wave|round|layer|type|label|index|unnamed|^(t|ts|day|key|row|)$|id$"
 )
-# Numbers that describe a person, a drawing or a submission.
-_OTHER_NUMBERS = re.compile(
-    r"colou?r|opacity|font|visib|filter|itude$|complete$|instance$|version$|attachments|^(width|size"
-    r"|style|[xyz]|age|sex|gender|grade|status|progress|finished|edits|consent|reciprocated)$"
+# Numbers that describe a person or a submission, and those of a drawing.
+_RECORDED = re.compile(
+    r"(lat|long|alt)itude$|(complete|instance|version)_*$|attachments|^duration \(in seconds"
+    r"|^(start|end|age|sex|gender|progress|finished|edits|consent|selected|rssi|reciprocated\??)$"
 )
+_DRAWN = re.compile(r"colou?r|opacity|font|visib|filter|^(width|size|style|[xyz]|grade|status)$")
 _TIME = re.compile(r"time|date|^(t|ts|day|start|begin|onset)$")
 _AMOUNT = re.compile(r"weig|freq|count|num|^n|hours|minutes|duration|calls|messages|close|amount")
 DIRECTIONS = frozenset({"directed", "undirected", "mutual"})
@@ -83,18 +85,11 @@ def named_ends(cells: list[str], rows: Sequence[list[str]] = ()) -> tuple[int, i
         if source in keys and target in keys:
             ends = keys.index(source), keys.index(target)
             spans = [(row[ends[0]], row[ends[1]]) for row in rows[:20] if len(row) > max(ends)]
-            timed = all(
-                (DATE.match(a) and a.count(".") < 3)
-                or (
-                    source == "start"
-                    and a.isdecimal()
-                    and b.isdecimal()
-                    and int(a) <= int(b)
-                    and ends[0] > 1
-                )
-                for a, b in spans
-            )
-            if not (spans and timed):
+            if source not in ("start", "from") or not spans:
+                return ends
+            dated = all(is_date(a) for a, _ in spans)
+            rising = all(a.isdecimal() and b.isdecimal() and int(a) <= int(b) for a, b in spans)
+            if not (dated or (rising and source == "start" and ends[0] > 1)):
                 return ends
     return None
 
@@ -110,7 +105,9 @@ def find_named_header(table: Table) -> bool:
             return True
         ends = named_ends(cells)
         if ends is None:
-            return False
+            # A comment such as `# timestamp, user_a, user_b`.
+            timed = len(cells) > 2 and cells[0] in ("t", "time", "timestamp")
+            return timed and cells not in table.rows[:TITLE_ROWS]
         # Agents may really be called "start" and "end": then they turn up in other rows.
         names = {cells[end] for end in ends}
         rows = table.rows[:SAMPLE_ROWS]
@@ -121,7 +118,7 @@ def find_named_header(table: Table) -> bool:
     return options.header is not False and table.find_header(recognise)
 
 
-def find_layout(table: Table) -> Layout:
+def find_layout(table: Table, known_ends: tuple[int, int] | None = None) -> Layout:
     if table.header is None:
         _find_other_header(table)
     sample = table.rows[:SAMPLE_ROWS]
@@ -132,7 +129,7 @@ def find_layout(table: Table) -> Layout:
             f"{table.at(0)}: {excerpt(sample[0][0])} is one cell, and an edge needs two names. "
             "Name the separator with --delimiter, or the kind of file with --format."
         )
-    source, target = _ends(table, width)
+    source, target = known_ends or _ends(table, width)
     others = [k for k in range(width) if k not in (source, target)]
     columns = table.typed()
     direction = next(
@@ -154,7 +151,9 @@ def find_layout(table: Table) -> Layout:
     table.check_solved(None if weight is None else (source, target, weight))
     named = bool(named_ends(table.header or [], table.rows))
     times = [k for k in others if k != weight and _tells_time(table, k, k < source)]
-    are_contacts = bool(times) and (pairs_repeat(*ends) or not (table.header or weight))
+    # A dated list of ties or messages is not one of meetings, whose two orders add up.
+    meetings = (is_clock(columns[k]) or (k < source and not named) for k in times)
+    are_contacts = weight is None and any(meetings) and (pairs_repeat(*ends) or not table.header)
     doubt_columns(table, source, target, weight, [k for k in others if k not in times], named)
     table.check_distinct({"source": source, "target": target, "weight": weight})
     used = {"source": source, "target": target, "weight": weight, "direction": direction}
@@ -162,19 +161,24 @@ def find_layout(table: Table) -> Layout:
     groups = group_columns(table, table.column(source), taken, once=False)
     are_contacts = are_contacts or table.options.format == "contacts"
     roles = {role: [k] for role, k in used.items()}
-    table.account("contacts" if are_contacts else "edgelist", {**roles, "group": groups})
+    spare = table.account("contacts" if are_contacts else "edgelist", {**roles, "group": groups})
+    if pairs_repeat(*ends) and not (times or groups) and table.header:
+        for layers in islice(telling_apart(list(zip(*(end.cells for end in ends))), spare), 1):
+            table.notes.append(
+                f"Pairs come again under another '{layers[0].title}', and all were read as one "
+                "network. To have only one kind of tie, keep only its rows."
+            )
     return Layout(source, target, weight, direction, width, groups, are_contacts)
 
 
 def _tells_time(table: Table, position: int, leads: bool) -> bool:
     if table.header:
         return bool(_TIME.search(header_key(table.header[position])))
+    if leads:
+        return time_leads(table) or _is_time(table, position)
     # Lists of messages end in a Unix time, and those have a sender.
-    return (
-        time_leads(table)
-        if leads
-        else not _is_time(table, position) and is_clock(table.typed()[position])
-    )
+    column = table.typed()[position]
+    return is_clock(column) and is_sorted(column) and not _is_time(table, position)
 
 
 def _find_other_header(table: Table) -> None:
@@ -266,7 +270,10 @@ def _ends(table: Table, width: int) -> tuple[int, int]:
     source, target = table.position("source"), table.position("target")
     named = named_ends(table.header, table.rows) if table.header else None
     free = list(named or range(width))
-    if not named and width > 2:
+    if "group" in table.options.columns and not named:
+        groups = group_columns(table, (), (), once=False)
+        free = [k for k in free if k not in groups]
+    if not named and len(free) == width > 2:
         if table.header and NOT_WEIGHT.search(header_key(table.header[0])):
             # A row number or a time leads, unless the next header is its twin (from_id, to_id).
             twin = NOT_WEIGHT.search(header_key(table.header[1]))
@@ -275,6 +282,8 @@ def _ends(table: Table, width: int) -> tuple[int, int]:
             names_agents = "id" in header_key(table.header[0]) and not is_serial
             leads = not table.header[0] or not (twin or names_agents)
             free = free[1:] if leads else free
+            while len(free) > 2 and _TIME.search(header_key(table.header[free[0]])):
+                free = free[1:]
         elif table.options.format == "contacts" or (not table.header and time_leads(table)):
             free = free[1:]
         elif _is_time(table, 0, clock_only=True) and not _is_time(table, 1, clock_only=True):
@@ -343,6 +352,13 @@ def _is_opinion_series(table: Table) -> bool:
     return repeats and times == sorted(times, key=int) and fractions > 0.9 * len(values)
 
 
+def _may_weigh(title: str, width: int) -> bool:
+    key = header_key(title)
+    unfit = NOT_WEIGHT.search(key) or PLACE.fullmatch(key) or _RECORDED.search(title.lower())
+    # Alone beside the ends, a width or a size is meant as the weight.
+    return not (unfit or (width > 3 and _DRAWN.search(key)))
+
+
 def _guess_weight(table: Table, others: list[int], repeats: bool) -> int | None:
     """`repeats` says that some pair has several rows."""
 
@@ -353,16 +369,7 @@ def _guess_weight(table: Table, others: list[int], repeats: bool) -> int | None:
 
     header = table.header
     if header:
-        others = [k for k in others if not NOT_WEIGHT.search(header_key(header[k]))]
-        others = [
-            k
-            for k in others
-            if numeric_share(k) > 0 and not PLACE.fullmatch(key := header_key(header[k]))
-            if not (
-                (_OTHER_NUMBERS.search(key) and len(header) > 3) or key in ("age", "start", "end")
-            )
-            if header[k] != "Duration (in seconds)"
-        ]
+        others = [k for k in others if numeric_share(k) and _may_weigh(header[k], len(header))]
         named = [k for k in others if re.search("weig|wieg|strength", header_key(header[k]))]
         others = named or [k for k in others if numeric_share(k) >= 0.5 and not _is_time(table, k)]
         if len(others) > 1:
@@ -400,7 +407,7 @@ def _guess_weight(table: Table, others: list[int], repeats: bool) -> int | None:
         _refuse_split_decimals(table, weight)
     if not header and _is_opinion_series(table):
         table.notes.append(
-            Doubt("This may be an opinion series (agent, time, value), for --agents.")
+            Doubt("This may be an opinion series (agent, time, value), and no network.")
         )
     note = f"Took column {table.title(weight)} as the weight; --column weight=none ignores it."
     # In an export with many columns, the only number may be anything.

@@ -1,13 +1,22 @@
 """Edge lists, with the conventions of SNAP, KONECT and Gephi."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from jaxopinion.errors import Doubt, InputError, count_of, some_of
-from jaxopinion.io.networks.formats.edge_columns import DIRECTIONS, Layout
-from jaxopinion.io.networks.formats.people import number_agents, prefixes, splitter
+from jaxopinion.io.networks.formats.edge_columns import DIRECTIONS, Layout, find_layout, named_ends
+from jaxopinion.io.networks.formats.people import (
+    Proposal,
+    Sheet,
+    named_in,
+    names_in,
+    number_agents,
+    prefixes,
+    splitter,
+)
 from jaxopinion.io.networks.records import EdgeRecords, check_size
 from jaxopinion.io.tables.columns import WHOLE_FLOAT, is_blank
 from jaxopinion.io.tables.numbers import ERROR_CELL, INTEGER
@@ -17,6 +26,32 @@ from jaxopinion.io.writing.spreadsheet import unescape
 
 # Under the header that we write, a cell is one name.
 OWN_HEADER = ["source", "target", "weight", "type"]
+_LIST = re.compile(r"[\s,;|]")
+
+
+def propose_listed(table: Table, sheet: Sheet) -> Iterator[Proposal]:
+    """A column of respondents, and one whose cells list several of them, under any titles."""
+    header, wanted = [c.title for c in sheet.columns], table.options.columns.get("target")
+    if named_ends(header) or (wanted and "source" in table.options.columns):
+        return
+    questions = sheet.called(table, wanted) if wanted else sheet.columns
+    questions = [c for c in questions if c.kind == "text" and any(map(_LIST.search, c.values))]
+    respondents = sheet.respondents(table) if questions else []
+    for respondent in (column for column in respondents if sheet.answers_once(column, 0.85)):
+        known = respondent.values
+        for question in (c for c in questions if c is not respondent):
+            names = names_in(question, known)
+            share = len(names & known) / len(names)
+            titles = {respondent.title, *re.split(r"[\s,;|]+", question.title), question.title}
+            if names != question.values and share > 0.5 and not titles & (names | known):
+                ends = respondent.position, question.position
+                yield Proposal("edgelist", share, partial(_read_listed, sheet.top, ends), "")
+                return
+
+
+def _read_listed(top: int, ends: tuple[int, int], table: Table) -> EdgeRecords:
+    table.take_header(top)
+    return read_edge_list(table, find_layout(table, ends))
 
 
 def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
@@ -82,8 +117,8 @@ def lists_names(table: Table, layout: Layout) -> Callable[[str], list[str]] | No
 def _split_listed_names(table: Table, layout: Layout, split: Callable[[str], list[str]]) -> None:
     rows, lines, sources = [], [], set(table.column(layout.source))
     for row, line, cell in zip(table.rows, table.lines, table.column(layout.target)):
-        nobody = is_blank(cell) and cell not in sources
-        for name in [""] if nobody else split(cell) or [""]:
+        names = [cell] if is_blank(cell) else split(cell)
+        for name in named_in(table, names, sources) or [""]:
             rows.append([*row[: layout.target], name, *row[layout.target + 1 :]])
             lines.append(line)
     table.rows, table.lines = rows, lines

@@ -8,7 +8,7 @@ from itertools import pairwise, permutations
 
 from jaxopinion.errors import Doubt
 from jaxopinion.io.networks.formats.people import doubt_questions, names_in
-from jaxopinion.io.tables.columns import DATE, Column, header_key
+from jaxopinion.io.tables.columns import Column, header_key, is_date
 from jaxopinion.io.tables.numbers import INTEGER, is_missing, is_number
 from jaxopinion.io.tables.table import SAMPLE_ROWS, Table
 
@@ -35,8 +35,7 @@ def _is_text(values: set[str]) -> bool:
 
 
 def _is_date(values: set[str]) -> bool:
-    # Four parts make an internet address.
-    return bool(values) and all(DATE.match(cell) and cell.count(".") < 3 for cell in values)
+    return bool(values) and all(map(is_date, values))
 
 
 def names_stand_in(table: Table, columns: list[int]) -> list[int]:
@@ -172,7 +171,9 @@ def doubt_columns(
         for column in (columns[k] for k in others if columns[k].cells != columns[source].cells):
             names = names_in(column, known)
             listed = column.kind == "text" and 2 * len(names & known) > len(names)
-            if listed and column.cells != columns[target].cells:
+            # Cytoscape names each edge after its two ends.
+            echoes = all(map(str.__contains__, column.cells, columns[source].cells))
+            if listed and not echoes and column.cells != columns[target].cells:
                 return doubt_questions(table, columns[target].title, [column.title])
     if named or options.columns:
         return

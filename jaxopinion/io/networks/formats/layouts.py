@@ -4,6 +4,7 @@ Each layout with a row for each person says how well it explains the cells, and 
 If none explains over half, the table is a matrix if it has that shape, and else an edge list.
 """
 
+import re
 from contextlib import suppress
 from itertools import combinations
 
@@ -11,12 +12,13 @@ from jaxopinion.errors import Doubt, InputError
 from jaxopinion.io.networks.formats.adjacency import read_matrix
 from jaxopinion.io.networks.formats.counted import propose_counted
 from jaxopinion.io.networks.formats.edge_columns import find_layout, find_named_header, named_ends
-from jaxopinion.io.networks.formats.edge_list import read_edge_list
+from jaxopinion.io.networks.formats.edge_list import propose_listed, read_edge_list
 from jaxopinion.io.networks.formats.nominations import propose_nominations, read_lists
 from jaxopinion.io.networks.formats.people import Proposal, Sheet
 from jaxopinion.io.networks.formats.roster import propose_rosters
 from jaxopinion.io.networks.records import EdgeRecords
-from jaxopinion.io.tables.columns import typed_columns
+from jaxopinion.io.tables.columns import Column, typed_columns
+from jaxopinion.io.tables.numbers import is_number
 from jaxopinion.io.tables.table import TITLE_ROWS, Table
 
 ROLES = ("source", "target", "weight", "group")
@@ -31,7 +33,10 @@ def proposals(table: Table) -> list[Proposal]:
         return []
     found = [] if table.options.columns else list(propose_counted(table))
     if wanted != "adjlist" and (sheet := Sheet.of(table)):
-        found += [*propose_nominations(table, sheet), *propose_rosters(table, sheet)]
+        layouts = (propose_nominations, propose_rosters) if len(sheet.columns) > 2 else ()
+        found += [proposal for propose in layouts for proposal in propose(table, sheet)]
+        # A roster's export may repeat its ticks as a list.
+        found = found or list(propose_listed(table, sheet))
     return sorted((p for p in found if wanted in (None, p.format)), key=lambda p: -p.fit)
 
 
@@ -84,21 +89,30 @@ def read_table(table: Table) -> EdgeRecords:
     return read_edge_list(table, find_layout(table))
 
 
-def holds_ties(rows: list[list[str]]) -> bool:
-    """Whether a sheet's first rows name people twice: in two columns, or in one and the header."""
-    if len(rows) < 2:
-        return False
-    if any(
-        named_ends(row, rows[k + 1 :])
-        for k, row in enumerate(rows[: min(TITLE_ROWS, len(rows) - 1)])
-    ):
-        return True
-    header = max(rows[:TITLE_ROWS], key=lambda row: sum(map(bool, row)))
-    columns = typed_columns(header[:20], rows[rows.index(header) + 1 :])
-    titles = " ".join(header)
+def holds_ties(rows: list[list[str]]) -> float:
+    """How surely a sheet's first rows name people twice: in two columns, or one and the header."""
+    if any(named_ends(row, rows[k + 1 :]) for k, row in enumerate(rows[:-1][:TITLE_ROWS])):
+        return 1
+    header = max(rows[:TITLE_ROWS], key=lambda row: sum(map(bool, row)), default=[])
+    columns = typed_columns(header[:20], rows[rows.index(header) + 1 :]) if header else []
+    columns = [column for column in columns if column.values]
     texts = [column for column in columns if column.kind == "text"]
-    return (
-        (len(columns) > 1 and not texts)
-        or any(sum(name in titles for name in column.values) > 1 for column in texts)
-        or any(a.values & b.values and a.cells != b.cells for a, b in combinations(texts, 2))
-    )
+    if len(columns) < 2:
+        return 0
+    shared = any(a.values & b.values and a.cells != b.cells for a, b in combinations(texts, 2))
+    if shared or any(_in_titles(column, header) for column in (columns[0], *texts)):
+        return 1
+    if columns[0] in texts:
+        return 0
+    # Numbers share values by chance, but a list of people has each once, and titles in words.
+    first, second = columns[:2]
+    repeats = len(first.values) < len(first.cells) or len(columns) == 2
+    if is_number(second.title) or (repeats and first.values & second.values):
+        return 1
+    return 0.5 * max(len(first.values & c.values) / len(c.values) for c in columns[1:])
+
+
+def _in_titles(column: Column, header: list[str]) -> bool:
+    """Whether several of its values stand in the header, as in a matrix or a roster."""
+    titles, alone = " ".join(header), r"(?<![^\W_]){}(?![^\W_])"
+    return sum(bool(re.search(alone.format(re.escape(v)), titles)) for v in column.values) > 1

@@ -13,6 +13,7 @@ from jaxopinion.io.networks.formats.people import (
     choose_question,
     doubt_questions,
     group_columns,
+    named_in,
     names_in,
     records_of,
     splitter,
@@ -116,6 +117,7 @@ def propose_nominations(table: Table, sheet: Sheet) -> Iterator[Proposal]:
             )
         )
         return
+    best = [stem for stem in best if shares[stem] or stem == best[0]]
     read = partial(_read, top=sheet.top, respondent=respondent.position, stems=best, asked=pair)
     fit = 0.51 + 0.49 * _well_formed(respondent, pair)
     yield Proposal("nominations", fit, read, "--format nominations")
@@ -192,7 +194,7 @@ def _records(
         c for c in cells if name_in(c) not in known and (is_blank(c) or table.options.is_code(c))
     }
     split = splitter(set(map(name_in, cells - gaps)), known) or (lambda name: [name])
-    spelt = {cell: split(name_in(cell)) for cell in cells - gaps}
+    spelt = {c: named_in(table, split(name_in(c)), known) for c in cells - gaps}
     lists = [[name for cell in row[1:] for name in spelt.get(cell, ())] for row in rows]
     if gaps:
         table.notes.append(f"Read {some_of(sorted(gaps))} as no tie.")

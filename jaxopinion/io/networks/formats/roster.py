@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from jaxopinion.errors import Doubt, InputError, count_of, some_of
 from jaxopinion.io.networks.formats.adjacency import is_triangle
 from jaxopinion.io.networks.formats.edge_columns import named_ends
 from jaxopinion.io.networks.formats.people import (
+    NOBODY,
     Proposal,
     Sheet,
     choose_question,
@@ -23,13 +25,13 @@ from jaxopinion.io.networks.formats.people import (
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.networks.review import TOTAL
 from jaxopinion.io.tables.columns import Column, header_key, is_blank, name_in
-from jaxopinion.io.tables.numbers import SHORT_TRUTH, is_number
+from jaxopinion.io.tables.numbers import SHORT_TRUTH, USUAL_CODE, is_number
 from jaxopinion.io.tables.table import Table
 from jaxopinion.io.tables.words import number_and_label, rungs
 
 _PART = re.compile(r"\d+|[A-Z]?[a-z]+(?![^\W\d_A-Z])|[^\W\d_]+")
 _NOBODY = re.compile(
-    r"(other|none|nobody|noone)(of.*|please.*|specify|text)?|na|dk|dontknow|count|text|.*complete"
+    rf"{NOBODY.pattern}|na|dontknow|count|text|.*complete"
     r"|age|sex|gender|(fe)?male|grade|year|wave|round|id|index|notes?|comments?|consent|treated"
     r"|treatment|finished|status|progress|opinion|openness|(in|out)?degree|score|weight"
 )
@@ -75,14 +77,17 @@ def propose_rosters(table: Table, sheet: Sheet) -> Iterator[Proposal]:
     if named_ends(header, table.rows[sheet.top + 1 :]) and table.options.format != "roster":
         return
     for titles in filter(None, (table.questions[: len(header)], header)):
-        spans, found = _spans(titles), []
+        spans = _spans(titles)
+        found: list[Proposal] = []
         for respondent in sheet.respondents(table):
             questions: dict[Stem, dict[int, str]] = defaultdict(dict)
             for name in sorted(respondent.values):
                 for stem, position in spans.get(_key(name), ()):
                     if position != respondent.position:
                         questions[stem][position] = name
-            if questions and respondent.title not in respondent.values:
+            if questions and not (
+                respondent.title in respondent.values or is_number(respondent.title)
+            ):
                 found += _proposals(table, sheet, titles, respondent, questions)
         yield from found
         if found:
@@ -99,6 +104,9 @@ def _proposals(
     """At most one: the best question that has columns for these respondents."""
     numbered = respondent.kind == "number"
     most = max(map(len, questions.values()))
+    # In a matrix of P1, P2 and so on, a column of weights is no list of respondents.
+    own = tuple(re.split(r"\d+", respondent.title))
+    questions = {stem: named for stem, named in questions.items() if stem != own}
     questions = {s: q for s, q in questions.items() if len(q) > numbered + 1 and 2 * len(q) > most}
     matched = {position for named in questions.values() for position in named}
     rosters, fits = {}, {}
@@ -144,9 +152,14 @@ def _people(
         if _NOBODY.fullmatch(header_key(name)) or TOTAL.fullmatch(name) or name.startswith("_"):
             continue
         if respondent.kind == "number":
-            if not name.isdecimal():
+            ids = [int(n) for n in named.values() if n.isdecimal() and len(n) < 19]
+            if not name.isdecimal() or (
+                USUAL_CODE.fullmatch(name) and int(name) > max(ids, default=0) + 9
+            ):
                 continue
             name = name if any(re.match(r"0\d", n) for n in named.values()) else str(int(name))
+        elif " " in before and name.islower() and not any(map(str.islower, named.values())):
+            continue  # Another question that opens with the same words.
         elif not (before or after):
             inside = min(named) < column.position < max(named)
             alike = column.kind == "number" and all(
@@ -173,7 +186,10 @@ def _fit(
     covered = len(set(named.values()))
     if respondent.kind != "number" and (marks & names or len(marks) > 10 * covered**2):
         return 0
-    if not sheet.answers_once(respondent) and covered < len(names):
+    # Two titles that end in a and b are an edge list's.
+    if covered < 3 and not all(is_number(m) or m.lower() in (*SHORT_TRUTH, "x") for m in marks):
+        return 0
+    if not sheet.answers_once(respondent) and covered < max(len(names), 3):
         return 0
     bare = header_key("".join(stem) or "x") in ("x", "v")
     cells = {cell.lower() for k in named for cell in columns[k].values}
@@ -221,7 +237,7 @@ def _as_numbers(table: Table, cells: list[str], people: list[str]) -> list[str]:
         numbers |= dict.fromkeys(words, "1")
     else:
         raise InputError(
-            f"{table.place}: the roster has the answers {some_of(sorted(words))}, and their weights "
+            f"{table.place}: the roster has the answers {some_of(sorted(words))}, whose weights "
             "are not known. Write numbers, or name those that mean no tie with --missing."
         )
     return [numbers.get(cell, cell) for cell in cells]
@@ -237,6 +253,12 @@ def _read(table: Table, roster: Roster) -> EdgeRecords:
     table.names(roster.respondent, "respondent")
     heads = list(map(name_in, table.column(roster.respondent)))
     cells = [cell for row in zip(*map(table.column, roster.people)) for cell in row]
+    # "This is me" may stand where a respondent's own column is.
+    own = [k for k, (head, name) in enumerate(product(heads, people)) if head == name]
+    elsewhere = Counter(cells) - Counter(cells[k] for k in own)
+    for k in own:
+        if cells[k] not in elsewhere and not is_number(cells[k]):
+            cells[k] = ""
     table.notes.append(
         f"Read a roster: {table.title(roster.respondent)} listens to the people of "
         f"{count_of(len(people), 'column')} like {table.title(used[1])}."
