@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxopinion.errors import count_of
-from jaxopinion.model.rules import MEASURES
+from jaxopinion.model.outcome_names import OUTCOMES
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Advice:
     @property
     def measure(self) -> str:
         """The name of the outcome's measure, as in a `Run`."""
-        return MEASURES[self.outcome]
+        return OUTCOMES[self.outcome]
 
     def to_pandas(self) -> Any:
         """A row for each agent."""

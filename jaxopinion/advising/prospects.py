@@ -25,7 +25,7 @@ from jaxopinion.fitting.learned import Learned
 from jaxopinion.fitting.log import Log
 from jaxopinion.limits import usable_cores
 from jaxopinion.mixing.dense import DenseMixing
-from jaxopinion.model.rules import MEASURES
+from jaxopinion.model.outcome_names import OUTCOMES
 from jaxopinion.model.settings import is_built_in, with_numbers
 from jaxopinion.model.talk import PAPERS_HABITS, habits_in, legal_habits, most_openness
 from jaxopinion.numerics.compiling import lightly
@@ -149,7 +149,7 @@ def look_ahead(
     """A second planner is the first without its holdout."""
     planner, done = planners[0], log.rounds
     (problem, _, estimator), record = planner, _record(log, planner)
-    futures, measure = _Futures(planner, log, beliefs, gone), MEASURES[problem.outcome.aim]
+    futures, measure = _Futures(planner, log, beliefs, gone), OUTCOMES[problem.outcome.aim]
     count = _affordable(planner, problem.horizon - done) if draws is None else draws
     sign, stand_in = -1 if problem.outcome.aim == "share" else 1, futures.likeliest()
 

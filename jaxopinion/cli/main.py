@@ -10,6 +10,7 @@ from types import FrameType
 from typing import NoReturn
 
 from jaxopinion.cli.arguments import build_parser
+from jaxopinion.cli.campaign_file import COMMANDS, with_campaign_file
 from jaxopinion.cli.output import tell, telling_warnings
 from jaxopinion.errors import InputError, RunError, naming_flags
 
@@ -25,6 +26,8 @@ def dispatch(argv: Sequence[str]) -> int:
         if arguments.command is None:
             parser.print_help()
             return 0
+        if arguments.command in COMMANDS:
+            arguments = with_campaign_file(parser, argv, arguments)
         with telling_warnings():
             importlib.import_module(f"jaxopinion.cli.{arguments.command}").main(arguments)
     except (InputError, RunError) as error:

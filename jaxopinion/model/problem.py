@@ -12,7 +12,8 @@ from jax import Array
 from jaxopinion.errors import InputError, describe_range, suggest
 from jaxopinion.limits import check_limit
 from jaxopinion.mixing.protocol import Mixing
-from jaxopinion.model.rules import NO_RULES, OUTCOMES, UNLIMITED, Outcome, Rules
+from jaxopinion.model.outcome_names import OUTCOMES
+from jaxopinion.model.rules import NO_RULES, UNLIMITED, Outcome, Rules
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.arrays import Number, along, as_floats, divide, is_traced
 
@@ -175,7 +176,7 @@ def check_tolerance(tolerance: Any) -> None:
 
 def read_outcome(aim: Any, threshold: Any, scale: Scale = UNIT) -> Outcome:
     """`threshold` is on `scale`."""
-    if aim not in OUTCOMES:
+    if not isinstance(aim, str) or aim not in OUTCOMES:
         raise InputError(f"Unknown outcome '{aim}'. {suggest(str(aim), OUTCOMES)}")
     if threshold is None:
         if aim == "share":

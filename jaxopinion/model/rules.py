@@ -17,9 +17,6 @@ from jaxopinion.numerics.arrays import along, is_traced
 GOALS = {"exact": (1.0, 1.0), "at-least": (1.0, 0.0), "at-most": (0.0, 1.0)}
 # Stands for no limit, as an infinite one would make gradients NaN.
 UNLIMITED = 1e30
-# Each outcome, and the measure that it is judged by.
-MEASURES = {"max": "final_error", "mean": "final_mean_error", "share": "final_share"}
-OUTCOMES = tuple(MEASURES)
 
 
 @jax.tree_util.register_dataclass

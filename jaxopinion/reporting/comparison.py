@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxopinion.model.outcome_names import OUTCOMES
 from jaxopinion.sweeps.storage.columns import POLICY_NAMES
 from jaxopinion.sweeps.storage.results import Results
 
@@ -14,6 +15,11 @@ BUDGETS = ("budget_per_agent", "budget")
 _PREFERRED_X = (*BUDGETS, "noise", "confidence", "n", "horizon")
 # With more lines than this, each policy shows its best setting only.
 _MOST_LINES = 8
+WORDS = {
+    "final_error": "final error",
+    "final_mean_error": "final error of the average agent",
+    "final_share": "share past the threshold",
+}
 
 
 def shown(value: Any) -> str:
@@ -66,6 +72,22 @@ class Comparison:
     conditions: list[str]
     choices: list[str]
     x: str | None = None
+    # What the outcome is judged by.
+    measure: str = "final_error"
+
+    @property
+    def mean(self) -> str:
+        """The summary's column."""
+        return f"{self.measure}_mean"
+
+    @property
+    def sign(self) -> int:
+        """1 if less is better."""
+        return -1 if self.measure == "final_share" else 1
+
+    @property
+    def judged(self) -> str:
+        return WORDS[self.measure]
 
     def along(self, x: str | None) -> "Comparison":
         return replace(self, x=x)
@@ -115,13 +137,13 @@ class Comparison:
 
     @property
     def chosen(self) -> str:
-        said = " Each policy is at the setting with the least mean final error there."
+        said = f" Each policy is at the setting with the best mean {self.judged} there."
         return said if self.best_only else ""
 
     @cached_property
     def points(self) -> pd.DataFrame:
         """The summary's rows to draw, with `panel`, `series`, `variant` and `level` added."""
-        x, points = self.x, self.summary.dropna(subset="final_error_mean")
+        x, points = self.x, self.summary.dropna(subset=self.mean)
         if x in self.conditions and x in self.numeric:
             # A network or a world may lack this axis.
             points = points.dropna(subset=x)
@@ -129,7 +151,7 @@ class Comparison:
         if self.best_only:
             place = points.groupby(["policy", "panel", *self.place], dropna=False)
             tried = place.size().groupby("policy").max()
-            points = points.loc[place["final_error_mean"].idxmin()]
+            points = points.loc[place[self.mean].agg("idxmin" if self.sign > 0 else "idxmax")]
             names = [f"{p} (best of {tried[p]})" if tried[p] > 1 else p for p in points["policy"]]
         else:
             free = [name for name in self.choices if name != x]
@@ -153,10 +175,9 @@ class Comparison:
         return list(self.points.sort_values("setting")["series"].unique())
 
     def best_settings(self) -> pd.DataFrame:
-        """The setting with the least mean error under each condition."""
-        ranked = self.summary.dropna(subset="final_error_mean").sort_values(
-            "final_error_mean", kind="stable"
-        )
+        """The setting with the best mean outcome under each condition."""
+        ranked = self.summary.dropna(subset=self.mean)
+        ranked = ranked.sort_values(self.mean, ascending=self.sign > 0, kind="stable")
         best = ranked.drop_duplicates(self.conditions) if self.conditions else ranked.head(1)
         return best.sort_values(self.conditions)
 
@@ -177,7 +198,18 @@ class Comparison:
         return paired.drop_duplicates(["setting", *same])
 
 
+def by_outcome(summary: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Settings that aim at different outcomes have no measure in common to be compared by."""
+    return (
+        dict(list(summary.groupby("outcome", sort=False)))
+        if "outcome" in summary
+        else {"max": summary}
+    )
+
+
 def compare(results: Results, summary: pd.DataFrame) -> Comparison:
+    """Of the settings with the summary's first outcome."""
+    outcome, summary = next(iter(by_outcome(summary).items()), ("max", summary))
     given = {key for table in results.manifest["spec"]["policy"] for key in table}
     within = (
         summary.groupby("policy")[[a for a in results.axes if a != "policy"]]
@@ -193,7 +225,7 @@ def compare(results: Results, summary: pd.DataFrame) -> Comparison:
     conditions = _needed(
         summary, sorted(conditions, key=lambda name: (name != "network", name != "world"))
     )
-    comparison = Comparison(summary, conditions, choices)
+    comparison = Comparison(summary, conditions, choices, measure=OUTCOMES[outcome])
     # The first figure holds every run, so its axis is one that no condition lacks.
     whole = (x for x in comparison.axes if x in choices or summary[x].notna().all())
     named = [x for x in conditions if x not in comparison.numeric and summary[x].notna().all()]

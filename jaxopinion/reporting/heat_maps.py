@@ -1,4 +1,4 @@
-"""The final error in colour, over the conditions or over two settings of a policy."""
+"""The outcome in colour, over the conditions or over two settings of a policy."""
 
 import math
 from typing import Any
@@ -34,24 +34,24 @@ def conditions_map(comparison: Comparison) -> Drawn | None:
     figure, axes = panels(len(series), across, size)
     widest = min(max(map(len, rows)), 70)
     figure.set_figwidth(max(across * size[0] + 0.06 * widest + 1.2, 6))
-    norm = _norm(points["final_error_mean"])
+    norm = _norm(points[comparison.mean])
     for number, (plot, name) in enumerate(zip(axes, series)):
         own = points[points["series"] == name]
-        grid = own.pivot_table("final_error_mean", "row", "column").reindex(rows, columns=columns)
+        grid = own.pivot_table(comparison.mean, "row", "column").reindex(rows, columns=columns)
         image = _draw(plot, grid, norm, origin="upper")
         plot.set_xlabel(label_of(x))
         plot.set_title(plain(name, int(10 * size[0])), fontsize=9)
         plot.tick_params(labelleft=number % across == 0)
-    _colour_bar(image, axes)
+    _colour_bar(image, axes, comparison)
     note = note_unequal_cost(figure, points, most_spent(points, comparison.conditions))
     if len(series) < len(comparison.series):
         note += f" The first {len(series)} of {len(comparison.series)} policies."
-    caption = "Mean final error under every condition, on one scale of colour."
+    caption = f"Mean {comparison.judged} under every condition, on one scale of colour."
     return Drawn("conditions", caption + note, figure)
 
 
 def settings_map(comparison: Comparison) -> Drawn | None:
-    summary = comparison.summary.dropna(subset="final_error_mean")
+    summary = comparison.summary.dropna(subset=comparison.mean)
     numeric = [name for name in sorted(comparison.choices) if name in comparison.numeric]
     several = summary.groupby("policy")[numeric].nunique() > 1
     points = summary[summary["policy"].isin(several.index[several.sum(axis=1) >= 2])]
@@ -60,21 +60,23 @@ def settings_map(comparison: Comparison) -> Drawn | None:
 
     def draw(plot: Axes, cell: pd.DataFrame) -> None:
         across, up = (name for name in several.columns[several.loc[cell["policy"].iloc[0]]][:2])
-        grid = cell.pivot_table("final_error_mean", up, across, aggfunc="min")
+        grid = cell.pivot_table(
+            comparison.mean, up, across, aggfunc="min" if comparison.sign > 0 else "max"
+        )
         grid = grid.rename(index="{:.3g}".format, columns="{:.3g}".format)
         image = _draw(plot, grid, _norm(grid), origin="lower", numbers=False)
-        row, column = np.unravel_index(np.nanargmin(grid), grid.shape)
+        row, column = np.unravel_index(np.nanargmin(comparison.sign * grid), grid.shape)
         plot.plot(column, row, "*", color="white", markersize=9)
         plot.set(xlabel=label_of(across), ylabel=label_of(up))
-        _colour_bar(image, plot)
+        _colour_bar(image, plot, comparison)
 
     columns = ["policy", *comparison.conditions]
     figure, left_out = by_panel(points, columns, draw, (4.2, 3.2), most_across=3, outer=False)
     points = points.assign(series=points["policy"])
     note = note_unequal_cost(figure, points, most_spent(points, columns), "its costliest setting")
     caption = (
-        "Mean final error over two settings, at the best value of any others. A star marks the"
-        " least."
+        f"Mean {comparison.judged} over two settings, at the best value of any others. A star marks"
+        " the best."
     )
     return Drawn("heat-map", caption + note + left_out, figure)
 
@@ -106,8 +108,8 @@ def _draw(
     return image
 
 
-def _colour_bar(image: Any, beside: Any) -> None:
-    bar = image.figure.colorbar(image, ax=beside, label="Mean final error")
+def _colour_bar(image: Any, beside: Any, comparison: Comparison) -> None:
+    bar = image.figure.colorbar(image, ax=beside, label=f"Mean {comparison.judged}")
     if isinstance(image.norm, LogNorm):
         bar.formatter = StrMethodFormatter("{x:g}")
         bar.ax.yaxis.set_minor_formatter(NullFormatter())

@@ -3,6 +3,7 @@
 import base64
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxopinion.io.writing.saving import csv_bytes, locked, write_whole, writing_to
-from jaxopinion.reporting.comparison import Comparison, compare, describe
+from jaxopinion.reporting.comparison import Comparison, by_outcome, compare, describe
 from jaxopinion.reporting.costs import differ
 from jaxopinion.reporting.curve_figures import CURVE_FIGURES
 from jaxopinion.reporting.fonts import NO_FONT, fill_gaps
@@ -25,6 +26,8 @@ _FIGURES = (
     "worlds",
     "clusters",
     "final-error",
+    "final-mean-error",
+    "final-share",
     "final-error-l2",
     "paired-difference",
     "cost",
@@ -43,29 +46,35 @@ def csv_of(frame: pd.DataFrame, digits: int | None = None) -> bytes:
     return csv_bytes({name: map(cell, frame[name].tolist()) for name in frame})
 
 
-def best_rows(comparison: Comparison) -> list[list[str]]:
-    """A header, then the best setting under each condition."""
-    rows = [["Condition", "Best policy", "Final error", "95% interval", "Cost"]]
-    summary = comparison.summary.dropna(subset="final_error_mean")
+def best_rows(comparisons: dict[str, Comparison]) -> list[list[str]]:
+    """A header, then the best setting under each outcome and condition."""
+    several, first = len(comparisons) > 1, next(iter(comparisons.values()))
+    header = ["Condition", "Best policy", "Outcome" if several else first.judged.capitalize()]
+    tables, unequal = zip(*(_best_rows(c, ["outcome"] * several) for c in comparisons.values()))
+    rows = [[*header, "95% interval", "Cost", "Costs compared"], *chain(*tables)]
+    return rows if any(unequal) else [row[:-1] for row in rows]
+
+
+def _best_rows(comparison: Comparison, named: list[str]) -> tuple[list[list[str]], bool]:
+    """Also whether the settings compared spent unequally."""
+    summary, rows = comparison.summary.dropna(subset=comparison.mean), []
     keys = [summary[name] for name in comparison.conditions] or np.zeros(len(summary))
     costs = summary["cost_mean"].groupby(keys, dropna=False)
     best = comparison.best_settings().head(_MOST_ROWS)
     best = best.assign(least=costs.transform("min"), most=costs.transform("max"))
-    unequal = bool(differ(best["least"], best["most"]).any())
-    rows[0] += ["Costs compared"] * unequal
     for row in best.to_dict("records"):
-        low, high = row["final_error_low"], row["final_error_high"]
+        low, high = row[f"{comparison.measure}_low"], row[f"{comparison.measure}_high"]
         rows.append(
             [
-                describe(row, comparison.conditions or ["budget"]),
+                describe(row, named + comparison.conditions or ["budget"]),
                 ", ".join(filter(None, [row["policy"], describe(row, comparison.choices)])),
-                f"{row['final_error_mean']:.4g}",
+                f"{row[comparison.mean]:.4g}",
                 "" if pd.isna(low) else f"{low:.4g} to {high:.4g}",
                 f"{row['cost_mean']:.4g}",
+                f"{row['least']:.4g} to {row['most']:.4g}",
             ]
-            + [f"{row['least']:.4g} to {row['most']:.4g}"] * unequal
         )
-    return rows
+    return rows, bool(differ(best["least"], best["most"]).any())
 
 
 def failure_rows(results: Results) -> list[list[str]]:
@@ -83,22 +92,26 @@ def failure_rows(results: Results) -> list[list[str]]:
 def write_report(results: Results, folder: Path) -> tuple[list[list[str]], list[list[str]]]:
     """Returns the tables of best settings and of failures."""
     summary = results.summary()
-    comparison = compare(results, summary)
+    comparisons = {name: compare(results, part) for name, part in by_outcome(summary).items()}
     warnings = dict.fromkeys(results.manifest.get("warnings", ()))
     figures: list[dict[str, Any]] = []
 
     def drawn() -> Iterator[tuple[str, Figure]]:
-        for name, caption, figure in sweep_figures(results, comparison):
-            if fill_gaps(figure):
-                warnings[NO_FONT] = None
-            width = int(figure.get_figwidth() * 100)
-            figures.append({"name": name, "caption": caption, "width": width})
-            yield f"figures/{name}", figure
+        for outcome, comparison in comparisons.items():
+            for name, caption, figure in sweep_figures(results, comparison):
+                if fill_gaps(figure):
+                    warnings[NO_FONT] = None
+                if len(comparisons) > 1:
+                    caption = f"Aiming at the outcome '{outcome}'. {caption}"
+                    name += f"-{outcome}" * any(name == other["name"] for other in figures)
+                width = int(figure.get_figwidth() * 100)
+                figures.append({"name": name, "caption": caption, "width": width})
+                yield f"figures/{name}", figure
 
     files = {"summary.csv": csv_of(summary)} | render_all(drawn())
     for shown in figures:
         shown["image"] = base64.b64encode(files[f"figures/{shown['name']}.png"]).decode()
-    best, failures = best_rows(comparison), failure_rows(results)
+    best, failures = best_rows(comparisons), failure_rows(results)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("jaxopinion.reporting"), autoescape=True
     )

@@ -9,7 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxopinion.errors import InputError, suggest
-from jaxopinion.reporting.comparison import BUDGETS, Comparison, compare, in_order_of, labels_of
+from jaxopinion.model.outcome_names import OUTCOMES
+from jaxopinion.reporting.comparison import (
+    BUDGETS,
+    WORDS,
+    Comparison,
+    by_outcome,
+    compare,
+    in_order_of,
+    labels_of,
+)
 from jaxopinion.reporting.costs import differ, most_spent, note_unequal_cost
 from jaxopinion.reporting.curve_figures import CURVE_FIGURES, curves_figure
 from jaxopinion.reporting.facets import Drawn, by_panel, thinned
@@ -44,7 +53,8 @@ def _plans(results: Results, comparison: Comparison) -> Plans:
     plans: Plans = {"worlds": partial(policies_by_world, results, comparison)}
     if "confidence" in comparison.axes and "clusters_mean" in summary:
         plans["clusters"] = lambda: error_figure(comparison.along("confidence"), "clusters")
-    plans["final-error"] = partial(error_figure, comparison)
+    lead = comparison.measure.replace("_", "-")
+    plans[lead] = partial(error_figure, comparison)
     if summary["reachable_floor_mean"].notna().any():
         plans["final-error-l2"] = partial(error_figure, comparison, "final_error_l2")
     plans["paired-difference"] = partial(difference_figure, results, comparison)
@@ -57,7 +67,7 @@ def _plans(results: Results, comparison: Comparison) -> Plans:
     for x in comparison.axes[:_MOST_AXES]:
         if x != comparison.x:
             other = comparison.along(x)
-            plans[f"final-error-by-{x}"] = partial(error_figure, other)
+            plans[f"{lead}-by-{x}"] = partial(error_figure, other)
             plans[f"paired-difference-by-{x}"] = partial(difference_figure, results, other)
     plans["heat-map"] = partial(settings_map, comparison)
     if results.manifest["spec"]["record"] == "curves":
@@ -65,14 +75,17 @@ def _plans(results: Results, comparison: Comparison) -> Plans:
     return plans
 
 
-def one_figure(results: Results, name: str, x: str | None) -> Figure:
-    """What `Results.plot` gives."""
-    comparison = compare(results, results.summary())
+def one_figure(results: Results, name: str | None, x: str | None) -> Figure:
+    """What `Results.plot` gives. An outcome's measure is drawn for those who aimed at it."""
+    summary = results.summary()
+    aimed = {OUTCOMES[outcome]: part for outcome, part in by_outcome(summary).items()}
+    comparison = compare(results, aimed.get(str(name).replace("-", "_"), summary))
+    name = name or comparison.measure
     if comparison.points.empty:
         raise InputError("No run has finished without failing, so there is nothing to draw.")
     varied = comparison.conditions + comparison.choices
     if name in varied and x is None:
-        name, x = "final-error", name
+        name, x = comparison.measure, name
     if x == "budget" and "budget_per_agent" in varied:
         x = "budget_per_agent"
     if x is not None and x not in varied:
@@ -112,7 +125,7 @@ def measured(comparison: Comparison, measure: str = "final_error") -> pd.DataFra
 def differences(results: Results, comparison: Comparison) -> pd.DataFrame:
     pairs = comparison.pairs().reset_index(drop=True)
     found = paired_differences(
-        results, pairs["setting"].to_numpy(), pairs["setting_other"].to_numpy()
+        results, pairs["setting"].to_numpy(), pairs["setting_other"].to_numpy(), comparison.measure
     )
     return _placed(comparison, pairs, at_cost=False).join(found).assign(level=False)
 
@@ -172,7 +185,9 @@ def _by_condition(
     return figure, left_out + more
 
 
-def error_figure(comparison: Comparison, measure: str = "final_error") -> Drawn:
+def error_figure(comparison: Comparison, measure: str | None = None) -> Drawn:
+    measure = measure or comparison.measure
+
     def draw(plot: Axes, points: pd.DataFrame) -> None:
         draw_panel(plot, comparison, points, label_of(measure))
         floor = points["reachable_floor_mean"].min()
@@ -184,7 +199,11 @@ def error_figure(comparison: Comparison, measure: str = "final_error") -> Drawn:
     figure, more = _by_condition(comparison, points, draw)
     if measure != "cost":
         more = note_unequal_cost(figure, points, most_spent(points, comparison.conditions)) + more
-    what = "number of clusters" if measure == "clusters" else measure.replace("_", " ")
+    what = (
+        "number of clusters"
+        if measure == "clusters"
+        else WORDS.get(measure, measure.replace("_", " "))
+    )
     caption = f"Mean {what.removesuffix(' l2')}{_against(comparison)}. {BANDS}"
     return Drawn(measure.replace("_", "-"), f"{caption}{comparison.chosen}{more}", figure)
 
@@ -199,7 +218,8 @@ def difference_figure(results: Results, comparison: Comparison) -> Drawn | None:
         return None
     others = points["series_other"].unique()
     other = others[0] if len(others) == 1 else "the same controller with known"
-    label = plain(f"Final error minus that of {other}", 30)
+    what, better = comparison.judged.capitalize(), "Below" if comparison.sign > 0 else "Above"
+    label = plain(f"{what} minus that of {other}", 30)
 
     def draw(plot: Axes, part: pd.DataFrame) -> None:
         draw_panel(plot, comparison, part, label, signed=True)
@@ -210,7 +230,7 @@ def difference_figure(results: Results, comparison: Comparison) -> Drawn | None:
     figure, more = _by_condition(comparison, points, draw)
     note = note_unequal_cost(figure, points, points["cost_mean_other"], other)
     caption = (
-        f"Final error minus that of {other}{_against(comparison)}, on the same instances. "
-        f"Below zero is better than it. {BANDS}"
+        f"{what} minus that of {other}{_against(comparison)}, on the same instances. "
+        f"{better} zero is better than it. {BANDS}"
     )
     return Drawn("paired-difference", f"{caption}{comparison.chosen}{note}{more}", figure)

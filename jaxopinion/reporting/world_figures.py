@@ -36,24 +36,24 @@ def policies_by_world(results: Results, comparison: Comparison) -> Drawn | None:
     def draw(plot: Axes, case: pd.DataFrame) -> None:
         grid, cheaper = (
             case.pivot_table(values, "series", "column").reindex(index=policies, columns=worlds)
-            for values in ("final_error_mean", "cheaper")
+            for values in (comparison.mean, "cheaper")
         )
-        _draw(plot, grid, cheaper.to_numpy() > 0)
+        _draw(plot, grid, cheaper.to_numpy() > 0, comparison.sign)
 
     size = (2.6 + 0.62 * len(worlds), 1.5 + 0.36 * len(policies))
     figure, left_out = by_panel(points, others, draw, size, most_across=2)
     note = note_unequal_cost(figure, points, costliest, where=" where marked *")
     caption = (
-        "Mean final error of each policy in each world. Bold is the least in its column, and a "
-        f"darker cell is farther from that, up to {_DARKEST:g} times."
+        f"Mean {comparison.judged} of each policy in each world. Bold is the best in its column, "
+        f"and a darker cell is farther from that, up to {_DARKEST:g} times."
     )
     return Drawn("worlds", f"{caption}{comparison.chosen}{note}{left_out}", figure)
 
 
-def _draw(plot: Axes, grid: pd.DataFrame, cheaper: np.ndarray) -> None:
+def _draw(plot: Axes, grid: pd.DataFrame, cheaper: np.ndarray, sign: int) -> None:
     errors = grid.to_numpy()
-    least = np.maximum(np.fmin.reduce(errors, axis=0), 1e-300)
-    ratio = np.maximum(errors / least, 1)
+    worse = np.maximum(errors, 1e-150) ** sign
+    ratio = worse / np.fmin.reduce(worse, axis=0)
     plot.imshow(ratio, cmap="Oranges", norm=LogNorm(1, _DARKEST, clip=True), aspect="auto")
     for (row, column), error in np.ndenumerate(errors):
         plot.text(

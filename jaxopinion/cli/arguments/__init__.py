@@ -19,6 +19,7 @@ def build_parser() -> Parser:
 
     def command(name: str, summary: str, out: str, json: bool = True) -> Any:
         added = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        parser.commands[name] = added
         if out:
             added.add_argument("--out", metavar="FILE" if name == "advise" else "DIR", help=out)
         if json:

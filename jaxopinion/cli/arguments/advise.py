@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from jaxopinion.cli.arguments.campaign import noise_flag, policy_flags, problem_flags
-from jaxopinion.cli.arguments.reading import LOG, LOG_NETWORK, log_flags, reading_flags
+from jaxopinion.cli.arguments.campaign import log_argument, noise_flag, policy_flags, problem_flags
+from jaxopinion.cli.arguments.reading import LOG_NETWORK, log_flags, reading_flags
 
 
 def add(command: Any) -> None:
@@ -12,8 +12,8 @@ def add(command: Any) -> None:
         "choose the next round's effort for a live campaign",
         "write the table to this .csv or .xlsx file, and draw the network beside it",
     )
-    advise.add_argument("log", metavar="LOG", help=LOG)
-    advise.add_argument("--network", required=True, help=LOG_NETWORK)
+    log_argument(advise)
+    advise.add_argument("--network", help=LOG_NETWORK)
 
     advise.add_argument(
         "--world",

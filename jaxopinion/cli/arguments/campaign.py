@@ -3,7 +3,7 @@
 from argparse import BooleanOptionalAction
 
 from jaxopinion.cli.arguments.parser import Parser
-from jaxopinion.cli.arguments.reading import agents_flags
+from jaxopinion.cli.arguments.reading import LOG, agents_flags
 
 
 def problem_flags(parser: Parser) -> None:
@@ -72,6 +72,12 @@ def policy_flags(parser: Parser) -> None:
         choices=["exact", "at-least", "at-most"],
         help="exact (default), or the side of the target that is good enough",
     )
+
+
+def log_argument(parser: Parser) -> None:
+    settings = "a campaign.toml, which names the log and holds any flags as keys"
+    parser.add_argument("log", metavar="LOG", nargs="?", help=f"{LOG}; or {settings}")
+    parser.add_argument("--campaign", metavar="FILE", help="such a file, beside another LOG")
 
 
 def noise_flag(added: Parser, default: str) -> None:

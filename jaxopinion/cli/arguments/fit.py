@@ -3,9 +3,8 @@
 import argparse
 from typing import Any
 
-from jaxopinion.cli.arguments.campaign import noise_flag
+from jaxopinion.cli.arguments.campaign import log_argument, noise_flag
 from jaxopinion.cli.arguments.reading import (
-    LOG,
     LOG_NETWORK,
     agents_flags,
     log_flags,
@@ -19,7 +18,7 @@ def add(command: Any) -> None:
         "estimate susceptibilities, openness and the network from a log",
         "write the estimates here, and the fitted world for run, sweep and advise",
     )
-    fit.add_argument("log", metavar="LOG", help=LOG)
+    log_argument(fit)
     fit.add_argument(
         "--network", help=f"{LOG_NETWORK}; or none, for nobody hears anybody (default: learn it)"
     )

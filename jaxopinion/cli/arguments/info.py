@@ -10,9 +10,7 @@ def add(command: Any) -> None:
         "info", "say how a network, a log or an agents file was read", "draw the network here"
     )
     add = info.add_argument
-    add(
-        "network", nargs="?", metavar="FILE", help=f"a log, an agents file or a network: {NETWORK}"
-    )
+    add("network", nargs="?", metavar="FILE", help=f"a log, an agents file or a network: {NETWORK}")
     add("--log", metavar="FILE", help="read this as a log")
     add("--agents", metavar="FILE", help="read this as an agents file")
     add(

@@ -14,6 +14,11 @@ class Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
         # So that a list such as -99,-98 is a value, and no flag.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+        self.commands: dict[str, Parser] = {}
+
+    @property
+    def actions(self) -> dict[str, argparse.Action]:
+        return {action.dest: action for action in self._actions}
 
     def error(self, message: str) -> NoReturn:
         if wrong := re.match(

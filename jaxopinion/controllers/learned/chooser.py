@@ -18,8 +18,8 @@ from jaxopinion.controllers.learned.tracker import MEMORY, SHARED, Heads, Track,
 from jaxopinion.controllers.protocol import View
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import outcomes
+from jaxopinion.model.outcome_names import OUTCOMES
 from jaxopinion.model.problem import Problem
-from jaxopinion.model.rules import OUTCOMES
 from jaxopinion.numerics.arrays import divide, largest
 
 _STANDING, _HIDDEN, _SPOKEN, _WIDE, _RETURNS = 6, 24, 6, 64, 6

@@ -78,10 +78,11 @@ class Results(Rows):
     def to_pandas(self) -> pd.DataFrame:
         return self.to_arrow().to_pandas()
 
-    def plot(self, figure: str = "final-error", x: str | None = None) -> Any:
+    def plot(self, figure: str | None = None, x: str | None = None) -> Any:
         """A figure of the report by its name, or any measure, as a Matplotlib figure.
 
-        `x` is the axis to draw against. The other conditions become panels.
+        `x` is the axis to draw against. The other conditions become panels. By default it is
+        the figure of the sweep's first outcome.
         """
         return resolve_name("jaxopinion.reporting.sweep_figures:one_figure")(self, figure, x)
 
