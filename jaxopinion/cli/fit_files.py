@@ -18,6 +18,7 @@ from jaxopinion.io.world_files import WORLD_FILE, toml_lines, world_table
 from jaxopinion.io.writing.saving import csv_bytes, save_outputs
 from jaxopinion.model.distributions import WIDE_PRIOR
 from jaxopinion.model.scale import UNIT
+from jaxopinion.reporting.fit_page import fit_page
 from jaxopinion.reporting.other_figures import intervals_figure
 from jaxopinion.reporting.style import render
 
@@ -32,6 +33,13 @@ _LATER_COLUMNS = (
 _MOST_WRITTEN_EDGES = 2_000_000
 # The campaign that the sweep and the commands try, after the log's last round.
 _ROUNDS, _SEEDS, _BUDGETS = 10, 20, [0.5, 1, 2]
+_POLICIES: list[dict[str, Any]] = [
+    {"controller": ["robust", "trained"]},
+    {"controller": "targeted", "estimator": "least-squares"},
+    # Each simple rule gets to spend early, evenly and late.
+    {"controller": ["degree", "neediest", "uniform"], "estimator": "prior", "b": [0.01, 1, 100]},
+    {"controller": "none", "estimator": "prior"},
+]
 
 
 def save(
@@ -50,7 +58,8 @@ def save(
         "not_identified": [fitted.unidentified.get(name) for name in log.agents],
         **{key: answer[key] for key in _LATER_COLUMNS},
     }
-    files = {"fit.csv": csv_bytes(table), LEARNED_FILE: learned_bytes(fitted.learned)}
+    files = {"report.html": fit_page(fitted, log, people.notes), "fit.csv": csv_bytes(table)}
+    files[LEARNED_FILE] = learned_bytes(fitted.learned)
     traits = _traits(arguments, fitted, people)
     if traits:
         files["agents.csv"] = csv_bytes({"agent": log.agents, **traits})
@@ -102,6 +111,11 @@ def _traits(arguments: Namespace, fitted: Fit, people: inputs.People) -> dict[st
         people.notes.append(
             f"agents.csv has no {' or '.join(left_out)}, since some agents have none. With --pool "
             "everyone has."
+        )
+    if fitted.pooled and (fitted.susceptibility < 0).any():
+        people.notes.append(
+            "run and sweep know no effort that backfires, so agents.csv has no susceptibility, and "
+            "what they say of effort does not hold for these people."
         )
     # What the user said of each person, and no fit estimates, goes along.
     return whole | {name: v for name, v in people.given.items() if name not in (*columns, "target")}
@@ -165,8 +179,7 @@ def _sweep(
         "[network]\n" + toml_lines({"file": ties, "laplacian": network.laplacian}),
         *(["[agents]\n" + toml_lines({"file": "agents.csv"})] if has_agents else []),
         world,
-        "[[policy]]\n" + toml_lines({"controller": ["none", "uniform"], "estimator": "prior"}),
-        "[[policy]]\n" + toml_lines({"controller": "targeted", "estimator": "least-squares"}),
+        *("[[policy]]\n" + toml_lines(policy) for policy in _POLICIES),
     ]
     return "\n".join(tables)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxopinion.errors import InputError, count_of
 from jaxopinion.graphs.names import order_by_name
+from jaxopinion.model.scale import UNIT, Scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class Log:
     groups: tuple[str | None, ...] | None = field(default=None, repr=False)
     # (R + 1, n): whether the file had a row for each opinion, even an empty one.
     listed: np.ndarray | None = field(default=None, repr=False)
+    # The survey's own scale, on which `fit` gives effects.
+    scale: Scale = UNIT
 
     def __post_init__(self) -> None:
         if self.listed is not None and np.shape(self.listed) != np.shape(self.opinions):

@@ -21,7 +21,7 @@ from jaxopinion.graphs.network import Network
 from jaxopinion.graphs.structure import check_mixing_exists
 from jaxopinion.limits import check_memory, limit
 from jaxopinion.model.problem import check_number
-from jaxopinion.model.scale import UNIT, Scale
+from jaxopinion.model.scale import Scale
 from jaxopinion.model.traits import in_order, read_target, read_values
 
 __all__ = ["Fit", "fit"]
@@ -44,7 +44,7 @@ def fit(
     target: Any = 1.0,
     noise: float | None = None,
     pool: bool | None = None,
-    scale: Scale = UNIT,
+    scale: Scale | tuple[float, float] | None = None,
     progress: Callable[[str], None] | None = None,
     holdout: float | None = None,
     seed: int = 0,
@@ -58,8 +58,10 @@ def fit(
     `pool` draws people from a fitted population, chooses the world, and measures the campaign's
     effect. It is the default for a log with no effort, for "none", and with `holdout`: the share
     of people whom `advise` kept free of effort, with this `seed`. Effects and the numbers in
-    warnings are on `scale`. `progress` is told of each stage.
+    warnings are on `scale`, which is otherwise the one that the log was read with. `progress` is
+    told of each stage.
     """
+    scale = log.scale if scale is None else scale if isinstance(scale, Scale) else Scale(*scale)
     agents, size, back = log.agents, len(log.agents), np.arange(len(log.agents))
     log = replace(log, opinions=np.asarray(log.opinions), effort=np.asarray(log.effort))
     unlinked = isinstance(network, str) and network == "none"
@@ -79,11 +81,8 @@ def fit(
     kept = _holdout(log, holdout, seed, pool)
     if pool:
         fitted = _pooled(log, graph, *given, kept, scale.width)
-        doubts = (
-            _breaches(log, kept)
-            if unlinked
-            else (*_nobody_heard(graph, log), *_breaches(log, kept))
-        )
+        unheard = () if unlinked else _nobody_heard(graph, log)
+        doubts = (*unheard, *_breaches(log, kept), *_understated(fitted))
         fitted = replace(fitted, warnings=(*fitted.warnings, *doubts))
         if noise is None:
             fitted = replace(fitted, warnings=(*_few_changes(log), *fitted.warnings))
@@ -139,6 +138,16 @@ def _breaches(log: Log, kept: np.ndarray | None) -> tuple[str, ...]:
         f"The log shows effort on {len(names):,} of the {count_of(int(kept.sum()), 'agent')} in "
         f"the holdout: {some_of(names)}. That weakens its test. Check that --holdout and --seed "
         "are those that advise was given.",
+    )
+
+
+def _understated(fitted: Fit) -> tuple[str, ...]:
+    fade, mean = float(fitted.world.fade), fitted.susceptibility.mean()
+    if not (fade and fitted.push_lower and 0 < (1 - fade) * mean < fitted.push_lower):
+        return ()
+    return (
+        f"In the fitted world {fade:.0%} of a push fades before the next survey, so run, sweep and "
+        "advise will predict less of an effect than the log shows.",
     )
 
 

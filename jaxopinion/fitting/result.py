@@ -66,7 +66,7 @@ class Fit:
     holdout_effect: list[float] | None = None
     holdout_effect_lower: list[float] | None = None
     holdout_effect_upper: list[float] | None = None
-    # The mean h of those who had effort, measured as the effect is.
+    # The share of the gap that a unit of effort had closed by the next survey, talk aside.
     push: float | None = None
     push_lower: float | None = None
     push_upper: float | None = None

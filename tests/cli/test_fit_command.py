@@ -88,7 +88,11 @@ def test_run_sweep_and_advise_use_the_fitted_world(cli):
     assert_allclose(by_name(idle, "following", names), 1 + 6 * truth.following, atol=0.05)
 
     spec = Path("fitted/sweep.toml")
-    spec.write_text(spec.read_text().replace("seeds = 20", "seeds = 1"))
+    top, *policies = spec.read_text().replace("seeds = 20", "seeds = 1").split("[[policy]]")
+    for name in ("robust", "trained", "degree", "neediest", "uniform"):
+        assert f'"{name}"' in "".join(policies)
+    # The recommended policies take long to compile.
+    spec.write_text("[[policy]]".join([top, *policies[-2:]]))
     cli(*sweep, "--no-report")
     rows = jo.Results("fitted/sweep").to_pandas()
     assert_allclose(rows[rows["controller"] == "none"]["final_error"], idle["final_error"])

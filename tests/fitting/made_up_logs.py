@@ -61,3 +61,30 @@ def made_up(
 
 def rms(missed):
     return np.sqrt(np.nanmean(missed**2))
+
+
+def campaign(visits, h=0.2, size=300, rounds=1, talk=None, keen=0.0, drift=0.03, seed=0):
+    """A log, and the true change in each opinion by each later survey.
+
+    `visits` takes the latest answers and a generator. Every third person rises by `keen` anyway.
+    """
+    rng, talk = np.random.default_rng(seed), np.eye(size) if talk is None else talk
+    ours = without = rng.uniform(0.15, 0.7, size)
+    anyway = drift + keen * (np.arange(size) % 3 == 0)
+    answers, effort, change = [rng.normal(ours, 0.06)], [], []
+    for _ in range(rounds):
+        effort.append(visits(answers[-1], rng) * np.ones(size))
+        ours = talk @ (ours + h * effort[-1] * (1 - ours)) + anyway
+        without = talk @ without + anyway
+        answers.append(rng.normal(ours, 0.06))
+        change.append(ours - without)
+    names = tuple(f"p{k}" for k in range(size))
+    return jo.Log(names, np.clip(answers, 0, 1), np.array(effort)), np.array(change)
+
+
+def at_random(answers, rng):
+    return rng.random(len(answers)) < 0.5
+
+
+def mostly_low(answers, rng):
+    return rng.normal(answers, 0.08) < np.quantile(answers, 0.3)

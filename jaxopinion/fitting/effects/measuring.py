@@ -15,7 +15,7 @@ from jaxopinion.fitting.effects.regression import Estimate, compare, smoothed, s
 from jaxopinion.fitting.pooled.behaviour import Behaviour
 from jaxopinion.fitting.pooled.panel import Panel
 from jaxopinion.fitting.pooled.tracking import Traits, track
-from jaxopinion.model.steps import shift_of
+from jaxopinion.model.steps import Habits, faded, shift_of
 
 # Beyond so many surveys, only talk changes what is left of a push.
 _MOST_LAGS = 6
@@ -24,7 +24,7 @@ _NUDGE = 1e-5
 
 
 class Measured(NamedTuple):
-    """Sizes are of the fit's own h, which `Behaviour.unit` converts."""
+    """Sizes are of the fit's own h, which `Behaviour.unit` converts, less a round's fade."""
 
     # The size at each lag that the log shows, each by itself.
     sizes: Estimate
@@ -40,7 +40,7 @@ class Measured(NamedTuple):
     def effect(self, among: np.ndarray) -> np.ndarray:
         """(3, R): the mean effect on these people in each survey, and its interval."""
         weights = mean_among(self.exposure, among[:, None])
-        # The first effect stands as in a randomised trial, and owes nothing to later surveys.
+        # The first effect stands as in a randomised trial, and borrows nothing from longer lags.
         is_first = ~self.exposure[:, 1:].any(axis=(1, 2))
         alone, together = (one.interval(weights) for one in (self.sizes, smoothed(self.sizes)))
         return np.where(is_first, alone, together)
@@ -83,7 +83,7 @@ def measure(
             )
             return size * np.clip((one - other) / _NUDGE, -1, 1)
 
-        return _by_lag(talk, active[:, None] * source, lags)
+        return _by_lag(talk, active[:, None] * source, lags, behaviour.habits)
 
     exposure, instrument = (
         carried(pushes, traits.openness),
@@ -115,12 +115,13 @@ def measure(
 
 
 def _by_lag(
-    talk: Callable[[int, np.ndarray], np.ndarray], source: np.ndarray, lags: int
+    talk: Callable[[int, np.ndarray], np.ndarray], source: np.ndarray, lags: int, habits: Habits
 ) -> np.ndarray:
     """[t, k] is what talk has made of source[t − k] by survey t + 1. The last k holds all older."""
     carried, before = [], np.zeros((lags + 1, source.shape[1]))
     for round, fresh in enumerate(source):
-        aged = [fresh, *before[:-2], before[-2] + before[-1]]
+        older = faded(habits, before, 0.0)
+        aged = [fresh, *older[:-2], older[-2] + older[-1]]
         carried.append(before := np.array([talk(round, change) for change in aged]))
     return np.array(carried)
 

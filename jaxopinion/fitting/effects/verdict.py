@@ -8,6 +8,7 @@ from jaxopinion.fitting.effects.measuring import Measured, against_holdout, mean
 from jaxopinion.fitting.pooled.behaviour import Behaviour
 from jaxopinion.fitting.pooled.panel import Panel
 from jaxopinion.fitting.pooled.posterior import Trait
+from jaxopinion.model.steps import faded
 
 # The holdout overrules the rest of the log at this many standard errors from it.
 _DISAGREES = 2.4
@@ -85,12 +86,22 @@ def in_agreement(
     as the two differ by more than chance.
     """
     if found is None:
-        return own._replace(lower=np.maximum(own.lower - own.mean.mean(), 0))
+        return _perhaps_nothing(own)
     fitted = np.average(own.mean, weights=np.abs(found.pushes).sum(axis=0))
-    push = _in_order(behaviour.direction * push)
+    real = np.interp(behaviour.tails, _HEAVY_TAILS, (0, 1))
+    # The model has a push fade once before a survey sees it. Real surveys are too unevenly spaced
+    # to credit effort with more than they saw.
+    seen = max(faded(behaviour.habits, 1.0, 0.0), _LEAST_FACTOR) ** (1 - real)
+    push = _in_order(behaviour.direction * push / seen)
     apart = push[0] - fitted
     beyond_chance = apart**4 / max(apart**4 + (_DISAGREES * _error(push)) ** 4, 1e-300)
-    weight = max(beyond_chance, np.interp(behaviour.tails, _HEAVY_TAILS, (0, 1)), push[1] <= 0)
+    weight = max(beyond_chance, real, push[1] <= 0)
     change = weight * apart / fitted
     most = _MOST_MOVED * np.sqrt(own.variance) / np.maximum(own.mean, 1e-300)
-    return own.times(np.maximum(1 + np.clip(change, -most, most), _LEAST_FACTOR))
+    own = own.times(np.maximum(1 + np.clip(change, -most, most), _LEAST_FACTOR))
+    return own if push[1] > 0 else _perhaps_nothing(own)
+
+
+def _perhaps_nothing(own: Trait) -> Trait:
+    """Intervals that allow for a mean of 0."""
+    return own._replace(lower=np.maximum(own.lower - own.mean.mean(), 0))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from scipy import optimize
 
 from jaxopinion.fitting.pooled import population
 from jaxopinion.fitting.pooled.behaviour import Behaviour
@@ -221,7 +222,7 @@ def _fit_shared(panel: Panel, heard: Heard, model: Pooled, fitted: tuple[str, ..
         return replace(model, behaviour=behaviour, population=numbers)
 
     # A step in the population alone needs no new table.
-    @lru_cache(2)
+    @lru_cache(len(start) + 1)
     def evidence_of(behaviour: Behaviour) -> Evidence:
         return _evidence(panel, heard, replace(model, behaviour=behaviour), people, (first, second))
 
@@ -231,13 +232,27 @@ def _fit_shared(panel: Panel, heard: Heard, model: Pooled, fitted: tuple[str, ..
         return np.append(likely, search.log_prior(values.tolist()))
 
     bounds = np.vstack([search.bounds, np.array(population.BOUNDS)[free]])
-    return model_at(climb(terms, np.append(start, model.population[free]), bounds))
+    origin = np.append(start, model.population[free])
+    if second is not None:
+        return model_at(climb(terms, origin, bounds))
+    # Without effort the tables are small. The short steps of a general optimiser are affordable,
+    # and keep nearer the first guess in what the answers hardly show.
+    best = optimize.minimize(
+        lambda values: -terms(values).sum() / len(people),
+        origin,
+        method="L-BFGS-B",
+        bounds=bounds,
+        options={"maxiter": 20, "ftol": 1e-5, "eps": 1e-6},
+    )
+    return model_at(best.x)
 
 
 def _fit_people(panel: Panel, heard: Heard, model: Pooled) -> Pooled:
     evidence = _evidence(panel, heard, model, np.arange(panel.size), model.grid)
     best, draws, weights = population.plausible(
-        evidence.log_terms, model.population, _free_numbers(model.grid)
+        lambda numbers: evidence.log_terms(numbers).sum(),
+        model.population,
+        _free_numbers(model.grid),
     )
     chance, mass = evidence.chances(draws, weights)
     (open_cells, push_cells), found = model.grid, model

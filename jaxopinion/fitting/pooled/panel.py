@@ -90,8 +90,11 @@ class Panel:
     @cached_property
     def opening(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of the first answers in each person's part of the network."""
-        part = self.ties.part
-        opening = self.answers[np.isfinite(self.answers).any(axis=1).argmax()]
+        first = np.isfinite(self.answers).any(axis=1).argmax()
+        # Those without ties make one part. If the first survey is empty, everyone does, since a
+        # small part's later answers would give away what effort did.
+        is_tied = np.bincount(self.ties.part)[self.ties.part] > 1
+        part, opening = (self.ties.part + 1) * (is_tied & (first == 0)), self.answers[first]
         seen = ~np.isnan(opening)
         count = np.bincount(part, seen)[part]
 

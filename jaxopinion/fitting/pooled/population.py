@@ -8,10 +8,9 @@ unbounded numbers with a weak normal prior.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from jaxopinion.fitting.pooled.cells import Cells
-from jaxopinion.fitting.pooled.climbing import climb
 
 # The logit of the mean openness, the log of its concentration, the logit of the share who never
 # move, the log of the mean susceptibility against the top of its cells, the log of its shape, and
@@ -48,7 +47,7 @@ def log_prior(numbers: np.ndarray) -> float:
 
 
 def plausible(
-    log_terms: Callable[[np.ndarray], np.ndarray], start: np.ndarray, free: np.ndarray
+    log_posterior: Callable[[np.ndarray], float], start: np.ndarray, free: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The likeliest population, and draws about it with their weights.
 
@@ -61,12 +60,12 @@ def plausible(
         return numbers
 
     def cost(part: np.ndarray) -> float:
-        return -log_terms(whole(part)).sum()
+        return -log_posterior(whole(part))
 
     if not free.any():
         return start, start[None], np.ones(1)
     bounds = np.array(BOUNDS)[free]
-    best = climb(lambda part: log_terms(whole(part)), start[free], bounds)
+    best = optimize.minimize(cost, start[free], method="L-BFGS-B", bounds=bounds).x
     steps = _STEP * np.eye(len(best))
     # Second differences along a + b, less those along a and along b, leave the mixed ones.
     level, along = cost(best), np.zeros_like(steps)

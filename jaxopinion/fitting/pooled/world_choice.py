@@ -20,7 +20,7 @@ _SLIGHT = 1e-4
 # What a further setting must add to the log-likelihood, and how large it must be to matter.
 _WORTH_A_SETTING, _LEAST_SETTING = 5.0, 0.02
 # The same for drift. One of this many naive standard errors is kept without a test.
-_WORTH_A_DRIFT, _PLAIN_DRIFT = 3.0, 8.0
+_WORTH_A_DRIFT, _PLAIN_DRIFT = 3.0, 5.0
 _TALKS, _MOST_STEPS = ("settled", "stepwise", "bounded-confidence"), 4
 # The optional settings of a world.
 SETTINGS = ("openness_fade", "fade", "fatigue", "satiation")

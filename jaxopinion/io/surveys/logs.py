@@ -138,7 +138,7 @@ def read_log(
     listed = np.zeros(opinions.shape, bool)
     listed[round_of, agent_of] = True
     notes = warn_of_doubts(table.place, table.notes)
-    return Log(agents, opinions, effort, first_round, notes, table.place, groups, listed)
+    return Log(agents, opinions, effort, first_round, notes, table.place, groups, listed, scale)
 
 
 def write_log(path: PathLike | TextIO, log: Log, scale: Scale = UNIT) -> None:
