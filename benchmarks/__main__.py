@@ -7,7 +7,17 @@ from pathlib import Path
 from benchmarks.measuring import machine, tell
 
 SPEED = ("waiting", "dense", "sparse", "commands", "optimiser", "planning", "cluster", "loading")
-ACCURACY = ("steering", "learning", "precision", "worlds", "realistic", "advice", "surveys")
+ACCURACY = (
+    "steering",
+    "learning",
+    "precision",
+    "worlds",
+    "realistic",
+    "field",
+    "trained",
+    "advice",
+    "surveys",
+)
 ACCURACY += ("design",)
 
 

@@ -1,5 +1,6 @@
-"""`robust` + `kalman` with noisy surveys, few rounds and a wrong model, beside its rivals."""
+"""`robust` and `trained` with noisy surveys, few rounds and a wrong model, beside rivals."""
 
+import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,7 @@ _UNITS = {"horizon": "{} rounds", "noise": "noise {:g}", "budget_per_agent": "{:
 
 def _against_blind(rows: pd.DataFrame, down: list[str], across: list[str]) -> str:
     errors = _errors(rows, down + across)
-    ratios = errors[["robust", "targeted"]].div(errors["uniform"], axis=0)
+    ratios = errors[["robust", "trained", "targeted"]].div(errors["uniform"], axis=0)
     overall = [
         [f"`{name}`", f"{np.exp(np.log(r).mean()):.2f}", f"{r.max():.2f}", f"{(r > 1).sum()}"]
         for name, r in ratios.items()
@@ -62,7 +63,7 @@ def _against_blind(rows: pd.DataFrame, down: list[str], across: list[str]) -> st
         "Worst",
         f"Cases lost, of {len(ratios)}",
     ]
-    cells = ratios.apply(lambda row: "{:.2f} ({:.2f})".format(*row), axis=1)
+    cells = ratios.apply(lambda row: "{:.2f}, {:.2f} ({:.2f})".format(*row), axis=1)
     return f"{table(header, overall)}\n\n{_grid(cells, across, _UNITS, '')}"
 
 
@@ -109,22 +110,30 @@ def _coverage() -> str:
     return _grid(shares, ["noise", "horizon"], _UNITS, ".1%")
 
 
+def _with_trained(rows: pd.DataFrame, file: Path) -> pd.DataFrame:
+    spec = tomllib.loads(file.read_text()) | {"policy": {"controller": "trained"}}
+    rows = pd.concat([rows, jo.sweep(spec).to_pandas()], ignore_index=True)
+    assert (rows["status"] == "ok").all()
+    return rows
+
+
 def report() -> tuple[str, dict[str, bytes]]:
     files: dict[str, bytes] = {}
-    stress = run_shipped("stress", files, "worlds")
-    unseen = jo.sweep(Path(__file__).with_name("unseen.toml")).to_pandas()
-    assert (unseen["status"] == "ok").all()
+    here = Path(__file__).parent
+    stress = _with_trained(run_shipped("stress", files, "worlds"), here / "../sweeps/stress.toml")
+    unseen = _with_trained(jo.sweep(here / "unseen.toml").to_pandas(), here / "unseen.toml")
     page = f"""
 # Noisy surveys, few rounds and a wrong model
 
 Every figure is a ratio of geometric means of the final error, over seeds from 0. The defaults were tuned on
 seeds from 1000. `robust` has `kalman`, and `targeted` has `least-squares`. The best blind plan is `uniform` +
 `prior` with b = 0.01, 0.5, 0.9 or 1, picked for each case on the published seeds, which favours it. Above 1,
-the rival wins. In a cell with two figures, the first is for `robust` and the second for `targeted`.
+the rival wins. A cell has `robust`, then `trained` where it was run, and `targeted` in brackets.
 
-## The worlds that it was tuned on
+## The worlds that `robust` was tuned on
 
-The sweep `stress`: 100 seeds, 34 agents, noise 0.03, 1.5 units an agent.
+The sweep `stress`: 100 seeds, 34 agents, noise 0.03, 1.5 units an agent. `trained` met [the same kinds of
+world](../../docs/training.md#the-shipped-weights), on other graphs and seeds.
 
 {_against_blind(stress, ["world"], ["network", "horizon"])}
 
@@ -133,7 +142,7 @@ The sweep `stress`: 100 seeds, 34 agents, noise 0.03, 1.5 units an agent.
 ## Cases that nothing was tuned on
 
 The sweep [`benchmarks/unseen.toml`](../../benchmarks/unseen.toml): 24 seeds, 40 to 200 agents, noise 0.06, target
-0.9, other traits, and mixtures of faults. No filter of `kalman` models talk in pairs.
+0.9, other traits, and mixtures of faults. No filter of `kalman` models talk in pairs, and `trained` never met it.
 
 {_against_blind(unseen, ["world", "network"], ["budget_per_agent", "horizon"])}
 

@@ -40,6 +40,23 @@ class Even(jo.Controller):
     def step(self, state, view):
         return state, view.cap * view.budget_left / view.rounds_left / view.cap.sum()
 """
+_REALISTIC = """seeds = 4
+horizon = [6, 12]
+noise = 0.05
+budget_per_agent = 1.5
+network = { name = "karate" }
+world = [
+    { name = ["settled", "stepwise", "bounded-confidence"] },
+    { label = "fade", fade = 0.1 },
+    { label = "fatigue", fatigue = 0.3 },
+    { label = "hidden", hidden_ties = 0.3, hidden_openness = true },
+]
+policy = [
+    { controller = "robust" },
+    { controller = "targeted", estimator = "least-squares" },
+    { controller = "uniform", estimator = "prior" },
+]
+"""
 
 
 class Case(NamedTuple):
@@ -60,6 +77,16 @@ CASES = [
     Case("`cost-of-learning` with its report", "cost-of-learning", report=True),
 ]
 OTHER_CASES = [
+    Case(
+        "The realistic sweep: `robust`, `targeted` and `uniform` in the six worlds of `stress`; karate, horizons 6 and 12, noise 0.05, 4 seeds",
+        _REALISTIC,
+        _REALISTIC.replace("[6, 12]", "[5, 10]").replace("0.05", "0.08"),
+    ),
+    Case(
+        "100,000 runs of `trained`; karate, 10 rounds, noise 0.03, `stepwise` with fatigue",
+        f'seeds = 100000\nhorizon = 10\nnoise = 0.03\n{_KARATE}[[policy]]\ncontroller = "trained"\n'
+        '[world]\nname = "stepwise"\nfatigue = 0.3\n',
+    ),
     Case(
         "The mixed grid, then edited to four times the work",
         CASES[1].spec,

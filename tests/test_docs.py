@@ -4,6 +4,7 @@ import re
 import runpy
 from pathlib import Path
 
+import jax
 import pytest
 
 from support import run_examples
@@ -17,7 +18,12 @@ def test_examples_run_and_links_resolve(page, cli):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
-    run_examples(page, cli)
+    # A reader's Python has float32, until an example says otherwise.
+    jax.config.update("jax_enable_x64", False)
+    try:
+        run_examples(page, cli)
+    finally:
+        jax.config.update("jax_enable_x64", True)
 
 
 def test_the_paper_page_names_tests_that_exist():

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 
 import chex
 import jax
@@ -10,12 +11,21 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxopinion as jo
-from jaxopinion.simulation.by_name import BUILT_IN, build_policy
+from jaxopinion.controllers.ranking import Ranking
+from jaxopinion.simulation.by_name import BUILT_IN, build_policy, find_class
 
 import reference
 from support import QUICK, random_adjacency
 
 HORIZON, SIZE = 10, 12
+OLDER = ["prior", "gradient", "least-squares", "gradient", "known", "prior", "least-squares"]
+# Each controller with one estimator. A new one gets its usual one.
+PARTNERS = dict(zip(BUILT_IN["controller"], [*OLDER, "known"]))
+PARTNERS |= {
+    name: usual
+    for name in BUILT_IN["controller"]
+    if (usual := find_class("controller", name).usual_estimator)
+}
 
 
 def policy(controller, estimator):
@@ -69,8 +79,9 @@ def test_every_pair(controller, estimator):
             assert np.mean(outside > slack) < share
         else:
             assert outside.max() <= 1e-9
-        if controller not in ("schedule", "uniform", "robust") or estimator == "known":
-            assert push.max() <= 0.9 + 1e-9
+        by_estimate = controller in ("schedule", "uniform", "robust", "trained")
+        if not isinstance(policy(controller, estimator)[0], Ranking):
+            assert push.max() <= 0.9 + 1e-9 or (by_estimate and estimator != "known")
     if estimator == "known":
         return
 
@@ -88,26 +99,7 @@ def test_every_pair(controller, estimator):
     assert controller == "none" or not np.allclose(other.opinions, run.opinions)
 
 
-@pytest.mark.parametrize(
-    ("controller", "estimator"),
-    list(
-        zip(
-            BUILT_IN["controller"],
-            [
-                "prior",
-                "gradient",
-                "least-squares",
-                "gradient",
-                "known",
-                "prior",
-                "least-squares",
-                "known",
-                "kalman",
-            ],
-            strict=True,
-        )
-    ),
-)
+@pytest.mark.parametrize(("controller", "estimator"), PARTNERS.items())
 def test_own_targets_with_noise_on_both_operators(controller, estimator):
     target, runs = np.linspace(0.1, 0.9, SIZE), []
     for mixing in ("dense", "sparse"):
@@ -125,3 +117,52 @@ def test_own_targets_with_noise_on_both_operators(controller, estimator):
         assert np.std(run.observed - run.opinions) == pytest.approx(0.002, rel=0.2)
     assert_allclose(runs[0].effort, runs[1].effort, atol=1e-5)
     assert_allclose(runs[0].estimate, runs[1].estimate, atol=1e-5)
+
+
+def test_every_controller_has_a_partner():
+    assert PARTNERS.keys() == BUILT_IN["controller"].keys()
+
+
+@pytest.mark.parametrize(("controller", "estimator"), PARTNERS.items())
+def test_float32_keeps_the_model_and_every_rule(controller, estimator):
+    (society, v), rng = instance(2), np.random.default_rng(0)
+    price, most = rng.uniform(0.5, 2, SIZE), rng.choice([0, 0.7, 2], SIZE)
+    rules = {"price": price, "max_effort": most, "budget": 9.0, "round_budget": 1.5}
+    with jax.enable_x64(False):
+        run = jo.simulate(
+            society, *policy(controller, estimator), target=0.6, horizon=HORIZON, **rules
+        )
+    run = jax.device_get(run)
+    assert run.status == "ok" and run.effort.dtype == np.float32
+    push, x = np.minimum(society.susceptibility * run.effort, 1), run.opinions[:-1]
+    assert_allclose(run.opinions[1:], (x + push * (0.6 - x)) @ v.T, atol=1e-5)
+    assert (run.effort >= 0).all() and (run.effort <= most + 1e-6).all()
+    assert (run.effort @ price).max() <= 1.5 + 1e-5
+    assert run.cost == pytest.approx((run.effort @ price).sum(), abs=1e-4) and run.cost <= 9
+
+
+@pytest.mark.parametrize(("controller", "estimator"), PARTNERS.items())
+def test_order_currency_and_scale_change_nothing(controller, estimator, cli):
+    rng = np.random.default_rng(4)
+    ties = [f"p{a},p{b}" for a in range(9) for b in ((a + 1) % 9, (a * a + 3) % 9) if a != b]
+    traits = rng.uniform([0, 0.2, 0.2, 0.5], [0.5, 0.8, 1, 2], (9, 4))
+    settings = [f"--set {key}={value}" for key, value in QUICK.get(controller, {}).items()]
+
+    def campaign(order=0, cents=1, low=0, width=1):
+        rows = np.random.default_rng(order).permutation(sorted(set(ties)))
+        Path("ties.csv").write_text("\n".join(["source,target", *rows]))
+        table = traits * [width, 1, 1, cents] + [low, 0, 0, 0]
+        rows = [",".join([f"p{k}", *map(str, row)]) for k, row in enumerate(table)]
+        header = "agent,opinion,openness,susceptibility,price"
+        Path("people.csv").write_text("\n".join([header, *rows]))
+        answer = cli.json(
+            f"run ties.csv --directed --agents people.csv --horizon 6 --budget {7 * cents} --trace",
+            f"--controller {controller} --estimator {estimator} --scale {low} {low + width}",
+            *settings,
+        )
+        by_name = np.argsort(answer["agents"])
+        return np.append(np.array(answer["effort"])[:, by_name], answer["final_error"] / width)
+
+    usual = campaign()
+    for other in (campaign(order=1), campaign(cents=100), campaign(low=1, width=6)):
+        assert_allclose(other, usual, atol=1e-5)

@@ -4,6 +4,7 @@ import sys
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import networkx as nx
 import pytest
@@ -79,6 +80,19 @@ def test_edited_code_runs_on_the_same_workers(cli, cluster):
         spec = SMALL | {"policy": {"controller": "steering.policy:Steady"}}
         costs.append(jo.sweep(spec, scheduler=cluster[0]).to_pandas()["cost"].sum())
     assert costs[1] == pytest.approx(2 * costs[0])
+
+
+def test_workers_see_a_changed_value_behind_a_class(cluster):
+    knobs = SimpleNamespace()
+
+    class Dosing(jo.Controller):
+        def step(self, state, view):
+            return state, knobs.dose
+
+    for dose in (0.1, 0.2):
+        knobs.dose = dose
+        rows = jo.sweep(SMALL | {"policy": Dosing()}, scheduler=cluster[0]).to_pandas()
+        assert list(rows["cost"]) == pytest.approx([45 * knobs.dose] * 2)
 
 
 def test_a_class_with_no_file_and_a_graph_reach_the_workers(cluster):

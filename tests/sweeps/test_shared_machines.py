@@ -72,6 +72,16 @@ def test_a_control_groups_limit_is_found_above_the_process(membership, file, tmp
     assert list(limits._cgroup_limits(f"{tmp_path}/")) == [1000]
 
 
+def test_a_folder_moved_to_where_there_is_no_flock_is_not_locked(cli, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "No locks here")
+
+    Path("study.toml").write_text(f'{SPEC}[[policy]]\ncontroller = "none"\n')
+    jo.sweep("study.toml", "out")
+    monkeypatch.setattr(fcntl, "flock", unsupported)
+    assert len(jo.sweep("study.toml", "out", seeds=2)) == 2
+
+
 @pytest.mark.filterwarnings("ignore:flock")
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
 def test_a_lock_left_where_there_is_no_flock_is_named(cli, code, monkeypatch):

@@ -38,11 +38,12 @@ def deffuant(adjacency, openness, y, chances, directed, confidence=0.3, converge
     return y
 
 
-def opinions(talk, x, h, effort, target, fatigue=0.0, fade=0.0):
+def opinions(talk, x, h, effort, target, fatigue=0.0, fade=0.0, satiation=0.0):
     """`talk` takes the round and y."""
     path, had = [x], 0 * x
     for round, u in enumerate(effort):
-        y = path[-1] + np.minimum(h * u * np.exp(-fatigue * had), 1) * (target - path[-1])
+        dose = (1 + satiation) * u / (1 + satiation * u)
+        y = path[-1] + np.minimum(h * dose * np.exp(-fatigue * had), 1) * (target - path[-1])
         path.append(talk(round, y + fade * (x - y)))
         had = had + u
     return np.array(path)

@@ -60,10 +60,10 @@ def test_each_world_equals_plain_numpy(name, directed, mixing):
         ),
     }.get(name, ("", lambda _, y: plain.signed(*graph, y)))
     target = np.linspace(0.2, 0.9, SIZE) if directed else 0.8
-    world = f"{name}:fatigue=0.4,fade=0.15{setting}"
+    world = f"{name}:fatigue=0.4,fade=0.15,satiation=0.8{setting}"
     run = jo.simulate(society, *BLIND, world=world, target=target, horizon=5, budget=60)
     agents = (society.opinion, society.susceptibility, np.asarray(run.effort), target)
-    expected = plain.opinions(talk, *agents, fatigue=0.4, fade=0.15)
+    expected = plain.opinions(talk, *agents, fatigue=0.4, fade=0.15, satiation=0.8)
     assert run.status == "ok"
     assert_allclose(run.opinions, expected, rtol=0, atol=1e-9)
     assert run.clusters == plain.clusters(expected[-1])

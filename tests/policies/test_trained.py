@@ -1,0 +1,80 @@
+"""`trained`: its shipped weights, their file, and `train`."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import jaxopinion as jo
+from jaxopinion.controllers.learned.weights import SHIPPED, fresh_weights, packed, read_weights
+
+from support import geometric_mean, societies
+
+CASES = {"horizon": 3, "noise": 0.03, "network": {"generator": "ring", "n": 16}}
+
+
+def test_the_shipped_weights_are_small_and_beat_every_blind_plan():
+    assert Path(SHIPPED).stat().st_size < 10**6
+    batch = societies("karate", range(300, 316))
+    terms = {"horizon": 10, "budget": 51, "noise": 0.03, "record": "final"}
+
+    def error(controller):
+        return geometric_mean(jo.simulate(batch, controller, jo.Prior(), **terms).final_error)
+
+    assert error(jo.Trained()) < 0.6 * min(error(jo.Uniform(b=b)) for b in (0.01, 0.5, 0.9, 1.0))
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda whole: whole[:-200],
+        lambda whole: whole[:5000] + bytes(40) + whole[5040:],
+        lambda whole: pickle.dumps({"weights": 1}),
+        lambda whole: packed({"see": np.zeros(3)}, {"ranges": {}}),
+    ],
+)
+def test_damaged_weights_are_refused(damage, tmp_path):
+    (path := tmp_path / "weights.npz").write_bytes(damage(Path(SHIPPED).read_bytes()))
+    with pytest.raises(jo.InputError, match="damaged"):
+        jo.Trained(weights=path)
+
+
+def test_a_call_far_from_its_training_gets_a_warning():
+    society = jo.Society.draw(jo.load_network("florentine"))
+    with pytest.warns(jo.InputWarning, match="noise 0.9"):
+        jo.simulate(society, jo.Trained(), horizon=2, noise=0.9, record="final")
+
+
+def test_a_sweep_gives_it_the_prior_and_knows_its_weights_by_their_content(cli):
+    Path("w.npz").write_bytes(Path(SHIPPED).read_bytes())
+    spec = CASES | {"policy": {"controller": "trained", "weights": "w.npz"}}
+    assert list(jo.sweep(spec, "out").to_pandas()["estimator"]) == ["prior"]
+    Path("w.npz").write_bytes(
+        packed(fresh_weights(1).parameters, {"ranges": read_weights(None).ranges})
+    )
+    with pytest.raises(jo.InputError, match=r"w\.npz"):
+        jo.sweep(spec | {"seeds": 2}, "out")
+
+
+def test_training_learns_and_a_stop_changes_nothing(cli, monkeypatch):
+    def stop(state):
+        if state.startswith("step 9 "):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("jaxopinion.training.request._CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr("jaxopinion.training.score._RULES", {"uniform": jo.Uniform()})
+    told, request = [], {"steps": 30, "from_scratch": True}
+    whole = jo.train(CASES, "whole.npz", **request)
+    with pytest.raises(KeyboardInterrupt):
+        jo.train(CASES, "stopped.npz", progress=stop, **request)
+    resumed = jo.train(CASES, "stopped.npz", progress=told.append, **request)
+    assert "resuming at step 8" in told and not Path("stopped.npz.partial").exists()
+    for name, values in whole.controller.parameters.items():
+        assert_array_equal(resumed.controller.parameters[name], values)
+    (score,) = whole.scores
+    assert score.trained < score.best_rule < score.nothing
+
+    Path("mine.npz").write_text("my own work")
+    assert "left as it is" in cli.refuses("train field --out mine.npz")
