@@ -7,6 +7,7 @@ from pathlib import Path
 from benchmarks.measuring import machine, tell
 
 SPEED = ("waiting", "dense", "sparse", "commands", "optimiser", "planning", "cluster", "loading")
+WITH_DATA = ("surveys", "trials")
 ACCURACY = (
     "steering",
     "learning",
@@ -16,7 +17,7 @@ ACCURACY = (
     "field",
     "trained",
     "advice",
-    "surveys",
+    *WITH_DATA,
 )
 ACCURACY += ("design",)
 
@@ -28,6 +29,9 @@ def main() -> None:
         "sections", nargs="*", help=f"speed (the default), accuracy, or any of {choices}"
     )
     parser.add_argument("--out", type=Path, default=Path("results"))
+    parser.add_argument(
+        "--data", type=Path, help="for surveys and trials: the folder of their files"
+    )
     parser.add_argument(
         "--quick", action="store_true", help="for dense: about a minute, printed and not saved"
     )
@@ -44,7 +48,7 @@ def main() -> None:
         if arguments.quick or name == "device":
             print(f"{section.printed().strip()}\n\nOn: {machine()}.")
             continue
-        page, files = section.report()
+        page, files = section.report(arguments.data) if name in WITH_DATA else section.report()
         footer = f"Written by `python -m benchmarks {name}` on: {machine()}."
         folder = arguments.out / ("speed" if name in SPEED else "accuracy")
         folder.mkdir(parents=True, exist_ok=True)

@@ -214,11 +214,11 @@ def _made_up_row(name: str, shape: Shape) -> list[object]:
     ]
 
 
-def report() -> tuple[str, dict[str, bytes]]:
-    folder = Path(os.environ.get(FOLDER, ""))
+def report(folder: Path | None) -> tuple[str, dict[str, bytes]]:
+    folder = folder or Path(os.environ.get(FOLDER, ""))
     if not (folder / "becker2017.csv").exists() or not (folder / "delphi.csv").exists():
         raise SystemExit(
-            f"Set {FOLDER} to a folder with becker2017.csv and delphi.csv. They are 'Reanalysis "
+            f"Give --data a folder with becker2017.csv and delphi.csv. They are 'Reanalysis "
             f"Data/pnas.1615978114.sd01.csv' and 'Replication Data/delphi_data.csv' in {SOURCE}."
         )
     real = table(
@@ -246,7 +246,7 @@ least squares to all the surveys given or to the last two, whichever turns out b
 ## Public experiments
 
 People guess a quantity, see what others guessed, and guess again. Nobody intervenes, so these data test
-the model of talk. No public data with interventions has been tried.
+the model of talk. [Trials](trials.md) test the model of effort.
 
 {real}
 
@@ -257,7 +257,7 @@ the model of talk. No public data with interventions has been tried.
 | Delphi | Joshua Becker and co-authors | `Replication Data/delphi_data.csv` | Not recorded; taken as complete |
 
 The files are those of commit `016e61a`, and are not part of this project. Save them as `becker2017.csv`
-and `delphi.csv` in a folder, and name it in `{FOLDER}`. A guess is put on the unit scale by
+and `delphi.csv` in a folder, and name it with `--data` or in `{FOLDER}`. A guess is put on the unit scale by
 taking log10, subtracting its group's first median, and mapping −1.5 to 1.5 onto 0 to 1. A guess of 0 or
 less is missing. "Own data" is the mean share of an openness that comes from the person's own answers.
 
