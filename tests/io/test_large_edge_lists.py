@@ -65,3 +65,15 @@ def test_a_late_error_names_its_line(load, monkeypatch, row):
     monkeypatch.setattr(tabular, "LARGE_BYTES", 0)
     with pytest.raises(InputError, match="line 3503:"):
         load("# top\n" + lines("{a} {b} {w}") + f"\n{row}\n")
+
+
+@pytest.mark.parametrize("start", [0, 31220, 1385982020])
+def test_a_long_list_of_contacts_counts_the_rows_of_each_pair(load, start):
+    pairs = np.random.default_rng(0).integers(1400, 1440, (20_000, 2))
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    rows = (
+        f"{start + 20 * (k // 9)}\t{a}\t{b}\t{a % 3}A\t{b % 3}A\n" for k, (a, b) in enumerate(pairs)
+    )
+    counts = np.zeros((40, 40))
+    np.add.at(counts, tuple(pairs.T - 1400), 1)
+    assert np.array_equal(load("".join(rows)).adjacency.toarray(), counts + counts.T)

@@ -61,7 +61,12 @@ def _as_numbers(table: Table, position: int, role: str, scale: Scale) -> list[st
         elif not stepped and len(set(places.values())) < points:
             note = Doubt(f"{note} If it had another number, say so, as in --scale 1 7.")
         table.notes.append(note)
-    elif worded and all(map(is_scale_answer, worded)):
+    elif 0 < len(odd := [text for text in worded if not is_scale_answer(text)]) < len(worded):
+        raise InputError(
+            f"{table.at(cells.index(odd[0]))}: {some_of(odd)} is no step of the scale. Correct it, "
+            f"or if it means no answer, name it with {options.flag('missing')}."
+        )
+    elif worded and not odd:
         raise InputError(
             f"{table.at(cells.index(worded[0]))}: the answers {some_of(worded)} do not fit the "
             f"scale {scale.low:g} to {scale.high:g}. Give one with a step for each answer that "

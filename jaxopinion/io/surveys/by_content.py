@@ -33,7 +33,8 @@ def complete_roles(table: Table, positions: dict[str, int]) -> None:
         few = [c for c in spare() if 1 < len(c.values) < len(c.cells)]
         titled = [c for c in few if _OF_ROUNDS.search(c.title.lower())]
         worded = [c for c in few if c.kind == "text" and not OF_AGENTS.search(c.title.lower())]
-        take("round", titled, [c for c in worded if all(map(is_wave, c.values))])
+        dated = [c for c in few if "date" in c.title.lower() and 2 * len(c.values) <= len(c.cells)]
+        take("round", titled, [c for c in worded if all(map(is_wave, c.values))], dated)
     if "round" not in positions:
         return
     if "agent" in wanted:

@@ -178,14 +178,9 @@ def _drop_idle_rows(table: Table, positions: Mapping[str, int]) -> None:
     filled = list(map(any, zip(*values)))
     seen, kept = set(compress(keys, filled)), []
     for key, has_values in zip(keys, filled):
-        kept.append(has_values or (bool(key[0]) and key not in seen))
+        kept.append(has_values or (all(key) and key not in seen))
         seen.add(key)
-    if any(filled) and not all(kept):
-        table.notes.append(f"Skipped {count_of(kept.count(False), 'spare row')} with no values.")
-        table.rows, table.lines = (
-            list(compress(table.rows, kept)),
-            list(compress(table.lines, kept)),
-        )
+    table.keep_rows(kept)
 
 
 def _last_held(

@@ -96,18 +96,19 @@ def _review_headers(
         table.notes.append("Took the first column, which has no header, as the agent.")
     elif "agent" in absent and table.options.kind == "agents" and positions:
         found = people_column(table)
+        found = found if found is None or OF_AGENTS.search(header[found].lower()) else None
         positions |= {} if found is None or found in positions.values() else {"agent": found}
     unused = [name for k, name in enumerate(header) if name and k not in positions.values()]
     for name in unused:
         for role in difflib.get_close_matches(header_key(name), absent, n=1, cutoff=0.75):
             # Files with such columns were read before these roles existed.
             if role in RULES:
-                cure = f"If it is the {role}, pass {flag} {role}={name}."
+                cure = f"If it is the {role}, pass {flag} {role}='{name}'."
                 table.notes.append(Doubt(f"Ignored the column {excerpt(name)}. {cure}"))
                 continue
             raise InputError(
                 f"{table.place}: unknown column {excerpt(name)}. Did you mean '{role}'? Rename it, "
-                f"or pass {flag} {role}={name} to use it or {flag} {role}=none to ignore it."
+                f"or pass {flag} {role}='{name}' to use it or {flag} {role}=none to ignore it."
             )
     numbers = [c.title for c in table.typed() if c.kind in ("number", "answer")]
     traits = [name for name in unused if name in numbers and not DERIVED.search(name.lower())]
@@ -124,12 +125,14 @@ def _review_headers(
 
 
 def people_column(table: Table) -> int | None:
-    """Where each has one row: the first column that is titled like an id, and has no repeats."""
+    """Where each has one row: the first column without repeats that is like an id or a name."""
     for column in table.typed():
         title, distinct = column.title.lower(), len(column.values) == len(column.cells)
         if distinct and OF_AGENTS.search(title) and not _OF_RESPONSES.search(title):
             return column.position
-    return None
+    first = table.typed()[0]
+    named = first.kind == "text" and len(first.values) == len(first.cells) > 1
+    return 0 if named and not _OF_RESPONSES.search(first.title.lower()) else None
 
 
 def group_columns(table: Table, keys: Sequence[object], used: Iterable[int]) -> list[str]:

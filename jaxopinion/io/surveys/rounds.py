@@ -1,5 +1,6 @@
 """The round of each row of a log: from numbers, dates or the names of waves."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,8 @@ from jaxopinion.limits import check_limit
 
 # The title of the rounds of a wide log, whose columns' order is a hint that rows' order is not.
 FROM_HEADER = "wave in the header"
+# A code before its label, as in "[2] Midline" or "2. Midline".
+_CODED = re.compile(r"\[?(\d{1,2})(?:\]|[.:]| -) (?!\w+ \d{4})[^\W\d]")
 # A gap between dates that is this many times the usual one may hide a round.
 _UNEVEN = 1.7
 _DAY = 86_400
@@ -58,6 +61,8 @@ def _number_labels(table: Table, position: int, labels: list[str]) -> np.ndarray
     """As written, from a label such as Wave 9, or by the order of dates."""
     plain = all(is_number(label) or is_missing(label) for label in labels)
     numbers = label_numbers(labels)
+    if all(coded := [_CODED.match(label) for label in labels]):
+        return np.array([int(code[1]) for code in coded if code])
     if plain:
         cells = table.column(position)
         numbers = table.parse(labels, "round", lambda k: table.at(cells.index(labels[k])))

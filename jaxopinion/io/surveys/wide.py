@@ -252,6 +252,8 @@ def _unpivot(
             f"Add that header, or name the column with {flag} agent=NAME. If the network numbers "
             f"the rows from 1, pass {flag} agent=none."
         )
+    if agent is not None:
+        table.skip_unanswered(agent, [*opinions.values(), *efforts.values()])
     if table.delimiter == " ":
         for row in (k for k, cells in enumerate(table.rows) if len(cells) < len(header)):
             raise InputError(

@@ -22,8 +22,8 @@ PLACE = re.compile(
 )
 _WORD = re.compile(r"\d+(?:[-/.]\d+)+|\d+|[A-Z]?[a-z]+(?![^\W\d_A-Z])|[^\W\d_]+")
 _UNIT = re.compile(
-    r"([\W_]+(score|scale|rating|level|from|usd|eur|gbp|chf|inr|kes|dollars|euros|pct|percent"
-    r"|\d{1,3}[\W_]*(to|[-–_.])[\W_]*\d{1,3}|(in|per|out[\W_]of)[\W_].+)"
+    r"([\W_]+(score|scale|rating|level|from|on|a|share|usd|eur|gbp|chf|inr|kes|dollars|euros|pct|percent"
+    r"|\d{1,3}[\W_]*(to|[-–_. ])[\W_]*\d{1,3}|(in|per|out[\W_]of)[\W_].+)"
     r"|/(visit|contact|call|hour|unit|week|round))+\W*$",
     re.I,
 )

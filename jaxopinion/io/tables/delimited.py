@@ -18,6 +18,8 @@ WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 INLINE_COMMENT = re.compile(r"\s#\s.*")
 # It settles the delimiter, whatever the cells below it hold.
 PLAIN_HEADER = re.compile(r"[a-z_]+(,[a-z_]+)+")
+# Round a table that was copied from a chat or a page of Markdown.
+FENCE = re.compile(r"```\w*\s*")
 SNIFFED_LINES = 200
 LINES_IN_A_CELL = 50
 BYTES_PER_LINE, BYTES_PER_CELL = 200, 60
@@ -91,7 +93,7 @@ def split_text(text: str, place: str, options: ReadOptions, notes: list[str]) ->
     for number, line in _logical_lines(lines, delimiter, place):
         if line.lstrip().startswith(COMMENT_MARKS) and not ERROR_CELL.match(line):
             marked.append((number, line.strip()))
-        elif any(row := split_line(line, delimiter)):
+        elif any(row := split_line(line, delimiter)) and not FENCE.fullmatch(line):
             cells.rows.append(row)
             cells.lines.append(number)
             cells.quoted = line.startswith('"')
@@ -115,6 +117,11 @@ def detect_delimiter(lines: list[str]) -> str:
     best = max(splits, key=splits.__getitem__)
     if 2 * splits[best] < len(sample) or not splits[best]:
         return " "
+    if best in ";|" and splits[","] == splits[best]:
+        # In `ann,bob; cy`, only the commas give every line as many cells as the header has.
+        commas, others = ({len(split_line(line, d)) for line in plain[:50]} for d in (",", best))
+        if len(commas) == 1 and 1 in others:
+            return ","
     words = [split_words(line) for line in sample]
     if best == "," and min(map(len, words)) > 1 and _commas_are_decimal(words, plain):
         return " "

@@ -20,8 +20,10 @@ UNGROUPED = re.compile(r"[+-]?(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:[eE][+-]?\d+)?",
 GROUPED = re.compile(
     r"([+-]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?", re.ASCII
 )
+# A currency, or another unit after its number.
 CURRENCY = re.compile(
     r"[A-Z]{0,2}[$€£¥₹₦₱₩₽₺¢]|^[A-Z]{3}(?=\s?\d)|(?<=\d)\s?[A-Z]{3}$|KSh|Rs\.?|kr\.?|zł"
+    r"|(?<=\d) (?!hundred|thousand|.illion)[a-z]{3,}$"
 )
 INTEGER = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 

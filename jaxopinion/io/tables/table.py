@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import pairwise, zip_longest
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from jaxopinion.io.tables.numbers import (
     is_number,
     parse_number,
 )
+from jaxopinion.io.tables.tall_headers import find_tall_header
 from jaxopinion.io.tables.text import excerpt
 from jaxopinion.io.tables.words import is_no_answer
 from jaxopinion.io.writing.spreadsheet import unescape
@@ -33,12 +34,6 @@ from jaxopinion.io.writing.spreadsheet import unescape
 TITLE_ROWS = 20
 # Guesses rest on this many rows, so that the large-file reader makes the same ones.
 SAMPLE_ROWS = 1000
-_QUALTRICS_TITLES = (
-    ("StartDate", "Start Date"),
-    ("ResponseId", "Response ID"),
-    ("RecordedDate", "Recorded Date"),
-)
-_MONKEY_TITLES = ("Response", "Open-Ended Response")
 
 
 class Table:
@@ -59,8 +54,7 @@ class Table:
         self.margin = margin if margin and not any(any(row[:margin]) for row in self.rows) else 0
         if self.margin:
             self.rows = [row[margin:] for row in self.rows]
-        self._skip_qualtrics_rows()
-        self._join_two_headers()
+        self._fold_header()
         first, *rest = self.rows
         by_r = (self.delimiter == "\t" or self.quoted) and len(first) > 1 and all(first)
         if by_r and rest and not any(map(is_number, first)) and self.has_row_names(first, rest):
@@ -73,32 +67,35 @@ class Table:
         other.notes = list(self.notes)
         return other
 
-    def _join_two_headers(self) -> None:
-        """A question or a wave may stand once, above a title for each of its columns."""
-        top, below = (*self.rows[:2], [""])[:2]
-        marked = "Collector ID" in top or any(title in below for title in _MONKEY_TITLES)
-        titled = all(below) and not any(map(is_number, below)) and len(set(below)) < len(below)
-        merged = titled and self.options.kind == "log" and 1 < sum(map(bool, top)) < len(below)
-        if (merged or (marked and top[0] and not below[0])) and len(self.rows) > 2:
-            question, titles = "", []
-            for title, part in zip_longest(top, below, fillvalue=""):
-                question = title or question
-                parts = [title] if part in ("", *_MONKEY_TITLES) else [question, part]
-                titles.append(" - ".join(filter(None, parts)))
-            self.rows[:2], self.lines[:2] = [titles], self.lines[:1]
-            self.notes.append("Joined two header rows.")
+    def _fold_header(self) -> None:
+        """Make one row of a header that has several."""
+        if not (found := find_tall_header(self.rows[:TITLE_ROWS], self.options.kind)):
+            return
+        self.skip_titles(found.top)
+        self.rows[: found.height], self.lines[: found.height] = [found.titles], self.lines[:1]
+        self.questions = found.questions
+        self.notes.append(found.note)
 
-    def _skip_qualtrics_rows(self) -> None:
-        """Below its header come the questions and, except in a workbook, a row of import ids."""
-        top = self.rows[:3]
-        ids = next((k for k, row in enumerate(top) if row[0].startswith('{"ImportId":"')), 0)
-        spelt_out = len(top) > 1 and any(pair in zip(top[0], top[1]) for pair in _QUALTRICS_TITLES)
-        if count := ids or int(spelt_out):
-            self.questions = top[1] if ids != 1 else []
-            del self.rows[1 : count + 1], self.lines[1 : count + 1]
-            self.notes.append(
-                f"Skipped {count_of(count, 'more header row')} of a Qualtrics export."
+    def keep_rows(self, kept: Sequence[bool]) -> None:
+        if any(kept) and not all(kept):
+            self.notes.append(f"Skipped {count_of(len(kept) - sum(kept), 'row')} with no values.")
+            self.rows, self.lines = (
+                list(compress(self.rows, kept)),
+                list(compress(self.lines, kept)),
             )
+
+    def skip_unanswered(self, who: int, answers: Iterable[int]) -> None:
+        """A form that was only opened leaves a row with no name and no answer."""
+        asked = list(answers)
+        self.keep_rows(
+            [
+                any(row[who : who + 1])
+                or any(
+                    SHORT_TRUTH.get(c.lower(), c != "0") for k in asked for c in row[k : k + 1] if c
+                )
+                for row in self.rows
+            ]
+        )
 
     def check_solved(self, positions: Iterable[int | None] | None = None) -> None:
         """Refuse a formula with no stored value in these columns, or in any."""
@@ -296,14 +293,19 @@ class Table:
         return self.parse(self.column(position), role, self.at, hundred_percent)
 
     def _without_currency(self, cells: list[str], role: str) -> list[str]:
-        signs = sorted({sign.strip() for cell in set(cells) for sign in CURRENCY.findall(cell)})
+        signs = sorted(
+            {sign.strip().rstrip("s.") for cell in set(cells) for sign in CURRENCY.findall(cell)}
+        )
         if len(signs) > 1:
-            raise InputError(f"{self.place}: the {role} is in {some_of(signs)}. Use one currency.")
+            raise InputError(
+                f"{self.place}: the {role} is in {some_of(signs)}. Use one currency or unit."
+            )
         if not signs:
             return cells
         cells = [re.sub(r"[.,][-–]$", "", CURRENCY.sub("", cell).strip()) for cell in cells]
         # Money has no three decimals, so such a mark groups thousands.
-        grouped = [] if self.decimal else list(filter(TWO_READINGS.fullmatch, cells))
+        grouped = set() if self.decimal else set(filter(TWO_READINGS.fullmatch, cells))
+        cells = [c.replace(",", "") if re.match(r"\d\d?(,\d\d)+,\d{3}", c) else c for c in cells]
         return [re.sub("[.,]", "", cell) if cell in grouped else cell for cell in cells]
 
     def parse(

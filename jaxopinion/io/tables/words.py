@@ -7,10 +7,11 @@ _NO_ANSWER = re.compile(
     r"(i )?(do ?n[o']?t know|can ?(no|')?t (say|choose)|(would |'d )?(prefer|rather) not.*)"
     r"|refus(ed|al)( to answer)?|declined?( to answer)?|no (answer|response|opinion)|not sure"
     r"|unsure|not (applicable|answered|asked)|does ?n[o']t apply|missing|skipped|dk/\w+"
+    r"|(i )?do ?n[o']?t (want|wish) to (answer|say)"
 )
 _NUMBER = r"([+−-]?\d+(?:[.,]\d+)?)"
 _LABELLED = (
-    re.compile(rf"[(\[]?{_NUMBER}[)\]]?[\s=:.,–—-]+\(?([^\W\d]\D+?)\)?"),
+    re.compile(rf"[(\[]?{_NUMBER}[)\]]?[\s=:.,_–—-]+\(?([^\W\d]\D+?)\)?"),
     re.compile(rf"([^\W\d]\D+?)[\s=:(\[–—]+(?:- )?{_NUMBER}[)\]]?"),
 )
 _MIDDLE = re.compile(r"neither\b.*|neutral|undecided|indifferent|about the same|no preference")
@@ -61,7 +62,10 @@ def number_and_label(cell: str) -> tuple[str, str]:
 
 
 def is_no_answer(cell: str) -> bool:
-    return len(cell) > 4 and bool(_NO_ANSWER.fullmatch(_plain(number_and_label(cell)[1])))
+    if len(cell) < 5:
+        return False
+    text = _plain(number_and_label(cell)[1])
+    return any(_NO_ANSWER.fullmatch(part.strip()) for part in (text, text.partition("/")[0]))
 
 
 def is_scale_answer(cell: str) -> bool:

@@ -57,7 +57,7 @@ NOT_WEIGHT = re.compile(
 # Numbers that describe a person or a submission, and those of a drawing.
 _RECORDED = re.compile(
     r"(lat|long|alt)itude$|(complete|instance|version)_*$|attachments|^duration \(in seconds"
-    r"|^(start|end|age|sex|gender|progress|finished|edits|consent|selected|rssi|reciprocated\??)$"
+    r"|^(start|end|age|sex|gender|progress|finished|edits|consent|room|floor|zone|location|selected|rssi|reciprocated\??)$"
 )
 _DRAWN = re.compile(r"colou?r|opacity|font|visib|filter|^(width|size|style|[xyz]|grade|status)$")
 _TIME = re.compile(r"time|date|^(t|ts|day|start|begin|onset)$")
@@ -153,7 +153,9 @@ def find_layout(table: Table, known_ends: tuple[int, int] | None = None) -> Layo
     times = [k for k in others if k != weight and _tells_time(table, k, k < source)]
     # A dated list of ties or messages is not one of meetings, whose two orders add up.
     meetings = (is_clock(columns[k]) or (k < source and not named) for k in times)
-    are_contacts = weight is None and any(meetings) and (pairs_repeat(*ends) or not table.header)
+    by_hour = any(":" in columns[k].cells[0] or is_clock(columns[k]) for k in times)
+    again = pairs_repeat(*ends) or (by_hour and not named) or not table.header
+    are_contacts = weight is None and any(meetings) and again
     doubt_columns(table, source, target, weight, [k for k in others if k not in times], named)
     table.check_distinct({"source": source, "target": target, "weight": weight})
     used = {"source": source, "target": target, "weight": weight, "direction": direction}
@@ -371,6 +373,8 @@ def _guess_weight(table: Table, others: list[int], repeats: bool) -> int | None:
     if header:
         others = [k for k in others if numeric_share(k) and _may_weigh(header[k], len(header))]
         named = [k for k in others if re.search("weig|wieg|strength", header_key(header[k]))]
+        if header_key(header[0]) == "vertex1" and len(header) > 6:
+            others = named  # NodeXL fills its other columns with whatever it imported.
         others = named or [k for k in others if numeric_share(k) >= 0.5 and not _is_time(table, k)]
         if len(others) > 1:
             table.notes.append(

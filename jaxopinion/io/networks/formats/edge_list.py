@@ -18,7 +18,7 @@ from jaxopinion.io.networks.formats.people import (
     splitter,
 )
 from jaxopinion.io.networks.records import EdgeRecords, check_size
-from jaxopinion.io.tables.columns import WHOLE_FLOAT, is_blank
+from jaxopinion.io.tables.columns import WHOLE_FLOAT, is_blank, name_in
 from jaxopinion.io.tables.numbers import ERROR_CELL, INTEGER
 from jaxopinion.io.tables.table import SAMPLE_ROWS, Table
 from jaxopinion.io.tables.text import excerpt
@@ -26,7 +26,7 @@ from jaxopinion.io.writing.spreadsheet import unescape
 
 # Under the header that we write, a cell is one name.
 OWN_HEADER = ["source", "target", "weight", "type"]
-_LIST = re.compile(r"[\s,;|]")
+_LIST = re.compile(r"[\s,;|/]")
 
 
 def propose_listed(table: Table, sheet: Sheet) -> Iterator[Proposal]:
@@ -55,6 +55,10 @@ def _read_listed(top: int, ends: tuple[int, int], table: Table) -> EdgeRecords:
 
 
 def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
+    if table.header:
+        table.skip_unanswered(
+            layout.source, [k for k in (layout.target, layout.weight) if k is not None]
+        )
     _check_rows(table, layout)
     if split := lists_names(table, layout):
         _split_listed_names(table, layout, split)
@@ -111,7 +115,10 @@ def lists_names(table: Table, layout: Layout) -> Callable[[str], list[str]] | No
     """How to cut the target cells, if they hold several agents."""
     if table.header == OWN_HEADER:
         return None
-    return splitter(set(table.column(layout.target, SAMPLE_ROWS)), set(table.column(layout.source)))
+    sources = set(table.column(layout.source))
+    return splitter(
+        set(table.column(layout.target, SAMPLE_ROWS)), {*sources, *map(name_in, sources)}
+    )
 
 
 def _split_listed_names(table: Table, layout: Layout, split: Callable[[str], list[str]]) -> None:

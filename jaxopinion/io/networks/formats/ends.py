@@ -120,7 +120,8 @@ def describe_ends(columns: list[Column]) -> bool:
 def time_leads(table: Table) -> bool:
     """Whether the rows are a time and two people, as in the lists of SocioPatterns."""
     time, one, other, *rest = table.typed()[:5]
-    if time.kind != "number" or len(one.cells) < 3 or any(map(str.__eq__, one.cells, other.cells)):
+    alone = sum(map(str.__eq__, one.cells, other.cells))
+    if time.kind != "number" or len(one.cells) < 3 or 20 * alone > len(one.cells):
         return False
     people, share = one.values | other.values, bool(one.values & other.values)
     apart = 2 * len(time.values & people) < len(time.values)
@@ -178,6 +179,19 @@ def doubt_columns(
     if named or options.columns:
         return
     sources, targets = values_in(table, source), values_in(table, target)
+    # A survey that no layout explains comes here too.
+    once = len(sources) == len(columns[source].cells) or 1 in (len(sources), len(targets))
+    if (
+        table.header
+        and len(columns) > 5
+        and once
+        and not sources & names_in(columns[target], sources)
+    ):
+        note = (
+            f"Took {table.title(source)} and {table.title(target)} as the ends, but they share no"
+        )
+        cure = "Name the people and their ties with --column source=NAME --column target=NAME."
+        return table.notes.append(Doubt(f"{note} name, and most columns are left over. {cure}"))
     for other in others[:2]:
         values = values_in(table, other)
         if _is_text(values):

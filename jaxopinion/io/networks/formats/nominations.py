@@ -148,6 +148,7 @@ def _read(
     table.check_width(len(table.header or ()))
     used = [respondent, *(column.position for column in asked)]
     table.check_solved(used)
+    table.skip_unanswered(respondent, used[1:])
     table.notes.append(
         f"Read a nomination survey: {table.title(respondent)} listens to those in "
         f"{some_of([column.title for column in asked])}; pass --format edgelist if it is not one."

@@ -23,11 +23,11 @@ from jaxopinion.io.tables.table import SAMPLE_ROWS, TITLE_ROWS, Table
 
 # From the mark that is least likely to be part of a name.
 _BETWEEN_NAMES = tuple(
-    map(re.compile, (r"\s*[;|\n]\s*", r"\s*(?:[,;|\n]|\sand\s|\s&\s)\s*", r"[\s,;|]+"))
+    map(re.compile, (r"\s*[;|\n]\s*", r"\s*(?:[,;|/\n]|\sand\s|\s&\s)\s*", r"[\s,;|/]+"))
 )
 _LAYER = re.compile("type|relat|layer|kind|question|wave|time|date|label|channel|topic|id$", re.I)
 NOBODY = re.compile(r"(other|none|nobody|no.?one)([\W_]?(of.*|please.*|specify|text))?|dk", re.I)
-_PERSON = re.compile(r"^id$|name|respondent|participant|ego|student|pupil|person|record|you")
+_PERSON = re.compile(r"id$|name|respondent|participant|ego|student|pupil|person|record|you")
 
 
 class Proposal(NamedTuple):
@@ -99,7 +99,7 @@ def splitter(cells: Collection[str], known: Collection[str]) -> Callable[[str], 
     shapes = {_shape(name) for name in known if strange and re.search(r"\d", name)}
     for mark in _BETWEEN_NAMES:
         listed = [names for cell in strange if len(names := mark.split(cell.strip("[]"))) > 1]
-        if listed and not any(map(mark.search, known)):
+        if listed and 2 * sum(map(bool, map(mark.search, known))) < len(known):
             listed = [[name.strip("'\"") for name in names] for names in listed]
             parts = [name for names in listed for name in names if name]
             # Those who did not answer still have ids of the same form.

@@ -226,6 +226,9 @@ def _as_numbers(table: Table, cells: list[str], people: list[str]) -> list[str]:
     if all(_key(name_in(cell)) == _key(name) for cell, name in filled if cell != "0"):
         return ["1" if cell != "0" and not is_blank(cell) else cell for cell in cells]
     words = {c for c, _ in filled if not (is_number(c) or table.options.is_code(c))}
+    rated = any(
+        is_number(c) and c not in ("0", "1") and not table.options.is_code(c) for c, _ in filled
+    )
     numbers = {word: "0" for word in words if word.lower() in _UNTICKED}
     numbers |= {word: number for word in words if (number := number_and_label(word)[0])}
     words = {word for word in words - set(numbers) if word.lower() not in SHORT_TRUTH}
@@ -233,7 +236,7 @@ def _as_numbers(table: Table, cells: list[str], people: list[str]) -> list[str]:
         numbers |= {word: str(rank) for word, rank in ranks.items()}
         read = ", ".join(f"'{w}' as {ranks[w]}" for w in sorted(ranks, key=ranks.__getitem__))
         table.notes.append(f"Read {read}.")
-    elif len({word.lower() for word in words}) == 1 or words <= set("xX✓✔☑*"):
+    elif words <= set("xX✓✔☑*") or (len(set(map(str.lower, words))) == 1 and not rated):
         numbers |= dict.fromkeys(words, "1")
     else:
         raise InputError(
@@ -250,6 +253,7 @@ def _read(table: Table, roster: Roster) -> EdgeRecords:
     table.check_solved(used)
     for name in (name for name in people if people.count(name) > 1):
         raise InputError(f"{table.place}: '{name}' has two columns. Give each person one.")
+    table.skip_unanswered(roster.respondent, roster.people)
     table.names(roster.respondent, "respondent")
     heads = list(map(name_in, table.column(roster.respondent)))
     cells = [cell for row in zip(*map(table.column, roster.people)) for cell in row]
@@ -268,9 +272,14 @@ def _read(table: Table, roster: Roster) -> EdgeRecords:
     ).reshape(len(heads), len(people))
     doubt_questions(table, roster.question, roster.others)
     groups = group_columns(table, heads, used, once=True)
-    table.account("roster", {"source": used[:1], "target": used[1:], "group": groups})
+    spare = table.account("roster", {"source": used[:1], "target": used[1:], "group": groups})
     if absent := [name for name in people if name not in set(heads)]:
         table.notes.append(f"No row for {some_of(absent)}, who listen to nobody.")
+    titled = _spans([*(column.title for column in spare), *table.questions])
+    unlisted = [name for name in sorted(set(heads) - set(people)) if absent or _key(name) in titled]
+    if unlisted and not all(map(is_number, unlisted)):
+        note = f"{some_of(unlisted)} answered, but no column was found for them."
+        table.notes.append(Doubt(f"{note} If they have one, spell its title like the others."))
     if roster.guessed:
         note = f"Read {some_of(roster.guessed)} as a person who did not answer."
         table.notes.append(Doubt(f"{note} If that column is something else, remove it."))
