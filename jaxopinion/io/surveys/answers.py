@@ -84,6 +84,7 @@ def read_opinions(
         _as_numbers(table, position, role, scale), role, table.at, 100 if scale.high == 100 else 1
     )
     if scale is AS_WRITTEN:
+        table.notes.append("Opinions are as written. With --scale, codes off it are found.")
         return raw
     with np.errstate(over="ignore"):
         values = scale.to_unit(raw)
