@@ -16,7 +16,9 @@ from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.io.tables.table import TITLE_ROWS, Table, header_key
 
 
-def read_table(source: Any, options: ReadOptions, headers: Mapping[str, Sequence[str]]) -> Table:
+def read_table(
+    source: Any, options: ReadOptions, headers: Mapping[str, Sequence[str]] | None = None
+) -> Table:
     """`headers` lists each role's known names, by which a workbook's sheet is found."""
     if is_frame(source):
         from jaxopinion.io.networks.frames import table_of
@@ -35,7 +37,10 @@ def read_table(source: Any, options: ReadOptions, headers: Mapping[str, Sequence
         )
         records = read_network_file(os.fsdecode(source), of_network)
         return _of_nodes(records.place, records.labels, records, options)
-    names = {role: [header_key(options.columns.get(role, "?")), *headers[role]] for role in headers}
+    names = {
+        role: [header_key(options.columns.get(role, "?")), *known]
+        for role, known in (headers or {}).items()
+    }
 
     given = set(map(header_key, options.columns.values()))
 

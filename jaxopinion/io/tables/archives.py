@@ -67,7 +67,7 @@ class Content:
         return position
 
     def hinted(self, names: Sequence[str]) -> int | None:
-        hint = NAME_HINTS[self.options.kind]
+        hint = NAME_HINTS.get(self.options.kind, self.options.kind)
         matches = [k for k, name in enumerate(names) if re.search(hint, name, re.I)]
         if len(matches) > 1:
             # NodeXL has both Edges and Group Edges.
