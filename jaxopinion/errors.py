@@ -25,7 +25,7 @@ _KEYWORDS = {
     "left": "NAME",
     **dict.fromkeys(["scale", "prior"], _PAIR),
     **dict.fromkeys(["sheet", "delimiter", "encoding", "noise", "budget", "horizon"], _NUMBER),
-    **dict.fromkeys(["left-after", "scheduler"], _NUMBER),
+    **dict.fromkeys(["left-after", "scheduler", "holdout"], _NUMBER),
 }
 _SWITCHES = "header|directed|add-isolated|pool"
 _ROLES = (

@@ -13,7 +13,7 @@ from jaxopinion.advising.attendance import who_joined, who_left
 from jaxopinion.advising.prospects import Beliefs, Spread, look_ahead
 from jaxopinion.advising.residuals import noise_in
 from jaxopinion.controllers.protocol import Controller
-from jaxopinion.errors import Doubt, InputError, count_of, some_of, warn_of_doubts
+from jaxopinion.errors import Doubt, InputError, count_of, some_of, warn_of_doubts, worded
 from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.kalman import Kalman
 from jaxopinion.estimators.protocol import Estimator
@@ -189,7 +189,7 @@ def advise(
         opinion=now.opinion[back],
         estimate=now.estimate[back],
         noise=noise or 0.0,
-        notes=tuple(notes),
+        notes=tuple(map(worded, notes)),
         cost=float(now.effort @ prices),
         left=names(gone),
         joined=names(joined),

@@ -39,6 +39,7 @@ def with_campaign_file(parser: Parser, argv: Sequence[str], given: Namespace) ->
         ]
         arguments = parser.parse_args([command, *kept, *argv[argv.index(command) + 1 :]])
         arguments.log = log if names_file or given.log is None else given.log
+        arguments.campaign = path
     for key, shown in (("log", "LOG"), ("network", "--network"))[: 1 + (command == "advise")]:
         if getattr(arguments, key) is None:
             cure = f'Add {key} = "FILE" to {path}' if path else f"See `jaxopinion {command} --help`"

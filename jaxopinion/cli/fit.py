@@ -53,7 +53,6 @@ def main(arguments: Namespace) -> None:
         scale=scale,
         progress=now_and_then("fit"),
         holdout=arguments.holdout,
-        seed=arguments.seed,
     )
     answer = _answer(fitted, scale) | {"notes": people.notes}
     if arguments.out:

@@ -197,12 +197,17 @@ def _commands(
         return str(Path(arguments.out) / name)
 
     common = ["--agents", inside("agents.csv")] if has_agents else []
-    common += ["--world", inside(WORLD_FILE)]
+    fitted: list[str] = []
+    world = ["--world", inside(WORLD_FILE)]
     for name, value in shared.items():
-        common += [f"--{name}", *(f"{number:.15g}" for number in np.ravel(value))]
+        # With --fit, advise knows these already.
+        words = fitted if name in ("noise", "prior") else common
+        words += [f"--{name}", *(f"{number:.15g}" for number in np.ravel(value))]
     if network.laplacian != "random-walk":
         common += ["--laplacian", network.laplacian]
-    run = ["run", inside(ties), *common, "--horizon", str(_ROUNDS)]
+    run = ["run", inside(ties), *common, *world, *fitted, "--horizon", str(_ROUNDS)]
+    # Only a world can say what negative ties do.
+    common += world if network.weight.min(initial=0) < 0 else []
     advise = _advise_command(arguments, log, ["--network", inside(ties), *common], spent)
     # The default folder is named after the file, and so would be the same for every fit.
     sweep = ["sweep", inside("sweep.toml"), "--out", inside("sweep")]
@@ -210,8 +215,11 @@ def _commands(
 
 
 def _advise_command(arguments: Namespace, log: Log, terms: list[str], spent: float) -> list[str]:
-    words = ["advise", arguments.log, *_log_flags(arguments, log), *terms]
-    words += ["--horizon", str(log.rounds + _ROUNDS)]
+    words = ["advise", arguments.log, *_log_flags(arguments, log), *terms, "--fit", arguments.out]
+    words += ["--holdout", f"{arguments.holdout:.15g}"] if arguments.holdout else []
+    if arguments.campaign:
+        return [*words, "--campaign", arguments.campaign]
+    words += ["--controller", "robust", "--horizon", str(log.rounds + _ROUNDS)]
     return [*words, "--budget", str(int(np.ceil(spent)) + len(log.agents))]
 
 

@@ -16,11 +16,11 @@ def lottery(agents: Sequence[str], seed: int = 0) -> np.ndarray:
     return np.frombuffer(tickets, ">u4") / 2**32
 
 
-def held_out(agents: Sequence[str], share: float, seed: int = 0) -> np.ndarray:
+def held_out(agents: Sequence[str], share: float) -> np.ndarray:
     """Each is held out with chance `share`, whatever their order and whoever else takes part."""
     check_number("holdout", share, -np.inf)
     if not 0 <= share < 1:
         raise InputError(
             f"holdout = {share:g} is out of range. Give a share from 0 to under 1, such as 0.2."
         )
-    return lottery(agents, seed) < share
+    return lottery(agents) < share

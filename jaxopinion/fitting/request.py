@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.errors import InputError, count_of, some_of
+from jaxopinion.errors import InputError, count_of, some_of, worded
 from jaxopinion.fitting.groups import Complete, for_each_group, members_of
 from jaxopinion.fitting.holdout import held_out
 from jaxopinion.fitting.log import Log
@@ -47,7 +47,6 @@ def fit(
     scale: Scale | tuple[float, float] | None = None,
     progress: Callable[[str], None] | None = None,
     holdout: float | None = None,
-    seed: int = 0,
 ) -> Fit:
     """Susceptibilities with 95% intervals; also openness and the network, unless given.
 
@@ -57,7 +56,7 @@ def fit(
 
     `pool` draws people from a fitted population, chooses the world, and measures the campaign's
     effect. It is the default for a log with no effort, for "none", and with `holdout`: the share
-    of people whom `advise` kept free of effort, with this `seed`. Effects and the numbers in
+    of people whom `advise` kept free of effort. Effects and the numbers in
     warnings are on `scale`, which is otherwise the one that the log was read with. `progress` is
     told of each stage.
     """
@@ -78,7 +77,7 @@ def fit(
         if isinstance(graph, Network) and not _has_distrust(graph):
             check_mixing_exists(graph, openness)
     given = (target, openness, noise, progress or (lambda _: None))
-    kept = _holdout(log, holdout, seed, pool)
+    kept = _holdout(log, holdout, pool)
     if pool:
         fitted = _pooled(log, graph, *given, kept, scale.width)
         unheard = () if unlinked else _nobody_heard(graph, log)
@@ -96,7 +95,7 @@ def fit(
     }
     warnings = (*_held_out_warnings(fitted, scale), *fitted.warnings, *_lopsided(log, scale))
     fitted = replace(fitted, rounds=log.rounds, first_round=int(log.first_round), scale=scale)
-    return replace(fitted, agents=agents, warnings=warnings, **per_agent)  # type: ignore[arg-type]
+    return replace(fitted, agents=agents, warnings=tuple(map(worded, warnings)), **per_agent)  # type: ignore[arg-type]
 
 
 def _graph_for(log: Log, network: Any, pool: bool) -> Network | Complete | None:
@@ -118,10 +117,10 @@ def _without_ties(log: Log) -> Network:
     return Network(len(log.agents), none, none, np.zeros(0), True, log.agents)
 
 
-def _holdout(log: Log, share: float | None, seed: int, pool: bool) -> np.ndarray | None:
+def _holdout(log: Log, share: float | None, pool: bool) -> np.ndarray | None:
     if share is None:
         return None
-    kept = held_out(log.agents, share, seed)
+    kept = held_out(log.agents, share)
     if share and not pool:
         raise InputError("Only a pooled fit measures the effect. Drop --no-pool or --holdout.")
     return kept if share else None
@@ -136,8 +135,8 @@ def _breaches(log: Log, kept: np.ndarray | None) -> tuple[str, ...]:
         return ()
     return (
         f"The log shows effort on {len(names):,} of the {count_of(int(kept.sum()), 'agent')} in "
-        f"the holdout: {some_of(names)}. That weakens its test. Check that --holdout and --seed "
-        "are those that advise was given.",
+        f"the holdout: {some_of(names)}. That weakens its test. Check that the holdout's share is "
+        "the one that advise was given.",
     )
 
 

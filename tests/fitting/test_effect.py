@@ -85,13 +85,13 @@ def test_there_is_no_effect_before_the_first_visit():
 
 
 def test_a_holdout_exposes_visits_to_those_who_would_have_moved_anyway():
-    kept, keen = held_out([f"p{k}" for k in range(600)], 0.3, seed=4), np.arange(600) % 3 == 0
+    kept, keen = held_out([f"p{k}" for k in range(600)], 0.3), np.arange(600) % 3 == 0
     log, _ = campaign(lambda *_: keen & ~kept, h=0, size=600, keen=0.12)
     assert jo.fit(log, "none").effect_lower[0] > 0.05
-    fitted = jo.fit(log, "none", holdout=0.3, seed=4)
+    fitted = jo.fit(log, "none", holdout=0.3)
     assert covers(fitted, 0) and fitted.effect == fitted.holdout_effect
     assert any("holdout shows another effect" in warning for warning in fitted.warnings)
-    assert "--seed" in jo.fit(log, "none", holdout=0.3, seed=5).warnings[-1]
+    assert "holdout's share" in jo.fit(log, "none", holdout=0.5).warnings[-1]
 
 
 def test_a_holdout_measures_a_campaign_that_reached_everyone_else():

@@ -41,7 +41,7 @@ def add(command: Any) -> None:
         type=int,
         default=0,
         metavar="N",
-        help="fixes the holdout and a generated graph (default 0)",
+        help="fixes a generated graph (default 0)",
     )
     agents_flags(fit)
 
