@@ -1,4 +1,5 @@
 import gc
+import itertools
 import os
 from pathlib import Path
 from unittest import mock
@@ -6,6 +7,8 @@ from unittest import mock
 import jax
 import pytest
 from hypothesis import settings
+
+from jaxopinion.sweeps.computing import compiler
 
 from support import Commands
 
@@ -24,6 +27,17 @@ os.environ["JAXOPINION_CACHE"] = "off"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+_tests = itertools.count()
+
+
+@pytest.fixture(autouse=True)
+def room_for_programs():
+    """Each compiled program keeps memory maps, and Linux ends a process that has 65,530."""
+    maps = Path("/proc/self/maps")
+    if next(_tests) % 10 == 0 and maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
+        jax.clear_caches()
+        compiler._programs.clear()
+        gc.collect()
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.controllers.planning.rehearsal import Rehearsal
-from jaxopinion.controllers.planning.search import TUNE, Search, find_plan, search_for
+from jaxopinion.controllers.planning.search import Search, find_plan, search_for
 from jaxopinion.controllers.planning.stages import stages_of
 from jaxopinion.controllers.protocol import Controller, View, Workload
 from jaxopinion.estimators.outlook import Outlook, plain_outlook
@@ -21,6 +21,8 @@ from jaxopinion.numerics.arrays import divide
 _CLEAR = 0.01
 # A probe spends this many times that doubt, as a share of the budget, within these bounds.
 _PROBE, _LEAST_PROBE, _MOST_PROBE = 20, 1e-3, 0.15
+# With twice this many rounds left, there is no hurry to begin.
+_FEW_ROUNDS = 15
 # From this probability on, bounded confidence is rehearsed.
 _LIKELY_BOUNDED = 0.15
 
@@ -68,9 +70,7 @@ class Robust(Controller):
         state, view, known = lax.stop_gradient((state, view, known))
         problem, search = view.problem, self._search(view.problem.mixing.size)
         stages = stages_of(problem.horizon, search.stages, search.fewest_stages)
-        # One who seems not to respond must not seem to take any effort.
-        estimate = view.belief.estimate
-        now, cap = stages.at(view.round), view.cap_at(jnp.maximum(estimate, estimate.mean() / 3))
+        now, cap = stages.at(view.round), _cap(view)
         price = problem.rules.cost(jnp.ones_like(cap))
         cap = cap * price
         premium, probe = _worth_of_learning(view, known, search)
@@ -81,9 +81,7 @@ class Robust(Controller):
         talk = talk_of(problem, state.matrices, search.sweeps)
 
         def replan(bounded: bool) -> Array:
-            rehearsal = Rehearsal(
-                problem, talk, stages, now, known, cap, bounded, premium, TUNE["width"]
-            )
+            rehearsal = Rehearsal(problem, talk, stages, now, known, cap, bounded, premium)
             return find_plan(state.plan, rehearsal, budget, search)
 
         branches: Any = [lambda: state.plan, partial(replan, False), partial(replan, True)]
@@ -102,11 +100,22 @@ class Robust(Controller):
         return Workload(64 * self._search(2**20).stages, 400 * (1 + iterations))
 
 
+def _cap(view: View) -> Array:
+    """In whole units it is the nearest whole number, unless that surely passes `max_rate`."""
+    estimate, lower, _ = view.belief
+    # One who seems not to respond must not seem to take any effort.
+    estimate = jnp.maximum(estimate, estimate.mean() / 3)
+    if view.problem.rules.unit is not None:
+        estimate = jnp.maximum(1 / (1 / estimate + 0.5 / view.problem.max_rate), lower)
+    return view.cap_at(estimate)
+
+
 def _worth_of_learning(view: View, outlook: Outlook, search: Search) -> tuple[Array, Array]:
     """The rehearsal's premium on later effort, and the share of the budget to probe with now.
 
     A rehearsal learns nothing. With clear surveys a faint first push reveals h, so it pays to wait.
-    With noisy ones only real effort teaches, so it pays to begin.
+    With noisy ones only real effort teaches, so it pays to begin, unless there is time to see
+    first whether persuasion lasts.
     """
 
     def expected(values: Array) -> Array:
@@ -119,4 +128,5 @@ def _worth_of_learning(view: View, outlook: Outlook, search: Search) -> tuple[Ar
     opens &= view.problem.rules.unit is None
     clarity = opens / (1 + (blur / _CLEAR) ** 4)
     probe = clarity * jnp.minimum(_PROBE * blur + _LEAST_PROBE, _MOST_PROBE)
-    return unknown * (clarity - search.impatience), probe
+    haste = jnp.clip(2 - view.rounds_left / _FEW_ROUNDS, 0, 1) if search.worlds else 1
+    return unknown * (clarity - haste * search.impatience), probe

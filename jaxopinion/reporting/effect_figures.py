@@ -55,7 +55,7 @@ def visited_figure(fit: Fit, log: Log) -> Figure:
     figure, (over_time, alike) = panels(2, size=(4.4, 3.3))
     answers, visits = fit.scale.from_unit(np.asarray(log.opinions)), np.asarray(log.effort) > 0
     surveys = fit.first_round + np.arange(len(answers))[:, None]
-    draw_bands(over_time, _bands(surveys, answers, visits.any(axis=0), surveys), _GROUPS)
+    draw_bands(over_time, _bands(surveys, answers, visits.sum(axis=0) > 0, surveys), _GROUPS)
     over_time.set(xlabel="Survey", ylabel="Mean answer", title="Ever visited, or never")
     whole_ticks(over_time)
 

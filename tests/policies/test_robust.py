@@ -12,7 +12,7 @@ from jaxopinion.controllers.planning.stages import stages_of
 from jaxopinion.estimators.outlook import plain_outlook
 from jaxopinion.model.talk import talk_matrices, talk_of
 from jaxopinion.simulation.loop import make_planner
-from jaxopinion.simulation.single_run import check_request
+from jaxopinion.simulation.request import check_request
 
 import reference
 from support import geometric_mean, random_adjacency, random_society

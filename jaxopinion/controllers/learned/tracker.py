@@ -85,7 +85,7 @@ def follow(parameters: Parameters, track: Track, view: View) -> Track:
     """The track after the survey that opens this round."""
     problem, mixing, first = view.problem, view.problem.mixing, view.round == 0
     reported, estimate = jax.lax.stop_gradient((view.deviation, view.belief.estimate))
-    forecast, causes = _forecast(track, problem, estimate)
+    forecast, moves = _forecast(track, problem, estimate)
     opinions = reported + problem.target
     forecast = jnp.where(first, opinions.mean() - problem.target, forecast)
     track = track._replace(start=jnp.where(first, reported, track.start))
@@ -98,7 +98,7 @@ def follow(parameters: Parameters, track: Track, view: View) -> Track:
         mixing.listen(surprise),
     )
     missed = 3 * squash(track.side * surprise / unit / 3)
-    causes = side_by_side(reported, [each * track.side / unit / 2 for each in causes])
+    causes = side_by_side(reported, [each * track.side / unit / 2 for each in moves])
     causes = 2 * squash(causes) * narrow(track.answered * ~first)[:, None]
     agreement = causes * jax.lax.stop_gradient(missed)[:, None]
     own = [

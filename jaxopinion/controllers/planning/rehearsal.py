@@ -21,6 +21,8 @@ from jaxopinion.numerics.arrays import divide
 
 # A longer stage is rehearsed with this many rounds of talk.
 LONGEST_TALK = 8
+# Of the smooth step that stands for a threshold.
+_STEP_WIDTH = 0.03
 
 
 @jax.custom_vjp
@@ -48,8 +50,6 @@ class Rehearsal(NamedTuple):
     bounded: bool
     # How much more effort will achieve in later stages, when more is known.
     premium: Array
-    # Of the step at a threshold.
-    width: Any = 0.03
 
     def _scores(self, final: Array, power: Array | None = None) -> Array:
         """For each column, the outcome to lower: a share, or the log of an error.
@@ -58,7 +58,7 @@ class Rehearsal(NamedTuple):
         """
         problem = self.problem
         if problem.outcome.aim == "share":
-            return outcomes.smooth_error(problem, final, None, self.width)
+            return outcomes.smooth_error(problem, final, None, _STEP_WIDTH)
         # A one-sided goal can be met exactly, and one world where it is must not outweigh all.
         floor = float(jnp.finfo(final.dtype).tiny) ** 0.5 if problem.rules.stakes is None else 1e-3
         if power is None:
@@ -114,7 +114,7 @@ class Rehearsal(NamedTuple):
         first = jnp.where(effort <= cap, effort, cap)
         deviation = deviation + steps.shift_of(h * steps.felt(habits, first, had), deviation)
         # What is past the cap comes in later rounds, whose pushes compound.
-        later = h * steps.felt(habits, cap, had) * divide(1.0, cap) * (effort - first)
+        later = h * steps.felt(habits, cap, had + cap) * divide(1.0, cap) * (effort - first)
         return deviation / (1 + later * (1 + later / 2)), had + effort
 
     def _talk(self, pushed: Array, world: Unknowns) -> Array:

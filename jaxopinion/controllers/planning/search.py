@@ -1,9 +1,5 @@
 """Improves the best blind plan and the last plan by projected gradient steps."""
 
-import json
-
-# The first step, in caps, and the share of it that is left at the last.
-import os
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,12 +8,9 @@ from jax import Array, lax
 from jaxopinion.controllers.allocation import project_table
 from jaxopinion.controllers.planning.guesses import cautious_world, draw_worlds
 from jaxopinion.controllers.planning.rehearsal import Rehearsal
-from jaxopinion.model.problem import Problem
 from jaxopinion.numerics.arrays import divide
 
-TUNE = {"whole": 0.5, "wp": 1, "width": 0.03, "step": 1, "imp": 1, "worlds": 4} | json.loads(
-    os.environ.get("TUNE", "{}")
-)
+# The first step, in caps, and the share of it that is left at the last.
 _STEP, _LAST_STEP = 0.35, 0.1
 _MOMENTUM = 0.8
 # The p-norm that stands for the largest error sharpens from one to the other.
@@ -41,7 +34,7 @@ class Search(NamedTuple):
 
 def search_for(agents: int) -> Search:
     if agents <= 128:
-        return Search(14, 30, TUNE["worlds"], None, 0.1 * TUNE["imp"])
+        return Search(14, 30, 4, None, 0.1)
     return Search(10, 30, 0, 3, 0.3) if agents <= 4096 else Search(12, 8, 0, 1, 0.3, 5)
 
 
@@ -69,13 +62,11 @@ def find_plan(last: Array, rehearsal: Rehearsal, budget: Array, search: Search) 
         # Among thousands, the largest error is that of someone who is not as expected.
         tried_in = draw_worlds(outlook, problem, 1, now)._replace(habits=cautious.habits)
         plans = best_of(jnp.concatenate([blind, kept], axis=2), tried_in)
-    reach = TUNE["step"] * _STEP * jnp.minimum(rehearsal.cap.mean(), budget)
+    reach = _STEP * jnp.minimum(rehearsal.cap.mean(), budget)
 
     def improve(turn: Array, state: Any) -> Any:
-        (plans, velocity, price, score), done = (
-            state,
-            jnp.asarray(turn, last.dtype) / search.iterations,
-        )
+        plans, velocity, price, score = state
+        done = jnp.asarray(turn, last.dtype) / search.iterations
         worlds = (
             draw_worlds(outlook, problem, search.worlds, 1000 * now + turn)
             if search.worlds
@@ -85,8 +76,6 @@ def find_plan(last: Array, rehearsal: Rehearsal, budget: Array, search: Search) 
         slope = _direction(jnp.where(room > 0, slope, 0), plans * divide(1.0, budget), search)
         velocity = _MOMENTUM * velocity + slope
         wish = plans - reach * _LAST_STEP**done * (slope + _MOMENTUM * velocity)
-        if problem.rules.unit is not None:
-            wish = wish + _towards_whole(plans, room, problem) * TUNE["whole"] * done ** TUNE["wp"]
         plans, price = project_table(wish, room, budget, price, each)
         # One draw of worlds is too few to choose between plans, so the last several count.
         return plans, velocity, price, 0.8 * score + errors
@@ -96,13 +85,6 @@ def find_plan(last: Array, rehearsal: Rehearsal, budget: Array, search: Search) 
         0, search.iterations, improve, (plans, 0 * plans, zero, zero)
     )
     return plans[:, :, score.argmin()]
-
-
-def _towards_whole(plans: Array, room: Array, problem: Problem) -> Array:
-    """A push away from halves, which lets the rest of a plan adapt while its parts get whole."""
-    price = problem.rules.cost(problem.per_agent(1))[:, None]
-    units = plans / price
-    return price * (units - jnp.floor(jnp.minimum(units + 1e-6, room / price - 0.5)) - 0.5)
 
 
 def _blind_plans(rounds: Array, cap: Array, budget: Array) -> Array:

@@ -44,13 +44,8 @@ class JointCovariance(NamedTuple):
         openness = mean.openness.T
         mixes = openness[:, :, None] * talk.slopes(ahead.pushed, habits_in(mean.habits))
         mixes += _diagonal(1 - openness)
-        size, (by_x, by_h, by_openness) = (
-            openness.shape[1],
-            (
-                part.T[:, :, None]
-                for part in (ahead.by_deviation, ahead.by_susceptibility, ahead.by_openness)
-            ),
-        )
+        size, own = openness.shape[1], (ahead.by_deviation, ahead.by_susceptibility)
+        by_x, by_h, by_openness = (part.T[:, :, None] for part in (*own, ahead.by_openness))
 
         def moved(opinions: Array, traits: Array) -> Array:
             """The round's Jacobian times the rows of opinions and traits."""
