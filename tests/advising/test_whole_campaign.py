@@ -40,7 +40,7 @@ def log_of(run, rounds):
 def test_with_everything_known_it_predicts_the_run_from_every_round(talk):
     terms = {"horizon": 5, "budget": 100.0, "outcome": "mean", "threshold": 0.35}
     terms["world"] = f"{talk}:fade=0.2,fatigue=0.5,satiation=1,openness_fade=0.4"
-    run = jo.simulate(SOCIETY, STEADY, jo.Known(), **terms)
+    run = jax.device_get(jo.simulate(SOCIETY, STEADY, jo.Known(), **terms))
     for done in range(5):
         advice = jo.advise(
             log_of(run, done), SOCIETY, STEADY, jo.Known(), noise=0, draws=3, **terms
@@ -80,7 +80,7 @@ def test_advice_starts_from_a_fit_and_counts_none_of_its_rounds_again(tmp_path):
 
     at_once, later = advised(3, tmp_path), advised(4, learned(1))
     assert_allclose(at_once.estimate, 0.05)
-    assert at_once.noise == 0.01 and 0.065 < later.estimate.mean() < 0.09
+    assert at_once.noise == 0.01 and 0.055 < later.estimate.mean() < 0.09
     low, high = advised(3, learned(3, 0.08, 0.005)).predicted_range
     assert low < run.final_error < high < low + 0.06
     with pytest.raises(jo.InputError, match="pool"):

@@ -99,6 +99,7 @@ def test_every_pair(controller, estimator):
     assert controller == "none" or not np.allclose(other.opinions, run.opinions)
 
 
+@pytest.mark.filterwarnings("ignore:trained. far from")
 @pytest.mark.parametrize(("controller", "estimator"), PARTNERS.items())
 def test_own_targets_with_noise_on_both_operators(controller, estimator):
     target, runs = np.linspace(0.1, 0.9, SIZE), []
