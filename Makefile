@@ -7,7 +7,7 @@ demo: $(VENV)/.package
 	$(VENV)/bin/jaxopinion sweep cost-of-learning
 
 test: $(VENV)/.dev
-	$(VENV)/bin/pytest -q -n auto --maxprocesses 8 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .

@@ -30,7 +30,7 @@ def main(arguments: Namespace) -> None:
         from jaxopinion.cli import advise_files, advise_report, inputs
 
         if arguments.out:
-            advise_files.check_ending(Path(arguments.out))
+            advise_files.table_at(Path(arguments.out))
         advice, people, rounds = _advised(arguments, progress)
         scale, notes = inputs.scale_of(arguments), [*people.notes, *advice.notes]
         if arguments.controller == "targeted" and (advice.noise >= 0.01 or arguments.horizon <= 20):

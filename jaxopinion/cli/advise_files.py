@@ -17,12 +17,21 @@ _COLUMNS = ("round", "agent", "effort", "latest_opinion", "estimated_susceptibil
 _MARK = "jaxopinion advise"
 
 
-def check_ending(path: Path) -> None:
+def table_at(path: Path) -> Path:
+    """Where the table goes, if it may."""
     if path.suffix.lower() not in ("", ".csv", ".xlsx", ".png"):
         raise InputError(
             f"--out {path}: advice is not written as {path.suffix}. Give a name that ends in .csv "
             "or .xlsx."
         )
+    table = path.with_suffix(".csv") if path.suffix.lower() == ".png" else path
+    with writing_to(table):
+        if table.exists() and not (table.is_file() and _is_table(table)):
+            raise InputError(
+                f"{table} exists and is not earlier advice, so it was left as it is. Give --out"
+                " another file."
+            )
+    return table
 
 
 def save(path: Path, advice: Advice, network: Network, scale: Scale) -> list[str]:
@@ -30,14 +39,9 @@ def save(path: Path, advice: Advice, network: Network, scale: Scale) -> list[str
     from jaxopinion.reporting.network_figures import effort_figure
     from jaxopinion.reporting.style import render
 
-    table = path.with_suffix(".csv") if path.suffix.lower() == ".png" else path
+    table = table_at(path)
     make_folder(path.parent)
     with writing_to(table):
-        if table.exists() and not (table.is_file() and _is_table(table)):
-            raise InputError(
-                f"{table} exists and is not earlier advice, so it was left as it is. Give --out"
-                " another file."
-            )
         columns = _columns(advice, scale)
         if _is_workbook(table):
             from jaxopinion.io.writing.workbook import workbook_bytes

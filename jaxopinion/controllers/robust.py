@@ -89,6 +89,10 @@ class Robust(Controller):
         bounded = (known.weight * (habits_in(known.mean.habits).confidence < 1)).sum()
         plan = lax.switch(due * (1 + (bounded > _LIKELY_BOUNDED)), branches[: 3 if outlook else 2])
         money = jnp.minimum(jnp.maximum(plan[now], probe * budget * price / price.sum()), cap)
+        if problem.rules.unit is not None:
+            # The last round offers again what rounding has saved since the last plan.
+            saved = jnp.maximum(budget - money.sum(), 0) * (view.rounds_left == 1)
+            money += (cap - money) * jnp.minimum(divide(saved, (cap - money).sum()), 1)
         money = money * jnp.minimum(divide(view.available, money.sum()), 1)
         left = jnp.maximum(plan[now] - money, 0)
         plan = lax.dynamic_update_index_in_dim(plan, left, now, 0)

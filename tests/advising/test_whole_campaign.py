@@ -146,7 +146,5 @@ def test_advice_is_a_workbook_if_its_name_says_so(clinic):
     cells = {row[1].value: row for row in book.active.iter_rows(min_row=2)}
     assert cells["=A1"][1].data_type == "s" and cells["b"][2].value == 1
     openpyxl.Workbook().save("mine.xlsx")
-    assert clinic._run(2, ["advise clinic/campaign.toml --out mine.xlsx"]).err.count(
-        "left as it is"
-    )
+    assert "left as it is" in clinic.refuses("advise clinic/campaign.toml --out mine.xlsx")
     assert ".csv or .xlsx" in clinic.refuses("advise clinic/campaign.toml --out next.pdf")

@@ -10,7 +10,7 @@ import jaxopinion as jo
 from jaxopinion.controllers.planning.rehearsal import Rehearsal
 from jaxopinion.controllers.planning.stages import stages_of
 from jaxopinion.estimators.outlook import plain_outlook
-from jaxopinion.model.talk import talk_matrices, talk_of
+from jaxopinion.model.talk import TRACKED, talk_matrices, talk_of
 from jaxopinion.simulation.loop import make_planner
 from jaxopinion.simulation.request import check_request
 
@@ -30,8 +30,9 @@ def rehearsal(sweeps=None, bounded=False):
     return Rehearsal(problem, talk, stages_of(ROUNDS, ROUNDS), 0, known, jnp.ones(SIZE), bounded, 0)
 
 
-def in_world(played, *habits):
-    return played.outlook.mean._replace(habits=jnp.array(habits)[:, None])
+def in_world(played, **habits):
+    table = [habits.get(name, usual) for name, (usual, *_) in TRACKED.items()]
+    return played.outlook.mean._replace(habits=jnp.array(table)[:, None])
 
 
 @pytest.mark.parametrize("horizon", [1, 2, 7, 14, 15, 50, 1000])
@@ -51,20 +52,21 @@ def test_a_short_campaign_may_have_fewer_stages_whether_or_not_its_horizon_is_tr
 
 
 @pytest.mark.parametrize("sweeps", [None, 300])
-def test_the_rehearsal_is_the_model_with_fade_and_fatigue(sweeps):
+def test_the_rehearsal_is_the_model_with_its_habits(sweeps):
     v, x, had = reference.mixing(random_adjacency(1), SOCIETY.openness), SOCIETY.opinion, 0
     for u in PLAN[:, :, 0]:
-        y = x + SOCIETY.susceptibility * u * np.exp(-0.3 * had) * (1 - x)
+        y = x + SOCIETY.susceptibility * 1.5 * u / (1 + 0.5 * u) * np.exp(-0.3 * had) * (1 - x)
         x, had = v @ (y + 0.1 * (SOCIETY.opinion - y)), had + u
     played = rehearsal(sweeps)
-    errors = jax.jit(played.errors)(PLAN, in_world(played, 1, 0, 0.1, 0.3, 2))
+    errors = jax.jit(played.errors)(PLAN, in_world(played, fade=0.1, fatigue=0.3, satiation=0.5))
     assert_allclose(np.exp(errors), np.abs(1 - x).max(), rtol=1e-9)
 
 
 @pytest.mark.parametrize(("sweeps", "bounded"), [(None, False), (3, False), (None, True)])
 def test_slopes_match_finite_differences(sweeps, bounded):
     played = rehearsal(sweeps, bounded)
-    world = in_world(played, 0.5, 0.1, 0.1, 0.3, 0.2 if bounded else 2)
+    habits = {"settling": 0.5, "strangers": 0.1, "fade": 0.1, "fatigue": 0.3, "satiation": 0.1}
+    world = in_world(played, **habits, confidence=0.2 if bounded else 2)
     slopes = jax.jit(played.slopes)(PLAN, world, 1e5)[0]
     steps = 1e-6 * np.eye(PLAN.size).reshape(ROUNDS, SIZE, -1)
     errors = jax.jit(played.errors)

@@ -25,6 +25,7 @@ def play(controller, **terms):
     return jax.device_get(jo.simulate(SOCIETY, *policy, **{"horizon": 6} | terms))
 
 
+@pytest.mark.filterwarnings("ignore:trained. far from")
 @pytest.mark.parametrize("controller", SPENDERS)
 def test_all_rules_at_once(controller):
     rules = {"price": PRICE, "max_effort": MOST, "goal": "at-least", "whole_units": True}

@@ -67,7 +67,7 @@ def test_programs_export_for_cuda(mixing, controller, estimator, world, monkeypa
 def test_batches_follow_the_devices_memory():
     plan, gpu = make_plan(read_spec("policies")), SimpleNamespace(platform="gpu")
     small, large = (
-        Shapes(plan, gpu, size, False).batch_seeds(0, 1, None) for size in (2**22, 2**34)
+        Shapes(plan, {}, gpu, size, False).batch_seeds(0, 1, None) for size in (2**22, 2**34)
     )
     assert 1 < small < len(plan.seeds) <= large
 

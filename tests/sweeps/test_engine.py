@@ -276,7 +276,7 @@ def test_edits_of_horizons_noises_and_seeds_find_their_program(changes, monkeypa
 def test_long_work_takes_shapes_of_its_own_and_short_work_quick_builds():
     def shape(hasty=True, **changes):
         plan = make_plan(read_spec(spec(policy={"controller": "targeted"}, budget=9, **changes)))
-        return Shapes(plan, jax.devices()[0], 2**30, hasty).of(plan.groups[0], 16, 16)
+        return Shapes(plan, {}, jax.devices()[0], 2**30, hasty).of(plan.groups[0], 16, 16)
 
     large = SMALL_WORLD | {"n": 100}
     assert (shape().width, shape(seeds=10**6).width) == (4, 1)

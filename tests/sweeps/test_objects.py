@@ -72,7 +72,7 @@ def test_a_changed_variable_or_graph_is_seen(tmp_path, monkeypatch):
         jo.sweep(spec | {"network": {"graph": nx.cycle_graph(15)}}, tmp_path, seeds=3)
     monkeypatch.setitem(globals(), "SHARE", 0.2)
     assert jo.sweep(spec).to_pandas()["cost"].sum() == pytest.approx(2 * before)
-    with pytest.raises(jo.InputError, match="the class Steady has changed"):
+    with pytest.raises(jo.InputError, match="Steady with known has changed"):
         jo.sweep(spec, tmp_path, seeds=3)
 
 

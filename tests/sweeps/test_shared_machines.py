@@ -35,7 +35,7 @@ def test_edited_code_does_not_resume_a_folder_but_an_older_folder_resumes(cli, e
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"inputs": {}}))
     jo.sweep("study.toml", "out", seeds=2)
     Path(edited).write_text(Path(edited).read_text() + "RATE = 0.2\n")
-    with pytest.raises(jo.InputError, match=f"{edited} has changed"):
+    with pytest.raises(jo.InputError, match="Steady with known has changed"):
         jo.sweep("study.toml", "out", seeds=3)
     jo.sweep("study.toml", "new", seeds=2)
     old, new = (jo.Results(folder).to_pandas()["cost"].sum() for folder in ("out", "new"))

@@ -12,7 +12,7 @@ from jaxopinion.numerics.arrays import divide
 
 # The first step, in caps, and the share of it that is left at the last.
 _STEP, _LAST_STEP = 0.35, 0.1
-_MOMENTUM = 0.8
+_MOMENTUM, _GRID = 0.8, 2**12
 # The p-norm that stands for the largest error sharpens from one to the other.
 _SOFTEST, _SHARPEST = 8.0, 100.0
 
@@ -74,6 +74,8 @@ def find_plan(last: Array, rehearsal: Rehearsal, budget: Array, search: Search) 
         )
         slope, errors = rehearsal.slopes(plans, worlds, _SOFTEST * (_SHARPEST / _SOFTEST) ** done)
         slope = _direction(jnp.where(room > 0, slope, 0), plans * divide(1.0, budget), search)
+        # Step after step would magnify rounding errors, until another JAX gave another plan.
+        slope = jnp.round(slope * _GRID) / _GRID
         velocity = _MOMENTUM * velocity + slope
         wish = plans - reach * _LAST_STEP**done * (slope + _MOMENTUM * velocity)
         plans, price = project_table(wish, room, budget, price, each)
