@@ -17,9 +17,9 @@ ACCURACY = (
     "field",
     "trained",
     "advice",
+    "design",
     *WITH_DATA,
 )
-ACCURACY += ("design",)
 
 
 def main() -> None:

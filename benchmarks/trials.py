@@ -1,6 +1,7 @@
 """The effect that `fit` finds: in real trials, under sham effort, and in made-up campaigns."""
 
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,7 @@ import pandas as pd
 
 import jaxopinion as jo
 from benchmarks.campaign_logs import Campaign, mostly_low
-from benchmarks.measuring import COMMAND, run_command, table, tell
+from benchmarks.measuring import COMMAND, ONE_OPERATION, run_command, table, tell
 from jaxopinion.fitting.result import Fit
 
 FILES = {"Canvassing": "canvassing.csv", "Chats": "chats.csv"}
@@ -120,7 +121,8 @@ def _duration() -> str:
         before = os.times()
         seconds = run_command(words, JAXOPINION_CACHE=str(Path(scratch, "cache"))).seconds
     used = sum(os.times()[2:4]) - sum(before[2:4])
-    return f"{seconds:.0f} s from start to exit, and {used:.0f} s of processor time"
+    start = min(run_command([sys.executable, "-c", ONE_OPERATION]).seconds for _ in range(3))
+    return f"{seconds / start:.1f} starts: {seconds:.1f} s, with {used:.0f} s of processor time"
 
 
 def report(folder: Path | None) -> tuple[str, dict[str, bytes]]:
@@ -201,6 +203,6 @@ told which. In each round a quarter are visited, picked as for sham effort. The 
 ## Speed
 
 `fit --pool` on such a campaign of 1,000 people and five surveys, with an empty cache, takes
-{_duration()}. The goal is 15 s.
+{_duration()}. A start is the time to import JAX and run one operation. The goal is 15.
 """
     return page, {}

@@ -15,7 +15,7 @@ from benchmarks.measuring import COMMAND, ONE_OPERATION, run_command, spread, ta
 from jaxopinion.sweeps.storage.results import Results
 from jaxopinion.sweeps.watching import PHASES
 
-REPEATS, OTHER_REPEATS = 5, 3
+REPEATS, OTHER_REPEATS = 3, 2
 _LEARNER = '[[policy]]\ncontroller = "targeted"\nestimator = "least-squares"\n'
 _KARATE = '[[network]]\nname = "karate"\n'
 _TEN = "horizon = [4, 6, 8, 10, 15, 20, 25, 30, 40, 50]\nnoise = 0.03\n"

@@ -22,7 +22,9 @@ def test_the_examples_of_its_manual_run(page, cli, monkeypatch):
     sys.modules.pop("my_policy", None)
 
 
-def test_its_example_script_runs():
+def test_its_example_script_runs(monkeypatch):
+    # It asks for a range in each of 30 rounds, and uses none.
+    monkeypatch.setattr("jaxopinion.advising.prospects._DRAWS", (1,))
     example = runpy.run_path(str(RELEASE / "manual" / "probe_fit_steer.py"))
     assert abs(1 - example["opinion"]).max() < 1.1 * example["ideal"].final_error
 

@@ -41,6 +41,7 @@ class FromFit(Kalman):
     own: Any = None
     shared: Any = None
     habits: Any = None
+    doubts: Any = None
     shock: Any = None
     rounds: Any = None
 
@@ -53,14 +54,14 @@ class FromFit(Kalman):
     ) -> KalmanState:
         state = super().survey(state, reported, answered, problem)
         mean, variance = state.mean, state.covariance.variance()
-        ones, doubts = jnp.ones_like(mean.deviation), np.array([*_HABIT_DOUBTS.values()])
+        ones = jnp.ones_like(mean.deviation)
         mean = mean._replace(
             susceptibility=self.mean[:, None] * ones,
             habits=mean.habits.at[_ROWS].set(self.habits[:, None]),
         )
         variance = variance._replace(
             susceptibility=self.own[:, None] * ones,
-            habits=variance.habits.at[_ROWS].set(doubts[:, None] ** 2),
+            habits=variance.habits.at[_ROWS].set(self.doubts[:, None] ** 2),
         )
         covariance = state.covariance.first(variance, self.shared * ones[0])
         held = state._replace(mean=mean, covariance=covariance)
@@ -108,14 +109,17 @@ def prior_of(learned: Learned) -> tuple[float, float] | None:
     return (float(top) / 1000, float(top)) if top > 0 else None
 
 
-def filter_from(learned: Learned, prior: Any, estimator: Estimator) -> FromFit:
+def filter_from(learned: Learned, log: Log, prior: Any, estimator: Estimator) -> FromFit:
     low, high = prior
     mean = np.nan_to_num(learned.susceptibility, nan=(low + high) / 2)
     variance = np.nan_to_num(learned.susceptibility_deviation**2, nan=(high - low) ** 2 / 12)
     shared = np.nan_to_num(learned.population_mean_error**2)
     habits = np.array([getattr(learned.habits, name) or 0.0 for name in _HABIT_DOUBTS])
     own, joint = np.maximum(variance - shared, variance / 4), getattr(estimator, "joint_up_to", 64)
-    return FromFit(joint, mean, own, shared, habits, learned.shock, learned.rounds)
+    # The more effort people have had, the better the fit has seen whether they tire.
+    had = log.effort[: learned.rounds].sum(axis=0).max(initial=1)
+    doubts = np.array([*(_HABIT_DOUBTS | {"fatigue": _HABIT_DOUBTS["fatigue"] / had}).values()])
+    return FromFit(joint, mean, own, shared, habits, doubts, learned.shock, learned.rounds)
 
 
 def with_openness(mixing: Mixing, learned: Learned, round: int) -> Mixing:

@@ -125,7 +125,7 @@ def advise(
     with jax.enable_x64(True), blaming_arrays(controller, estimator):
         if learned is not None:
             mixing = fitted.with_openness(mixing, learned, log.rounds)
-            judge = fitted.filter_from(learned, terms.prior, estimator)
+            judge = fitted.filter_from(learned, log, terms.prior, estimator)
             beliefs = beliefs._replace(openness_round=log.rounds, learned=learned, judge=judge)
             if type(estimator) is Kalman:
                 estimator = judge

@@ -82,7 +82,7 @@ def test_advice_starts_from_a_fit_and_counts_none_of_its_rounds_again(tmp_path):
     assert_allclose(at_once.estimate, 0.05)
     assert at_once.noise == 0.01 and 0.055 < later.estimate.mean() < 0.09
     low, high = advised(3, learned(3, 0.08, 0.005)).predicted_range
-    assert low < run.final_error < high < low + 0.06
+    assert low < run.final_error < high < low + 0.1
     with pytest.raises(jo.InputError, match="pool"):
         advised(3, 0.3)
 

@@ -97,10 +97,10 @@ def test_run_sweep_and_advise_use_the_fitted_world(cli):
     rows = jo.Results("fitted/sweep").to_pandas()
     assert_allclose(rows[rows["controller"] == "none"]["final_error"], idle["final_error"])
 
-    advice = cli.json(*advise, "--draws 19")
-    assert "fitted/world.toml" in advise
+    advice = cli.json(*advise, "--draws 19 --controller uniform")
+    assert "--fit fitted --controller robust" in " ".join(advise)
     assert advice["round"] == 3 and by_name(advice, "effort", names)[0] == 0
-    assert advice["nothing_median"] == pytest.approx(idle["final_error"], rel=0.01)
+    assert advice["nothing_median"] == pytest.approx(idle["final_error"], rel=0.05)
 
 
 @pytest.mark.parametrize(

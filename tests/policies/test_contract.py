@@ -15,7 +15,7 @@ from jaxopinion.controllers.ranking import Ranking
 from jaxopinion.simulation.by_name import BUILT_IN, build_policy, find_class
 
 import reference
-from support import QUICK, random_adjacency
+from support import CONTROLLERS, QUICK, random_adjacency
 
 HORIZON, SIZE = 10, 12
 OLDER = ["prior", "gradient", "least-squares", "gradient", "known", "prior", "least-squares"]
@@ -59,7 +59,9 @@ def check_run(run, society, v, target, budget):
     return run, push
 
 
-@pytest.mark.parametrize(("controller", "estimator"), list(product(*BUILT_IN.values())))
+@pytest.mark.parametrize(
+    ("controller", "estimator"), list(product(CONTROLLERS, BUILT_IN["estimator"]))
+)
 def test_every_pair(controller, estimator):
     def simulate(society, budget):
         with jax.numpy_dtype_promotion("standard"):
@@ -100,7 +102,7 @@ def test_every_pair(controller, estimator):
 
 
 @pytest.mark.filterwarnings("ignore:trained. far from")
-@pytest.mark.parametrize(("controller", "estimator"), PARTNERS.items())
+@pytest.mark.parametrize(("controller", "estimator"), [(c, PARTNERS[c]) for c in CONTROLLERS])
 def test_own_targets_with_noise_on_both_operators(controller, estimator):
     target, runs = np.linspace(0.1, 0.9, SIZE), []
     for mixing in ("dense", "sparse"):

@@ -18,7 +18,7 @@ from jaxopinion.sweeps.planning.chunks import Chunk, bundles
 from jaxopinion.sweeps.planning.grid import make_plan
 from jaxopinion.sweeps.planning.spec import read_spec
 
-from support import assert_same_rows
+from support import CONTROLLERS, assert_same_rows
 
 FAULTS = {"fade": 0.1, "fatigue": 0.1, "shock": 0.01, "levels": 7, "response_rate": 0.9}
 FAULTS |= {"hidden_ties": 0.1, "hidden_openness": True}
@@ -27,7 +27,7 @@ CASES = [
     (mixing, *case)
     for mixing, turn in (("dense", 0), ("sparse", 2))
     for case in zip(
-        BUILT_IN["controller"],
+        CONTROLLERS,
         cycle([*BUILT_IN["estimator"]][turn:] + [*BUILT_IN["estimator"]][:turn]),
         cycle([None, *WORLDS]),
     )

@@ -33,7 +33,9 @@ def assert_rows_are_plain_runs(grid, network=None, name=None):
     rows = jo.sweep({"seeds": 2, "horizon": 12, "budget": 20} | grid).to_pandas()
     for row in rows.to_dict("records"):
         own = settings_of(find_class("world", name or row["world"]))
-        world = build_world(name or row["world"], {k: row[k] for k in own if not pd.isna(row[k])})
+        world = build_world(
+            name or row["world"], {k: row[k] for k in own if not pd.isna(row.get(k))}
+        )
         graph = network or jo.load_network("watts-strogatz:n=36,k=4,p=0.3", seed=row["seed"])
         run = jo.simulate(
             jo.Society.draw(graph, row["seed"], **grid.get("agents", {})),

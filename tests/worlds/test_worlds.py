@@ -15,7 +15,7 @@ from jaxopinion.simulation.by_name import BUILT_IN, WORLDS, build_policy
 from jaxopinion.worlds.scene import Stream, pair_chance, stream_key
 
 from . import reference_worlds as plain
-from support import QUICK, random_adjacency
+from support import CONTROLLERS, QUICK, random_adjacency
 
 SIZE = 45
 BLIND = (jo.Uniform(), jo.Prior())
@@ -77,7 +77,7 @@ EVERY_FAULT = "fatigue=0.2,fade=0.1,shock=0.02,levels=9,response_rate=0.8,hidden
     [
         (*pair, estimator)
         for pair, estimator in zip(
-            product(WORLDS, BUILT_IN["controller"]),
+            product(WORLDS, CONTROLLERS),
             cycle([*BUILT_IN["estimator"], "least-squares"]),
         )
     ],
