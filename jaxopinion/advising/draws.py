@@ -17,7 +17,6 @@ from jaxopinion.estimators.filtering.joint import JointCovariance
 from jaxopinion.estimators.kalman import Kalman, KalmanState
 from jaxopinion.estimators.protocol import Transition
 from jaxopinion.model.problem import Problem
-from jaxopinion.numerics.compiling import lightly
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,6 @@ class PapersKalman(Kalman):
         return MANY[:1]
 
 
-@lightly
 def filtered(kalman: Kalman, problem: Problem, record: Record) -> KalmanState:
     reported, answered = (
         jnp.nan_to_num(record.opinions) - problem.target,

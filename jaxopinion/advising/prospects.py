@@ -28,6 +28,7 @@ from jaxopinion.mixing.dense import DenseMixing
 from jaxopinion.model.outcome_names import OUTCOMES
 from jaxopinion.model.settings import is_built_in, with_numbers
 from jaxopinion.model.talk import PAPERS_HABITS, habits_in, legal_habits, most_openness
+from jaxopinion.numerics.builds import Build
 from jaxopinion.numerics.compiling import lightly
 from jaxopinion.simulation.loop import Planner
 from jaxopinion.simulation.request import up_to_date
@@ -43,8 +44,8 @@ _SECONDS_FOR_DRAWS = 3.0
 _DRAWS_TO_PICK_BLIND = 5
 
 
-_opening, _play_on = lightly(replay.opening), lightly(replay.play_on)
-_play_blind, _most_openness = lightly(replay.play_blind), lightly(most_openness)
+# Up to here the time goes into starting each operation, so the quickest build runs as fast.
+_FEW_AGENTS = 16
 
 
 class Beliefs(NamedTuple):
@@ -87,7 +88,7 @@ class _Futures:
 
     def __init__(self, planner: Planner, log: Log, beliefs: Beliefs, gone: np.ndarray) -> None:
         self._planner, self._log, self._beliefs = planner, log, beliefs
-        self._limit = np.asarray(_most_openness(planner.problem.mixing))
+        self._limit = np.asarray(lightly(most_openness)(planner.problem.mixing))
         self._response = (~np.isnan(log.opinions[:, ~gone])).mean() * ~gone
 
     def likeliest(self, now: Moment | None = None, start: Any = None) -> Future:
@@ -152,17 +153,20 @@ def look_ahead(
     futures, measure = _Futures(planner, log, beliefs, gone), OUTCOMES[problem.outcome.aim]
     count = _affordable(planner, problem.horizon - done) if draws is None else draws
     sign, stand_in = -1 if problem.outcome.aim == "share" else 1, futures.likeliest()
+    build = Build.QUICK if len(log.agents) <= _FEW_AGENTS else Build.LIGHT
+    opening, play_on = lightly(replay.opening, build), lightly(replay.play_on, build)
+    play_blind = lightly(replay.play_blind, build)
 
     def replayed(planner: Planner) -> tuple[Moment, Moment]:
-        first = _opening(planner, beliefs.susceptibility, record)
-        return first, _play_on(planner, record, stand_in, first, np.int64(0), np.int64(done))[0]
+        first = opening(planner, beliefs.susceptibility, record)
+        return first, play_on(planner, record, stand_in, first, np.int64(0), np.int64(done))[0]
 
     def played(planner: Planner, moment: Moment, future: Future) -> Ends:
         rounds = np.int64(done + 1), np.int64(problem.horizon)
-        return jax.device_get(_play_on(planner, record, future, moment, *rounds)[1])
+        return jax.device_get(play_on(planner, record, future, moment, *rounds)[1])
 
     def blindly(future: Future, decay: float) -> float:
-        return float(getattr(_play_blind(problem, record, future, np.float64(decay)), measure))
+        return float(getattr(play_blind(problem, record, future, np.float64(decay)), measure))
 
     def all_code(planner: Planner, future: Future) -> Any:
         first = replay.opening(planner, future.susceptibility, record)
@@ -175,7 +179,9 @@ def look_ahead(
         if count:
             # These compile meanwhile.
             state = (
-                None if judge is estimator else start(_filtered, judge, planner, beliefs, record)
+                None
+                if judge is estimator
+                else start(_filtered, judge, planner, beliefs, record, build)
             )
             start(blindly, stand_in, 0)
         firsts, moments = zip(*map(replayed, planners))
@@ -237,12 +243,14 @@ def _judge(planner: Planner, beliefs: Beliefs, done: int) -> Kalman:
     return PapersKalman() if certain else beliefs.judge
 
 
-def _filtered(judge: Kalman, planner: Planner, beliefs: Beliefs, record: Record) -> KalmanState:
+def _filtered(
+    judge: Kalman, planner: Planner, beliefs: Beliefs, record: Record, build: Build
+) -> KalmanState:
     problem = planner.problem
     if type(planner.estimator) is Known:
         exact: Any = (beliefs.susceptibility[:, None],) * 2
         problem = replace(problem, prior=exact)
-    return jax.device_get(filtered(judge, problem, record))
+    return jax.device_get(lightly(filtered, build)(judge, problem, record))
 
 
 def _record(log: Log, planner: Planner) -> Record:

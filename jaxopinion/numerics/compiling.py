@@ -30,7 +30,10 @@ def with_known_options(build: Any, options: dict[str, Any]) -> Any:
         return build(known)
 
 
-def lightly(function: Callable[..., Any], **static: Any) -> Callable[..., Any]:
+@cache
+def lightly(
+    function: Callable[..., Any], build: Build = Build.LIGHT, **static: Any
+) -> Callable[..., Any]:
     """`jax.jit` for small arrays, which on a CPU run as fast under a build that is far quicker.
 
     Only the outermost jit takes options, so one such function cannot call another.
@@ -42,10 +45,8 @@ def lightly(function: Callable[..., Any], **static: Any) -> Callable[..., Any]:
 
     @wraps(function)
     def call(*given: Any, **named: Any) -> Any:
-        options = _LIGHT if jax.default_backend() == "cpu" else {}
+        on_cpu = jax.default_backend() == "cpu"
+        options = cpu_options(build, dense=True, opinions=0, over_ties=True) if on_cpu else {}
         return with_known_options(lambda known: jitted(**known)(*given, **named), options)
 
     return call
-
-
-_LIGHT = cpu_options(Build.LIGHT, dense=True, opinions=0, over_ties=True)
