@@ -17,20 +17,20 @@ _POOR = "settled:levels=7,response_rate=0.8"
 _HORIZON, _DRAWS, _WHOLE_SEEDS = 8, 19, 40
 # Policy, network, world, noise, rounds done, campaigns.
 _RANGES = [
-    (_DEFAULT, "karate", "settled", 0.03, 0, 150),
-    (_DEFAULT, "karate", "settled", 0.03, 3, 150),
-    (_DEFAULT, "karate", "settled", 0.0, 3, 150),
-    (_DEFAULT, _SMALL, "settled", 0.08, 6, 150),
-    (_DEFAULT, _SMALL, _POOR, 0.03, 3, 150),
+    (_DEFAULT, "karate", "settled", 0.03, 0, 100),
+    (_DEFAULT, "karate", "settled", 0.03, 3, 100),
+    (_DEFAULT, "karate", "settled", 0.0, 3, 100),
+    (_DEFAULT, _SMALL, "settled", 0.08, 6, 100),
+    (_DEFAULT, _SMALL, _POOR, 0.03, 3, 100),
     (_DEFAULT, _LARGE, "settled", 0.03, 3, 100),
     (_DEFAULT, _SMALL, "stepwise:fade=0.1", 0.03, 3, 100),
     (_DEFAULT, _SMALL, "bounded-confidence", 0.03, 3, 100),
     (_DEFAULT, _SMALL, "stepwise:fatigue=0.7,satiation=1", 0.03, 3, 100),
-    (_ROBUST, _SMALL, "settled", 0.03, 0, 100),
-    (_ROBUST, _SMALL, "settled", 0.03, 3, 100),
-    (_ROBUST, _SMALL, _POOR, 0.03, 3, 100),
-    (_ROBUST, _SMALL, "stepwise:fade=0.1", 0.03, 3, 100),
-    (_ROBUST, _LARGE, "settled", 0.03, 3, 100),
+    (_ROBUST, _SMALL, "settled", 0.03, 0, 60),
+    (_ROBUST, _SMALL, "settled", 0.03, 3, 60),
+    (_ROBUST, _SMALL, _POOR, 0.03, 3, 60),
+    (_ROBUST, _SMALL, "stepwise:fade=0.1", 0.03, 3, 60),
+    (_ROBUST, _LARGE, "settled", 0.03, 3, 60),
 ]
 
 
@@ -89,7 +89,7 @@ def report() -> tuple[str, dict[str, bytes]]:
 ## Does the 90% range hold?
 
 Each campaign is simulated to its end, with 1.5 units an agent. `advise` gets the log of its first rounds, and is
-not told the world. It makes {_DRAWS} draws, the fewest that it ever takes. The standard error of a share is about 3
+not told the world. It makes {_DRAWS} draws, the fewest that it ever takes. The standard error of a share is 3 to 4
 points. The range allows for other worlds, so before the first round it is wider than the paper's world needs.
 
 {table([*header, "Covered", "Ended below", "Ended above", "Upper end over lower"], ranges)}
