@@ -90,7 +90,8 @@ def report() -> tuple[str, dict[str, bytes]]:
 
 Each campaign is simulated to its end, with 1.5 units an agent. `advise` gets the log of its first rounds, and is
 not told the world. It makes {_DRAWS} draws, the fewest that it ever takes. The standard error of a share is 3 to 4
-points. The range allows for other worlds, so before the first round it is wider than the paper's world needs.
+points. The range allows for other worlds. Before the first round, 19 draws hold too few of the paper's world, whose
+campaigns then often end below it; with more draws it is widened to hold there too.
 
 {table([*header, "Covered", "Ended below", "Ended above", "Upper end over lower"], ranges)}
 

@@ -19,8 +19,8 @@ _OTHERS = {
         "horizon": 4,
         "budget_per_agent": 0.3,
     },
-    "Two blocks of 20, 12 rounds, 1 unit, fade 0.15": {
-        "network": {"generator": "stochastic-block", "sizes": [20, 20], "p": [[0.3, 0.02], [0.02, 0.3]]},
+    "Two blocks of 30, 12 rounds, 1 unit, fade 0.15": {
+        "network": {"generator": "stochastic-block", "sizes": [30, 30], "p": [[0.2, 0.02], [0.02, 0.2]]},
         "horizon": 12,
         "budget_per_agent": 1,
         "world": _FIELD["world"] | {"fade": 0.15},
@@ -36,7 +36,6 @@ _OTHERS = {
         "agents": _FIELD["agents"] | {"susceptibility": _DEAF},
         "world": _FIELD["world"] | {"response_rate": 0.7},
     },
-    "The graphs of `field`, whole units": {"whole_units": True},
 }  # fmt: skip
 _OTHER_SEEDS = 32
 
@@ -82,7 +81,6 @@ def report() -> tuple[str, dict[str, bytes]]:
         _gains(_FIELD | {"seeds": _OTHER_SEEDS} | changes).assign(case=name)
         for name, changes in _OTHERS.items()
     )
-    others["case"] += np.where(others["case"].str.contains("whole"), ", " + others["network"], "")
     page = f"""
 # People as trials find them
 

@@ -191,7 +191,8 @@ def look_ahead(
         ends = [[getattr(each, measure) for each in predicted]]
         if not count:
             return Prospects(now, predicted[0], _lost(ends, sign))
-        draw = partial(futures.drawn, judge, state.result() if state else now.progress.learning)
+        learned = state.result() if state else now.progress.learning
+        draw = partial(futures.drawn, judge, learned)
         tried = [[blindly(each, b) for b in BLIND_DECAYS] for each in draw(_DRAWS_TO_PICK_BLIND)]
         decay = BLIND_DECAYS[(sign * np.mean(tried, axis=0)).argmin()]
 
@@ -204,9 +205,17 @@ def look_ahead(
             progress(f"simulating the rest of the campaign, {number:,} of {count:,} times")
             ends.append(each.result())
     table = np.array(ends)
-    spreads = np.quantile(table[:, [0, -2, -1]], [0.5, 0.05, 0.95], axis=0, method="weibull")
-    advised, blind, nothing = (Spread(*each) for each in spreads.T.tolist())
+    # The draws come in the order of the hypotheses, and the paper's is the first.
+    papers = round(count / np.exp(learned.log_weight - learned.log_weight[0]).sum())
+    advised, blind, nothing = (_spread(table[:, plan], papers) for plan in (0, -2, -1))
     return Prospects(now, predicted[0], _lost(table[:, :-2], sign), advised, blind, nothing, decay)
+
+
+def _spread(ends: np.ndarray, papers: int) -> Spread:
+    """While the paper's world is likely, the range holds in that world too."""
+    both = (ends, ends[:papers] if papers > len(ends) / 5 else ends)
+    low, high = np.transpose([np.quantile(each, [0.05, 0.95], method="weibull") for each in both])
+    return Spread(float(np.median(ends)), float(low.min()), float(high.max()))
 
 
 def _lost(ends: Any, sign: int) -> float | None:
