@@ -48,7 +48,6 @@ Over all {len(found)} cases the geometric mean is **{np.exp(np.mean(np.log(found
 
 {table(["Network and agents", "Seeds", *header], rows)}
 
-It stands beside `robust` [in realistic cases](realistic.md) and [on people as trials find them](field.md). Its speed is on
-[the page of waiting times](../speed/waiting.md).
+It stands beside `robust` [in realistic cases](realistic.md) and [on people as trials find them](field.md).
 """
     return page, {}
