@@ -74,24 +74,20 @@ def simulate(
 
     A list or a `Society.stack` of societies gives a batch: each array gains a first axis.
     """
+    terms: dict[str, Any] = {
+        "target": target, "horizon": horizon, "budget": budget, "noise": noise,
+        "max_rate": max_rate, "prior": prior, "seed": seed, "record": record, "world": world,
+        "price": price, "max_effort": max_effort, "goal": goal, "whole_units": whole_units,
+        "tolerance": tolerance, "outcome": outcome, "threshold": threshold,
+        "round_budget": round_budget,
+    }  # fmt: skip
     society = Society.stack(society) if isinstance(society, list | tuple) else society
     if isinstance(society, Society) and society.is_batch:
         if prior is not None and type(estimator) is not Known:
             check_prior(prior)
             check_prior_covers(prior, society.susceptibility.ravel())
-        one = partial(
-            simulate, controller=controller, estimator=estimator, target=target, horizon=horizon,
-            budget=budget, noise=noise, max_rate=max_rate, prior=prior, seed=seed, record=record,
-            world=world, price=price, max_effort=max_effort, goal=goal, whole_units=whole_units,
-            tolerance=tolerance, outcome=outcome, threshold=threshold, round_budget=round_budget,
-        )  # fmt: skip
-        return jax.vmap(one)(society)
-    campaign = read_campaign(
-        society, controller, estimator, record, target=target, horizon=horizon, budget=budget,
-        noise=noise, max_rate=max_rate, prior=prior, seed=seed, world=world, price=price,
-        max_effort=max_effort, goal=goal, whole_units=whole_units, tolerance=tolerance,
-        outcome=outcome, threshold=threshold, round_budget=round_budget,
-    )  # fmt: skip
+        return jax.vmap(lambda one: simulate(one, controller, estimator, **terms))(society)
+    campaign = read_campaign(society, controller, estimator, **terms)
     static: Any = {"horizon": int(horizon), "record": record}
     parts = (campaign.controller, campaign.estimator, campaign.world)
     with blaming_arrays(*parts[:2]), up_to_date(parts, partial(run_society, **static), campaign):
