@@ -11,7 +11,7 @@ from jax import Array, lax
 from scipy.special import ndtr, ndtri
 
 from jaxopinion.advising.replay import Record
-from jaxopinion.estimators.filtering.forecast import Unknowns
+from jaxopinion.estimators.filtering.forecast import EARLY, Unknowns
 from jaxopinion.estimators.filtering.hypotheses import MANY, Bank
 from jaxopinion.estimators.filtering.joint import JointCovariance
 from jaxopinion.estimators.kalman import Kalman, KalmanState
@@ -67,26 +67,31 @@ def _sampler(covariance: Any, column: int) -> tuple[Unknowns, Callable[[Any], Un
     if isinstance(covariance, JointCovariance):
         opinions, cross, traits = (part[column] for part in covariance)
         whole, cuts = np.block([[opinions, cross], [cross.T, traits]]), len(cross) * np.arange(1, 4)
-        doubt = np.sqrt(np.maximum(np.diag(whole), 1e-200))
-        values, vectors = np.linalg.eigh(np.clip(whole / np.outer(doubt, doubt), -1, 1))
-        root = vectors * np.sqrt(np.maximum(values, 0))
+        doubt, root = _correlated(whole)
         return Unknowns(*np.split(doubt, cuts)), lambda generator: Unknowns(
             *np.split(root @ generator.standard_normal(len(root)), cuts)
         )
     own = (part[:, column] for part in (covariance.xx, covariance.hh, covariance.oo))
-    shared = np.diag(covariance.habits[column])
-    variances = (*own, shared[:-1])
-    doubts = Unknowns(*(np.sqrt(np.maximum(part, 1e-200)) for part in variances))
-    link = np.clip(covariance.xh[:, column] / doubts.deviation / doubts.susceptibility, -1, 1)
-    level = covariance.by_level[:, column] * np.sqrt(max(shared[-1], 0))
-    whole = np.hypot(doubts.susceptibility, level)
+    x, h, openness = (np.sqrt(np.maximum(part, 1e-200)) for part in own)
+    link = np.clip(covariance.xh[:, column] / x / h, -1, 1)
+    doubt, root = _correlated(covariance.habits[column])
+    shared = covariance.h_by_habits[:, :, column].T @ (doubt[:, None] * root)[-EARLY:]
+    whole = np.hypot(h, np.linalg.norm(shared, axis=1))
 
     def standard(generator: Any) -> Unknowns:
-        x, h, *others = (generator.standard_normal(len(part)) for part in doubts)
-        both = (doubts.susceptibility * h + level * generator.standard_normal()) / whole
-        return Unknowns(link * h + np.sqrt(1 - link**2) * x, both, *others)
+        of_x, of_h, of_openness = generator.standard_normal((3, len(x)))
+        common = generator.standard_normal(len(root))
+        of_x, of_h = link * of_h + np.sqrt(1 - link**2) * of_x, (h * of_h + shared @ common) / whole
+        return Unknowns(of_x, of_h, of_openness, (root @ common)[:-1])
 
-    return doubts._replace(susceptibility=whole), standard
+    return Unknowns(x, whole, openness, doubt[:-1]), standard
+
+
+def _correlated(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The standard deviations, and a root of the correlations."""
+    doubt = np.sqrt(np.maximum(np.diag(covariance), 1e-200))
+    values, vectors = np.linalg.eigh(np.clip(covariance / np.outer(doubt, doubt), -1, 1))
+    return doubt, vectors * np.sqrt(np.maximum(values, 0))
 
 
 def within_prior(low: Any, high: Any, mean: Any, doubt: Any, normal: Any) -> np.ndarray:

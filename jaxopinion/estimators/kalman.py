@@ -113,7 +113,7 @@ class Kalman(Estimator):
     def step(self, state: KalmanState, seen: Transition, problem: Problem) -> KalmanState:
         talk, bank = talk_of(problem, state.matrices), self.hypotheses(problem.mixing.size)
         variance, highest = state.covariance.variance(), problem.prior[1]
-        given = (seen.effort, highest, bank, state.covariance.by_level)
+        given = (seen.effort, highest, bank, state.covariance.h_by_habits)
         ahead = forecast(talk, state.mean, variance, state.past, *given)
         with jax.default_matmul_precision("highest"):
             covariance = state.covariance.predict(ahead, state.mean, talk)

@@ -110,7 +110,8 @@ class Rehearsal(NamedTuple):
         if self.problem.rules.unit is not None:
             # A part of a unit stands for the chance of a whole one.
             habits = habits._replace(satiation=habits.satiation * (effort > 1))
-        effort = effort * (1 + self.premium * (stage > self.now))
+        worth = 1 + self.premium * (stage > self.now)
+        effort, cap = effort * worth, cap * jnp.maximum(worth, 1)
         first = jnp.where(effort <= cap, effort, cap)
         deviation = deviation + steps.shift_of(h * steps.felt(habits, first, had), deviation)
         # What is past the cap comes in later rounds, whose pushes compound.

@@ -16,6 +16,8 @@ from jaxopinion.numerics.arrays import divide
 # Rows of a table of habits. Those of talk come first.
 _TALK = [k for k, name in enumerate(TRACKED) if name not in steps.WEARING]
 _WEARING = [k for k, name in enumerate(TRACKED) if name in steps.WEARING]
+# Those, and after them the level of h, act before talk.
+EARLY = len(_WEARING) + 1
 
 
 class Unknowns(NamedTuple):
@@ -57,9 +59,9 @@ def forecast(
     effort: Array,
     highest: Array,
     bank: Bank,
-    by_level: Array | float,
+    h_by_habits: Array | float,
 ) -> Forecast:
-    """`highest` bounds h, and `by_level` is the slope of each h in the population's level."""
+    """`highest` bounds h, and `h_by_habits` has the slopes of each h in the `EARLY` ones."""
     start, start_variance, had = (part[:, None] for part in past)
     habits, dose = habits_in(mean.habits), steps.felt(habits_in(mean.habits), effort[:, None], had)
     push, passed, residual = _saturating(
@@ -92,12 +94,10 @@ def forecast(
     )
 
     # Slopes need less care than the mean, and V on a large graph is dear.
-    early = jnp.concatenate([*by_wearing, by_h * by_level], axis=1)
-    openness, table = (jnp.tile(part, len(_WEARING) + 1) for part in (mean.openness, mean.habits))
+    early = jnp.concatenate(list(jnp.stack([*by_wearing, 0 * by_h]) + by_h * h_by_habits), axis=1)
+    openness, table = (jnp.tile(part, EARLY) for part in (mean.openness, mean.habits))
     heard = talk._replace(sweeps=1).voices(early).blend(habits_in(table))
-    carried = jnp.stack(
-        jnp.split(steps.exchange(early, openness, heard), len(_WEARING) + 1, axis=1)
-    )
+    carried = jnp.stack(jnp.split(steps.exchange(early, openness, heard), EARLY, axis=1))
     misfit, shock = jnp.array([(each.misfit, each.shock) for each in bank], pushed.dtype).T
     stray = (misfit * mean.openness) ** 2 * opinion.var(axis=0) + shock**2
     return Forecast(

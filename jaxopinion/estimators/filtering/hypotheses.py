@@ -88,7 +88,7 @@ _TRIALS = Hypothesis(
     0.5,
     {
         "settling": (0.2, 0.35),
-        "fade": (0.04, 0.06),
+        "fade": (0.07, 0.08),
         "fatigue": (0.5, 0.35),
         "satiation": (0.1, 0.3),
     },

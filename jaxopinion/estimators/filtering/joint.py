@@ -32,8 +32,8 @@ class JointCovariance(NamedTuple):
         return cls(_diagonal(opinions), cross, _diagonal(traits) + shared)
 
     @property
-    def by_level(self) -> float:
-        """The covariances of h hold the level, so it needs no slope of its own."""
+    def h_by_habits(self) -> float:
+        """The covariances of h hold the level and the habits, so it needs no slopes."""
         return 0.0
 
     def variance(self) -> Unknowns:

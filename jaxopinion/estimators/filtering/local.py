@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxopinion.estimators.filtering.answers import Reading
-from jaxopinion.estimators.filtering.forecast import Forecast, Unknowns
+from jaxopinion.estimators.filtering.forecast import EARLY, Forecast, Unknowns
 from jaxopinion.estimators.filtering.joint import whitener
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model.talk import Talk, habits_in
@@ -34,10 +34,10 @@ class LocalCovariance(NamedTuple):
     heard: Array
     kept: Array
     # Of the habits and, last, the level that every h shares: a matrix for each hypothesis on axis
-    # 0, and the slopes of x in them. Then the slopes of h in that level.
+    # 0, and the slopes of x in them. Then the slopes of h in those that act before talk.
     habits: Array
     by_habits: Array
-    by_level: Array
+    h_by_habits: Array
 
     @classmethod
     def first(cls, variance: Unknowns, level: Array) -> "LocalCovariance":
@@ -45,11 +45,13 @@ class LocalCovariance(NamedTuple):
         zero, habits = jnp.zeros_like(x), jnp.concatenate([habits, level[None]])
         matrices = habits.T[:, :, None] * jnp.eye(len(habits), dtype=x.dtype)
         slopes = jnp.stack([zero] * len(habits))
-        return cls(x, zero, zero, h, zero, openness, zero, zero, matrices, slopes, zero + 1)
+        of_h = jnp.stack([zero] * (EARLY - 1) + [zero + 1])
+        return cls(x, zero, zero, h, zero, openness, zero, zero, matrices, slopes, of_h)
 
     def variance(self) -> Unknowns:
-        shared = self.shared_variance
-        h = self.hh + self.by_level**2 * shared[-1]
+        shared, slopes = self.shared_variance, self.h_by_habits
+        early = self.habits[:, -EARLY:, -EARLY:].T[:, :, None]
+        h = self.hh + (slopes * slopes[:, None] * early).sum(axis=(0, 1))
         return Unknowns(*(jnp.maximum(part, 0) for part in (self.xx, h, self.oo, shared[:-1])))
 
     @property
@@ -115,7 +117,7 @@ class LocalCovariance(NamedTuple):
         pull, left = precision * (rest.surprise - heard), 1 - precision * xx
         gain = alone * reading.surprise**2 - pull * (rest.surprise - heard)
         gain = (gain + jnp.log(divide(precision, alone, 1.0))).sum(axis=0)
-        h = xh * pull + self.by_level * learned[-1]
+        h = xh * pull + (self.h_by_habits * learned[-EARLY:, None]).sum(axis=0)
         change = Unknowns(explained + heard + xx * pull, h, xo * pull, learned[:-1])
         updated = self._replace(
             xx=left * xx,
@@ -126,7 +128,7 @@ class LocalCovariance(NamedTuple):
             oo=self.oo - precision * xo**2,
             habits=habits,
             by_habits=left * self.by_habits,
-            by_level=self.by_level - precision * xh * self.by_habits[-1],
+            h_by_habits=self.h_by_habits - precision * xh * self.by_habits[-EARLY:],
         )
         return updated, change, gain / 2
 
