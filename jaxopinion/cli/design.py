@@ -8,7 +8,7 @@ from typing import Any
 
 from jaxopinion.cli import inputs, request
 from jaxopinion.cli.output import number, print_notes, print_table, printable, to_json
-from jaxopinion.cli.progress import now_and_then
+from jaxopinion.cli.progress import heartbeat
 from jaxopinion.designing.request import check_question, design
 from jaxopinion.designing.result import RULES, Design
 from jaxopinion.errors import count_of
@@ -28,18 +28,19 @@ def main(arguments: Namespace) -> None:
         from jaxopinion.cli.design_files import read_candidates
 
         candidates = read_candidates(arguments, people)
-    found = design(
-        people.network,
-        **question,
-        candidates=candidates,
-        target=people.target,
-        max_effort=people.given.get("max_effort"),
-        opinion=society.opinion,
-        openness=society.openness,
-        seed=arguments.seed,
-        method=arguments.method,
-        progress=now_and_then("design"),
-    )
+    with heartbeat("design", "starting") as progress:
+        found = design(
+            people.network,
+            **question,
+            candidates=candidates,
+            target=people.target,
+            max_effort=people.given.get("max_effort"),
+            opinion=society.opinion,
+            openness=society.openness,
+            seed=arguments.seed,
+            method=arguments.method,
+            progress=progress,
+        )
     found = _on_scale(found, inputs.scale_of(arguments).width)
     if arguments.champions and "price" in people.given:
         people.notes.append("Champions are counted, so the choice takes no account of price.")

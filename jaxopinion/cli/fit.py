@@ -8,7 +8,7 @@ import numpy as np
 from jaxopinion.cli import inputs
 from jaxopinion.cli.cache import keep_compilations
 from jaxopinion.cli.output import number, print_notes, print_table, printable, tell, to_json
-from jaxopinion.cli.progress import now_and_then
+from jaxopinion.cli.progress import heartbeat
 from jaxopinion.errors import count_of, some_of
 from jaxopinion.fitting.log import Log
 from jaxopinion.fitting.request import fit
@@ -43,17 +43,18 @@ def main(arguments: Namespace) -> None:
     scale = inputs.scale_of(arguments)
     network = inputs.complete_of(arguments) or (arguments.network and people.network) or None
     unlinked = arguments.network == "none" and not people.network.edges
-    fitted = fit(
-        log,
-        "none" if unlinked else network,
-        openness=people.given.get("openness"),
-        target=people.target,
-        noise=inputs.noise_of(arguments),
-        pool=arguments.pool,
-        scale=scale,
-        progress=now_and_then("fit"),
-        holdout=arguments.holdout,
-    )
+    with heartbeat("fit", "starting") as progress:
+        fitted = fit(
+            log,
+            "none" if unlinked else network,
+            openness=people.given.get("openness"),
+            target=people.target,
+            noise=inputs.noise_of(arguments),
+            pool=arguments.pool,
+            scale=scale,
+            progress=progress,
+            holdout=arguments.holdout,
+        )
     answer = _answer(fitted, scale) | {"notes": people.notes}
     if arguments.out:
         from jaxopinion.cli.fit_files import save

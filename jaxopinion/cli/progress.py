@@ -17,19 +17,6 @@ _FIRST_LINE_SECONDS, _SECONDS_BETWEEN_LINES = 3, 10
 _FIRST_BEAT_SECONDS, _LONGEST_BEAT_SECONDS = 2.2, 4
 
 
-def now_and_then(title: str) -> Callable[[str], None]:
-    """Tells some of the states that it is given, and none if the work is quick."""
-    due = time.monotonic() + _FIRST_LINE_SECONDS
-
-    def report(state: str) -> None:
-        nonlocal due
-        if time.monotonic() >= due:
-            tell(f"Note: {title}: {state}")
-            due = time.monotonic() + _FIRST_LINE_SECONDS
-
-    return report
-
-
 @contextmanager
 def heartbeat(title: str, state: str) -> Iterator[Callable[[str], None]]:
     """Tells the latest state now and then, also through one long step, and none if it is quick."""

@@ -87,7 +87,7 @@ class Network:
         return bool(np.any(self.weight != 1))
 
     @property
-    def _once(self) -> np.ndarray:
+    def is_first_of_edge(self) -> np.ndarray:
         """Marks one of the stored pairs for each edge."""
         return self.directed | (self.listener <= self.speaker)
 
@@ -112,8 +112,8 @@ class Network:
         if not directed:
             low, high = np.sort([self.listener, self.speaker], axis=0).astype(np.int64)
             pair = low * self.size + high
-            order = np.argsort(pair[self._once])
-            weight = weight[order[np.searchsorted(pair[self._once], pair, sorter=order)]]
+            order = np.argsort(pair[self.is_first_of_edge])
+            weight = weight[order[np.searchsorted(pair[self.is_first_of_edge], pair, sorter=order)]]
         if traced:
             self.refuse_negative()
             return replace(self, weight=weight, directed=directed)

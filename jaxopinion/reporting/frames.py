@@ -92,6 +92,6 @@ def advice_frame(advice: Advice) -> pd.DataFrame:
 
 
 def network_frame(network: Network) -> pd.DataFrame:
-    names, once = np.array(network.agents, object), network._once
+    names, once = np.array(network.agents, object), network.is_first_of_edge
     ends = {"source": names[network.listener[once]], "target": names[network.speaker[once]]}
     return pd.DataFrame(ends | {"weight": network.weight[once]})

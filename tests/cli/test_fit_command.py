@@ -66,10 +66,11 @@ def test_warnings_are_on_the_users_scale(cli):
 
 
 def test_progress_goes_to_standard_error(cli, monkeypatch):
-    monkeypatch.setattr(progress, "_FIRST_LINE_SECONDS", 0)
+    monkeypatch.setattr(progress, "_FIRST_BEAT_SECONDS", 1e-4)
+    monkeypatch.setattr(progress, "_LONGEST_BEAT_SECONDS", 1e-4)
     write_log(groups=2, rounds=6, pushed=0.3)
     printed = cli.printed("fit", GROUPED)
-    assert "fit: learning the graph, step 1 of 2, agent 8 of 8" in printed.err
+    assert "fit: learning the graph, step 1 of 2, agent" in printed.err
     assert "learning the graph" not in printed.out
 
 

@@ -117,7 +117,7 @@ def _check_negative(negative: str) -> None:
 
 
 def _records(network: Network) -> EdgeRecords:
-    once = network._once
+    once = network.is_first_of_edge
     return EdgeRecords(
         network.source,
         network.size,
