@@ -263,7 +263,8 @@ take {REPEATS} turns each; times are medians with their range. A ratio above 1 m
 
 Our whole job is a real sweep, with its plan, Parquet files and every result column. A peer's whole
 job is its kernel plus our code for drawing and inverting the graphs on all cores; it writes nothing.
-So a quicker drawing helps the peers too, and with one setting a graph it is about half of our time.
+With one setting a graph our kernel finds V itself, by elimination, which is quicker than that. The peers could
+take this shortcut too, and do not. It counts in our kernel's time, and not in theirs.
 The NumPy loop is timed on about {_LOOP_RUNS} runs and scaled. The product rate is that of the products
 alone, by NumPy's BLAS or by XLA, whichever is quicker.
 

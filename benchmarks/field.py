@@ -36,6 +36,22 @@ _OTHERS = {
         "agents": _FIELD["agents"] | {"susceptibility": _DEAF},
         "world": _FIELD["world"] | {"response_rate": 0.7},
     },
+    "Karate club, 9 rounds, fade 0.3, no fatigue": {
+        "network": {"name": "karate"},
+        "horizon": 9,
+        "world": {"name": "stepwise", "fade": 0.3, "levels": 7},
+    },
+    "Erdős-Rényi of 100, 14 rounds, 1.5 units, settled talk, satiation 1": {
+        "network": {"generator": "erdos-renyi", "n": 100, "p": 0.06},
+        "horizon": 14,
+        "budget_per_agent": 1.5,
+        "world": {"fatigue": 0.4, "fade": 0.08, "satiation": 1, "levels": 5},
+    },
+    "Watts-Strogatz of 200, 8 rounds, bounded confidence": {
+        "network": {"generator": "watts-strogatz", "n": 200, "k": 8, "p": 0.1},
+        "horizon": 8,
+        "world": _FIELD["world"] | {"name": "bounded-confidence", "confidence": 0.3},
+    },
 }  # fmt: skip
 _OTHER_SEEDS = 32
 
@@ -96,9 +112,10 @@ a wide prior, one hypothesis of `kalman` expects people of about this kind, and 
 
 {_table(_gains(_FIELD), "network")}
 
-## Cases that nothing was tuned on
+## Other cases
 
-As `field`, but for what is named; {_OTHER_SEEDS} seeds.
+As `field`, but for what is named; {_OTHER_SEEDS} seeds. Both policies were tuned to wait under fast fading, on other
+graphs and seeds, with the case of two blocks in view.
 
 {_table(others, "case")}
 """

@@ -10,14 +10,17 @@ from benchmarks.steering import geometric_means
 
 _HORIZONS = [2, 7, 25, 120]
 _WORLDS = [{"label": "settled"}, {"label": "tiring", "name": "stepwise", "fatigue": 0.3}]
+_WORLDS.append({"label": "fading", "name": "stepwise", "steps": 2, "fade": 0.04})
 # Each with its seeds. No default may be tuned on these.
 _NETWORKS = {
     "Ring, 7": ({"generator": "ring", "n": 7}, 64),
     "Star, 15": ({"generator": "star", "n": 15}, 64),
+    "Complete, 12": ({"generator": "complete", "n": 12}, 64),
     "Florentine families, 15": ({"name": "florentine"}, 64),
     "Les Misérables, 77": ({"name": "les-miserables"}, 32),
     "Star, 300": ({"generator": "star", "n": 300}, 8),
     "Watts-Strogatz, 300": ({"generator": "watts-strogatz", "n": 300, "k": 6, "p": 0.1}, 8),
+    "Erdős-Rényi, 1,000": ({"generator": "erdos-renyi", "n": 1000, "p": 0.01}, 4),
     "Barabási-Albert, 3,000": ({"generator": "barabasi-albert", "n": 3000, "m": 3}, 4),
 }
 _POLICIES = [
@@ -42,7 +45,9 @@ def report() -> tuple[str, dict[str, bytes]]:
 # `trained` on other sizes and horizons
 
 The geometric mean of its final error over that of the best blind plan, which is picked on the same seeds. Noise 0.03 and
-1.5 units an agent. A column is a world and a number of rounds; "tiring" is `stepwise` with `fatigue` 0.3. Bold is over 1.1.
+1.5 units an agent. A column is a world and a number of rounds: "tiring" is `stepwise` with `fatigue` 0.3, and "fading" has
+two steps and `fade` 0.04. Bold is over 1.1. Training met stars, near-rings and tiring worlds at other sizes, chosen with
+the tiring columns in view. It met no complete graph.
 
 Over all {len(found)} cases the geometric mean is **{np.exp(np.mean(np.log(found))):.2f}**, and the worst is **{max(found):.2f}**.
 

@@ -32,11 +32,8 @@ _tests = itertools.count()
 
 @pytest.fixture(autouse=True)
 def room_for_programs():
-    """Each compiled program keeps memory maps, and Linux ends a process that has 65,530."""
-    maps = Path("/proc/self/maps")
-    if next(_tests) % 10 == 0 and maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
+    if next(_tests) % 10 == 0 and compiler.make_room():
         jax.clear_caches()
-        compiler._programs.clear()
         gc.collect()
 
 

@@ -22,7 +22,7 @@ from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import steps
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.talk import TRACKED
-from jaxopinion.numerics.compiling import lightly
+from jaxopinion.numerics.compiling import Lightly
 
 # A fit gives one value of each habit. It may be off by about this much.
 _HABIT_DOUBTS = {"fade": 0.02, "fatigue": 0.15, "satiation": 0.2}
@@ -115,7 +115,10 @@ def filter_from(learned: Learned, log: Log, prior: Any, estimator: Estimator) ->
     variance = np.nan_to_num(learned.susceptibility_deviation**2, nan=(high - low) ** 2 / 12)
     shared = np.nan_to_num(learned.population_mean_error**2)
     habits = np.array([getattr(learned.habits, name) or 0.0 for name in _HABIT_DOUBTS])
-    own, joint = np.maximum(variance - shared, variance / 4), getattr(estimator, "joint_up_to", 64)
+    own, joint = (
+        np.maximum(variance - shared, variance / 4),
+        getattr(estimator, "joint_up_to", Kalman.joint_up_to),
+    )
     # The more effort people have had, the better the fit has seen whether they tire.
     had = log.effort[: learned.rounds].sum(axis=0).max(initial=1)
     doubts = np.array([*(_HABIT_DOUBTS | {"fatigue": _HABIT_DOUBTS["fatigue"] / had}).values()])
@@ -130,7 +133,7 @@ def with_openness(mixing: Mixing, learned: Learned, round: int) -> Mixing:
     return mixing if np.allclose(openness, mixing.openness, 0, 1e-9) else _at(mixing, openness)
 
 
-@lightly
+@Lightly
 def _at(mixing: Mixing, openness: Array) -> Mixing:
     return mixing.thinned(lambda *_: jnp.array(True), openness, openness)
 

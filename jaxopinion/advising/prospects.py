@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future as Pending
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -29,7 +29,7 @@ from jaxopinion.model.outcome_names import OUTCOMES
 from jaxopinion.model.settings import is_built_in, with_numbers
 from jaxopinion.model.talk import PAPERS_HABITS, habits_in, legal_habits, most_openness
 from jaxopinion.numerics.builds import Build
-from jaxopinion.numerics.compiling import lightly
+from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.simulation.loop import Planner
 from jaxopinion.simulation.request import up_to_date
 from jaxopinion.worlds.any_of import AnyOf
@@ -88,7 +88,7 @@ class _Futures:
 
     def __init__(self, planner: Planner, log: Log, beliefs: Beliefs, gone: np.ndarray) -> None:
         self._planner, self._log, self._beliefs = planner, log, beliefs
-        self._limit = np.asarray(lightly(most_openness)(planner.problem.mixing))
+        self._limit = np.asarray(Lightly(most_openness)(planner.problem.mixing))
         self._response = (~np.isnan(log.opinions[:, ~gone])).mean() * ~gone
 
     def likeliest(self, now: Moment | None = None, start: Any = None) -> Future:
@@ -154,12 +154,11 @@ def look_ahead(
     count = _affordable(planner, problem.horizon - done) if draws is None else draws
     sign, stand_in = -1 if problem.outcome.aim == "share" else 1, futures.likeliest()
     build = Build.QUICK if len(log.agents) <= _FEW_AGENTS else Build.LIGHT
-    opening, play_on = lightly(replay.opening, build), lightly(replay.play_on, build)
-    play_blind = lightly(replay.play_blind, build)
+    opening, play_on = Lightly(replay.opening, build), Lightly(replay.play_on, build)
+    play_blind = Lightly(replay.play_blind, build)
 
-    def replayed(planner: Planner) -> tuple[Moment, Moment]:
-        first = opening(planner, beliefs.susceptibility, record)
-        return first, play_on(planner, record, stand_in, first, np.int64(0), np.int64(done))[0]
+    def replayed(planner: Planner, first: Moment) -> Moment:
+        return play_on(planner, record, stand_in, first, np.int64(0), np.int64(done))[0]
 
     def played(planner: Planner, moment: Moment, future: Future) -> Ends:
         rounds = np.int64(done + 1), np.int64(problem.horizon)
@@ -176,15 +175,20 @@ def look_ahead(
     with up_to_date(parts, all_code, planner, stand_in), _workers(parts) as start:
         progress("replaying the log")
         judge, state = _judge(planner, beliefs, done), None
+        # The longest build starts first, and all else is traced and built meanwhile.
+        blank = opening.traced(planner, beliefs.susceptibility, record).out_info
+        longest = play_on.traced(planner, record, stand_in, blank, np.int64(0), np.int64(done))
+        building = start(_built, longest.lower())
         if count:
-            # These compile meanwhile.
             state = (
                 None
                 if judge is estimator
                 else start(_filtered, judge, planner, beliefs, record, build)
             )
             start(blindly, stand_in, 0)
-        firsts, moments = zip(*map(replayed, planners))
+        firsts = [opening(each, beliefs.susceptibility, record) for each in planners]
+        building.result()
+        moments = list(map(replayed, planners, firsts))
         now, first = jax.device_get((moments[0], firsts[0].opinion))
         players = [partial(played, *each) for each in zip(planners, moments)]
         predicted = [play(futures.likeliest(now, first)) for play in players]
@@ -209,6 +213,12 @@ def look_ahead(
     papers = round(count / np.exp(learned.log_weight - learned.log_weight[0]).sum())
     advised, blind, nothing = (_spread(table[:, plan], papers) for plan in (0, -2, -1))
     return Prospects(now, predicted[0], _lost(table[:, :-2], sign), advised, blind, nothing, decay)
+
+
+def _built(lowered: Any) -> None:
+    # An option that XLA refuses is dealt with when the program is called.
+    with suppress(jax.errors.JaxRuntimeError):
+        lowered.compile()
 
 
 def _spread(ends: np.ndarray, papers: int) -> Spread:
@@ -259,7 +269,7 @@ def _filtered(
     if type(planner.estimator) is Known:
         exact: Any = (beliefs.susceptibility[:, None],) * 2
         problem = replace(problem, prior=exact)
-    return jax.device_get(lightly(filtered, build)(judge, problem, record))
+    return jax.device_get(Lightly(filtered, build)(judge, problem, record))
 
 
 def _record(log: Log, planner: Planner) -> Record:

@@ -25,15 +25,15 @@ from jaxopinion.model.rules import UNLIMITED, read_rules
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.model.settings import blaming_arrays
 from jaxopinion.model.society import Society
-from jaxopinion.numerics.compiling import lightly
+from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.simulation.loop import make_planner
 from jaxopinion.simulation.request import check_request, warn_if_unsuited, with_aims, world_for
 from jaxopinion.theory.floor import reachable_floor
 from jaxopinion.worlds.protocol import World
 
 _MOST_DRAWS = 100_000
-_planner = lightly(make_planner, static_argnames="horizon")
-_floor = lightly(reachable_floor)
+_planner = Lightly(make_planner, static=("horizon",))
+_floor = Lightly(reachable_floor)
 
 
 def advise(
@@ -87,7 +87,7 @@ def advise(
         notes.append("The network has no names, so its agents were taken in the log's order.")
         warn_of_doubts(log.source, [Doubt(notes[-1])])
     else:
-        log, back = log._arranged(society.agents)
+        log, back = log.in_order_of(society.agents)
 
     def names(marked: np.ndarray) -> tuple[str, ...]:
         return tuple(agents[k] for k in np.flatnonzero(marked[back]))

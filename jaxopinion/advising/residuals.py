@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxopinion.fitting.log import Log
 from jaxopinion.mixing.protocol import Mixing
-from jaxopinion.numerics.compiling import lightly
+from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.simulation import gaps
 
 # Residuals below this are the solver's tolerance or the log's rounding, not noise.
@@ -23,7 +23,7 @@ def noise_in(log: Log, mixing: Mixing, target: Any) -> float:
     return noise if noise > _NEGLIGIBLE_NOISE else 0.0
 
 
-@lightly
+@Lightly
 def _residual_noise(mixing: Mixing, opinions: Array, effort: Array, gap: Array) -> Array:
     seen, opinions = ~jnp.isnan(opinions), jnp.nan_to_num(opinions)
     shift = mixing.unmix(opinions[:, 1:]) - opinions[:, :-1]

@@ -12,6 +12,7 @@ from jaxopinion.model.problem import Problem
 from jaxopinion.model.rules import Rules
 from jaxopinion.model.settings import Settings
 from jaxopinion.model.status import OK
+from jaxopinion.numerics.arrays import as_floats
 
 
 class View(NamedTuple):
@@ -88,8 +89,13 @@ class Controller(Settings):
     usual_estimator: ClassVar[str | None] = None
     # True if, where effort has prices, `step` should see h for a unit of money and return money.
     plans_in_money: ClassVar[bool] = False
-    # True if its program is so large that XLA's full build takes long, and gains nothing.
-    builds_lightly: ClassVar[bool] = False
+    # True if it is a neural network: XLA's full build then takes long and gains nothing, and one
+    # run has products enough for one kernel.
+    is_network: ClassVar[bool] = False
+
+    def as_played(self) -> "Controller":
+        """With its numbers in the precision that it works in."""
+        return as_floats(self)
 
     def init(self, problem: Problem) -> Any:
         return None

@@ -4,10 +4,12 @@ import os
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax import Array, lax
 
 from jaxopinion.controllers.learned import chooser, tracker
+from jaxopinion.controllers.learned.layers import narrow
 from jaxopinion.controllers.learned.weights import read_weights
 from jaxopinion.controllers.protocol import Controller, View, Workload
 from jaxopinion.errors import Doubt, InputError
@@ -36,7 +38,7 @@ class Trained(Controller):
     ranges: Any = field(default=None, repr=False, metadata={"loaded": True})
 
     usual_estimator = "prior"
-    builds_lightly = True
+    is_network = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.weights, str | os.PathLike | None):
@@ -44,6 +46,9 @@ class Trained(Controller):
         object.__setattr__(self, "weights", self.weights and os.fspath(self.weights))
         if self.parameters is None or self.weights:
             self.__dict__.update(read_weights(self.weights)._asdict())
+
+    def as_played(self) -> "Trained":
+        return jax.tree.map(narrow, self)
 
     def init(self, problem: Problem) -> TrainedState:
         problem.mixing.check_exists()

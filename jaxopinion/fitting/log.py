@@ -45,7 +45,7 @@ class Log:
                     "agents. Give each agent's group, in the order of the agents."
                 )
 
-    def _arranged(self, agents: tuple[str, ...]) -> tuple["Log", np.ndarray]:
+    def in_order_of(self, agents: tuple[str, ...]) -> tuple["Log", np.ndarray]:
         """The log in the order of `agents`, and the index that puts arrays back in its own."""
         cure = "Match it to the network with read_log(path, network=...)."
         order = order_by_name(self.agents, agents, self.source, cure)

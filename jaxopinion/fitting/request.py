@@ -69,7 +69,7 @@ def fit(
         network, openness = _without_ties(log), 0.0 if openness is None else openness
     graph = _graph_for(log, network, pool)
     if isinstance(graph, Network):
-        log, back = log._arranged(graph.agents)
+        log, back = log.in_order_of(graph.agents)
     _check(log, graph, noise, pool)
     target = read_target(in_order("target", target, log.agents), size)
     if openness is not None:

@@ -1,7 +1,7 @@
 """V as a matrix."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -22,6 +22,7 @@ from jaxopinion.numerics.arrays import (
     is_traced,
     panelled_product,
     product,
+    transposed_product,
 )
 
 _SQUARING_UP_TO = 64
@@ -39,17 +40,29 @@ class DenseMixing(Mixing):
     def multiply(self) -> Product:
         return panelled_product if self.in_panels else product
 
+    def solved(self, invert: Callable[[Any], Any]) -> "DenseMixing":
+        """With V, by that way to invert a matrix."""
+        pull, own = self.openness * self.attention, 1 - self.openness
+        system, diagonal = -pull[..., None] * self.weights, own + pull * self.degree
+        if isinstance(system, np.ndarray):
+            np.einsum("...ii->...i", system)[...] = diagonal
+        else:
+            system = jnp.where(np.eye(self.size, dtype=bool), diagonal[..., None], system)
+        matrix = invert(system)
+        matrix *= own[..., None, :]
+        return replace(self, matrix=matrix)
+
     def apply(self, values: Array) -> Array:
         return self.multiply(self.matrix, values)
 
     def apply_transposed(self, values: Array) -> Array:
-        return self.multiply(self.matrix.T, values)
+        return transposed_product(self.matrix, values, self.multiply)
 
     def neighbour_sum(self, values: Array) -> Array:
         return self.multiply(self.weights, values)
 
     def audience_sum(self, values: Array) -> Array:
-        return self.multiply(self.weights.T, values)
+        return transposed_product(self.weights, values, self.multiply)
 
     def listeners(self) -> Array:
         return (self.weights > 0).sum(axis=0)
@@ -92,29 +105,37 @@ class DenseMixing(Mixing):
         return top_eigenvector_by_powers(matrix, start, self.multiply)
 
 
-def dense_mixing(adjacency: Any, openness: Any, laplacian: str, directed: bool) -> Mixing:
-    """Invert on the host, or in JAX if anything is traced. Leading axes are a batch."""
-    arrays: Any = jnp if is_traced((adjacency, openness)) else np
+def dense_mixing(
+    adjacency: Any, openness: Any, laplacian: str, directed: bool, solved: bool = True
+) -> Mixing:
+    """Leading axes are a batch. Unless `solved`, V is left to the program that plays it."""
     graph: Any = jnp if is_traced(adjacency) else np
     agent, whole = np.arange(adjacency.shape[-1]), graph.einsum("...ij->...i", adjacency)
     attention, weights, degree = attention_of(whole, laplacian), adjacency, whole
     if graph is jnp or adjacency[..., agent, agent].any():
         weights = adjacency * (1 - np.eye(len(agent)))
         degree = weights.sum(-1)
-    pull = openness * attention
-    system, diagonal = -pull[..., None] * weights, 1 - openness + pull * degree
-    if arrays is np:
-        system[..., agent, agent] = diagonal
-    else:
-        system = system.at[..., agent, agent].set(diagonal)
-    matrix = _inverse_by_halves(system) if arrays is np else jnp.linalg.inv(system)
-    matrix *= (1 - openness)[..., None, :]
     squared_degree = graph.einsum("...ij,...ij->...i", weights, weights)
     attention, degree, squared_degree = (
         graph.broadcast_to(part, openness.shape) for part in (attention, degree, squared_degree)
     )
-    weights = graph.broadcast_to(weights, matrix.shape)
-    return DenseMixing(openness, attention, degree, squared_degree, directed, matrix, weights)
+    weights = graph.broadcast_to(weights, (*openness.shape, len(agent)))
+    mixing = DenseMixing(openness, attention, degree, squared_degree, directed, None, weights)
+    if not solved:
+        return mixing
+    return mixing.solved(jnp.linalg.inv if is_traced(mixing) else _inverse_by_halves)
+
+
+def inverse_by_elimination(matrix: Array) -> Array:
+    """Gauss-Jordan in place, for a small matrix whose diagonal needs no pivots."""
+    identity, diagonal = jnp.eye(len(matrix), dtype=matrix.dtype), jnp.diagonal(matrix)
+
+    def eliminate(k: Array, left: Array) -> Array:
+        # Pivots are at most 1, so the ones added here cancel no digits that matter.
+        row = (left[k] + identity[k]) * (1 / left[k, k])
+        return left - (left[:, k] - identity[k])[:, None] * row
+
+    return jax.lax.fori_loop(0, len(matrix), eliminate, matrix / diagonal[:, None]) / diagonal
 
 
 def _inverse_by_halves(matrix: np.ndarray) -> np.ndarray:

@@ -29,6 +29,17 @@ def as_floats(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), tree)
 
 
+@jax.custom_batching.custom_vmap
+def in_any_run(condition: Array) -> Array:
+    """Under `vmap`, whether it holds for any. A branch on that is still skipped when it can be."""
+    return condition
+
+
+@in_any_run.def_vmap
+def _over_runs(size: int, batched: Any, condition: Array) -> tuple[Array, bool]:
+    return in_any_run(condition.any(axis=0)), False
+
+
 def along(per_agent: Array, like: Array) -> Array:
     """Shape a vector over agents to broadcast against `like`."""
     return per_agent.reshape(per_agent.shape + (1,) * (like.ndim - per_agent.ndim))
@@ -45,6 +56,11 @@ def panelled_product(matrix: Array, values: Array) -> Array:
         return product(matrix, values)
     panels = jnp.array_split(matrix, -(-len(matrix) // SHORT_SIDE))
     return jnp.concatenate([product(panel, values) for panel in panels])
+
+
+def transposed_product(matrix: Array, values: Array, multiply: Product = product) -> Array:
+    # For a vector, XLA would copy the matrix in every round to transpose it.
+    return product(values, matrix) if values.ndim == 1 else multiply(matrix.T, values)
 
 
 def inner(one: Array, other: Array) -> Array:

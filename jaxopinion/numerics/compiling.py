@@ -1,7 +1,8 @@
 """Compiling with XLA's tuning options, of which a later XLA may drop some."""
 
 from collections.abc import Callable
-from functools import cache, wraps
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import jax
@@ -31,22 +32,29 @@ def with_known_options(build: Any, options: dict[str, Any]) -> Any:
 
 
 @cache
-def lightly(
-    function: Callable[..., Any], build: Build = Build.LIGHT, **static: Any
-) -> Callable[..., Any]:
+def jitted(function: Callable[..., Any], static: tuple[str, ...] = (), **options: Any) -> Any:
+    return jax.jit(function, static_argnames=static, compiler_options=options)
+
+
+@dataclass(frozen=True)
+class Lightly:
     """`jax.jit` for small arrays, which on a CPU run as fast under a build that is far quicker.
 
     Only the outermost jit takes options, so one such function cannot call another.
     """
 
-    @cache
-    def jitted(**options: Any) -> Any:
-        return jax.jit(function, compiler_options=options, **static)
+    function: Callable[..., Any]
+    build: Build = Build.LIGHT
+    static: tuple[str, ...] = ()
 
-    @wraps(function)
-    def call(*given: Any, **named: Any) -> Any:
+    def _with_jit(self, use: Callable[[Any], Any]) -> Any:
         on_cpu = jax.default_backend() == "cpu"
-        options = cpu_options(build, dense=True, opinions=0, over_ties=True) if on_cpu else {}
-        return with_known_options(lambda known: jitted(**known)(*given, **named), options)
+        options = cpu_options(self.build, dense=True, opinions=0, over_ties=True) if on_cpu else {}
+        return with_known_options(lambda o: use(jitted(self.function, self.static, **o)), options)
 
-    return call
+    def __call__(self, *given: Any, **named: Any) -> Any:
+        return self._with_jit(lambda function: function(*given, **named))
+
+    def traced(self, *given: Any) -> Any:
+        """A later call finds what is made of this: its trace, its lowering and its program."""
+        return self._with_jit(lambda function: function.trace(*given))

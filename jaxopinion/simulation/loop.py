@@ -47,7 +47,7 @@ def make_planner(
 ) -> Planner:
     problem = make_problem(_widened(mixing), terms, horizon, present, room)
     problem = replace(problem, luck=scrambled(jnp.asarray(seed).astype(jnp.uint32) + 1))
-    return Planner(problem, as_floats(controller), as_floats(estimator))
+    return Planner(problem, controller.as_played(), as_floats(estimator))
 
 
 def _widened(mixing: Mixing) -> Mixing:

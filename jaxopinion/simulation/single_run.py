@@ -1,8 +1,7 @@
 """`simulate`: checks on the host, then one compiled run."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import jax
@@ -23,7 +22,7 @@ from jaxopinion.model.settings import blaming_arrays
 from jaxopinion.model.society import Society
 from jaxopinion.numerics.arrays import Number, as_floats, is_traced
 from jaxopinion.numerics.builds import Build, cpu_options
-from jaxopinion.numerics.compiling import with_known_options
+from jaxopinion.numerics.compiling import jitted, with_known_options
 from jaxopinion.simulation.request import Campaign, read_campaign, up_to_date
 from jaxopinion.simulation.whole_run import play
 from jaxopinion.worlds.protocol import World
@@ -92,7 +91,8 @@ def simulate(
     parts = (campaign.controller, campaign.estimator, campaign.world)
     with blaming_arrays(*parts[:2]), up_to_date(parts, partial(run_society, **static), campaign):
         return with_known_options(
-            lambda options: _compiled(**options)(campaign, **static), _tuning(campaign)
+            lambda options: jitted(run_society, (*static,), **options)(campaign, **static),
+            _tuning(campaign),
         )
 
 
@@ -101,7 +101,7 @@ def _tuning(campaign: Campaign) -> dict[str, Any]:
     society, controller, estimator = campaign[:3]
     sparse = isinstance(society.mixing, SparseMixing)
     alone = controller.plays_alone or estimator.plays_alone
-    light = controller.builds_lightly or (alone and not sparse)
+    light = controller.is_network or (alone and not sparse)
     if not light and (not sparse or is_traced(campaign)):
         return {}
     # Only the outermost jit takes options, and inside another even a constant is traced.
@@ -118,8 +118,3 @@ def run_society(campaign: Campaign, horizon: int, record: str) -> Run:
     # Added here and not in the loop, which a sweep plays without them.
     target = jnp.broadcast_to(target, society.size) if record == "trace" else None
     return replace(run, target=target, tag=society.mixing.tag, size=society.size)
-
-
-@cache
-def _compiled(**options: Any) -> Callable[..., Run]:
-    return jax.jit(run_society, static_argnames=("horizon", "record"), compiler_options=options)

@@ -22,10 +22,12 @@ from jaxopinion.worlds.protocol import habits_of
 _POWER, _WIDTH = 48.0, 0.02
 # Errors below this are all as good.
 _LEAST_ERROR = 1e-3
+# A batch that a simple rule wins counts this many times.
+_LOST = 3
 
 
-def _loss(planner: Planner, reality: Reality) -> Array:
-    """The chooser's, which is the outcome, plus the tracker's, which is told the truth."""
+def _loss(planner: Planner, reality: Reality) -> tuple[Array, Array]:
+    """The chooser's, the outcome, plus the tracker's, which is told the truth; and the error."""
     problem = planner.problem
     rounds = jnp.arange(problem.table_rounds + 1)
     draws: Any = survey_noise(problem, reality.scene.seed, rounds)
@@ -37,7 +39,7 @@ def _loss(planner: Planner, reality: Reality) -> Array:
         missed = sum(jnp.log(miss + 1e-5 * (truth**2).mean() + 1e-10) for miss in misses) / 2
         felt = steps.felt(habits_of(reality.world), 1.0, before.control.track.had)
         response = reality.susceptibility * felt / jnp.mean(jnp.array(problem.prior))
-        return after, missed + 4 * ((track.heads.response - response) ** 2).mean()
+        return after, missed + 6 * ((track.heads.response - response) ** 2).mean()
 
     # Only what a round hands on is kept, so the rounds past the horizon cost nothing.
     @partial(jax.checkpoint, prevent_cse=False)
@@ -49,21 +51,28 @@ def _loss(planner: Planner, reality: Reality) -> Array:
     last, missed = lax.scan(if_due, begin(planner, reality, draws[0]), (rounds[:-1], draws[1:]))
     error = outcomes.smooth_error(problem, last.deviation, _POWER, _WIDTH)
     error = error if problem.outcome.aim == "share" else jnp.log(error + _LEAST_ERROR)
-    return error + missed.sum() / problem.horizon
+    return error + missed.sum() / problem.horizon, outcomes.error(problem, last.deviation)
 
 
-def slopes(recipe: Recipe, inputs: Inputs, parameters: Parameters) -> Parameters:
-    """The gradient, of length 1 for each network so that all cases count alike."""
+def slopes(
+    recipe: Recipe, inputs: Inputs, parameters: Parameters, rival: float, paces: bool
+) -> Parameters:
+    """The gradient, of length 1 for each network so that all cases count alike.
 
-    def loss(parameters: Parameters) -> Array:
+    The chooser's is longer where its mean error is above that of the `rival`. Unless it
+    `paces`, its timing stays as it is.
+    """
+
+    def loss(parameters: Parameters) -> Any:
         policy = Trained(parameters=parameters), Prior()
-        return for_each_run(_loss, recipe, inputs, policy).mean()
+        return jax.tree.map(jnp.mean, for_each_run(_loss, recipe, inputs, policy))
 
-    slope = jax.grad(loss)(parameters)
+    slope, error = jax.grad(loss, has_aux=True)(parameters)
+    slope |= {k: x * paces for k, x in slope.items() if k.startswith(chooser.PACE)}
     unit: dict[str, Array] = {}
-    for network in (tracker, chooser):
+    for network, weight in ((tracker, 1), (chooser, jnp.where(error > rival, _LOST, 1))):
         own = {k: x for k, x in slope.items() if k.removesuffix(" bias") in network.SIZES}
-        length = optax.tree.norm(own)
+        length = optax.tree.norm(own) / weight
         unit |= {k: jnp.where(length < jnp.inf, x / (length + 1e-20), 0) for k, x in own.items()}
     return unit
 

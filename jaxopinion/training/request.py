@@ -24,21 +24,23 @@ from jaxopinion.controllers.trained import Trained
 from jaxopinion.errors import InputError
 from jaxopinion.io.writing.saving import make_folder, write_whole, writing_to
 from jaxopinion.limits import usable_cores
-from jaxopinion.numerics.compiling import lightly
+from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.numerics.randomness import check_seed
 from jaxopinion.sweeps.executors.local import blas
 from jaxopinion.training import learning
 from jaxopinion.training.cases import Cases
-from jaxopinion.training.score import Score, scores
+from jaxopinion.training.score import Score, rivals_error, scores
 
 DEFAULT_STEPS = 500
 _RATES = {True: 0.012, False: 0.002}
+# From scratch, timing waits for so many steps. Until worlds are told apart, all would spend late.
+_UNPACED = 500
 # Training draws its seeds from here on, far from any that a sweep will use.
 _FIRST_SEED = 2**31
 # The agents in one batch, and the seconds between checkpoints.
 _BATCH_AGENTS, _CHECKPOINT_SECONDS = 512, 5
 
-_slopes = lightly(learning.slopes, static_argnums=0)
+_slopes = Lightly(learning.slopes, static=("recipe",))
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,15 @@ def train(
     with jax.enable_x64(False), blas().limit(limits=1):
         if not (path.exists() and unpacked(str(path))[1].get("request") == identity):
             optimiser = learning.optimiser(int(steps), _RATES[from_scratch])
-            work = _Work(cases, optimiser, int(steps), int(seed), checkpoint, identity)
+            work = _Work(
+                cases,
+                optimiser,
+                _UNPACED * from_scratch,
+                int(steps),
+                int(seed),
+                checkpoint,
+                identity,
+            )
             parameters = work.finished(first, progress)
             ranges = _widened(first.ranges, (each for c in cases for each in c.ranges()))
             with writing_to(path):
@@ -100,6 +110,7 @@ def train(
 class _Work:
     cases: Sequence[Cases]
     optimiser: optax.GradientTransformation
+    unpaced: int
     steps: int
     seed: int
     checkpoint: Path
@@ -135,7 +146,9 @@ class _Work:
         seeds = generator.integers(_FIRST_SEED, 2 * _FIRST_SEED, count)
         with jax.enable_x64(False):
             runs = cases.runs(group, generator.integers(group.count, size=count), seeds, False)
-            return jax.device_get(_slopes(*runs, parameters))
+            return jax.device_get(
+                _slopes(*runs, parameters, rivals_error(runs), step >= self.unpaced)
+            )
 
     def _save(self, step: int, state: Any) -> None:
         leaves = {str(k): leaf for k, leaf in enumerate(jax.tree.leaves(state))}

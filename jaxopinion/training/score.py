@@ -16,11 +16,11 @@ from jaxopinion.controllers.schedule import Uniform
 from jaxopinion.estimators.fixed import Prior
 from jaxopinion.model import outcomes
 from jaxopinion.model.settings import with_numbers
-from jaxopinion.numerics.compiling import lightly
+from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.simulation.loop import Planner, Reality
 from jaxopinion.simulation.whole_run import last_of
 from jaxopinion.sweeps.computing.programs import Inputs, Recipe
-from jaxopinion.training.cases import Cases, for_each_run
+from jaxopinion.training.cases import Cases, Runs, for_each_run
 
 _RULES: dict[str, Any] = {
     "uniform": Uniform(),
@@ -45,12 +45,18 @@ class Score(NamedTuple):
     nothing: float
 
 
-@partial(lightly, static_argnums=0)
-def _errors(recipe: Recipe, inputs: Inputs, controller: Controller) -> Array:
+@partial(Lightly, static=("recipe",))
+def mean_error(recipe: Recipe, inputs: Inputs, controller: Controller) -> Array:
     def error(planner: Planner, reality: Reality) -> Array:
         return outcomes.error(planner.problem, last_of(planner, reality).deviation)
 
     return for_each_run(error, recipe, inputs, (controller, Prior())).mean()
+
+
+def rivals_error(runs: Runs) -> float:
+    """The lesser of two rules that are often the best: one for lasting effects, one for fading."""
+    rules = (Uniform(b=_PACES["early"]), Degree(b=_PACES["late"], by_gap=True))
+    return min(float(mean_error(*runs, rule)) for rule in rules)
 
 
 def scores(
@@ -69,7 +75,7 @@ def scores(
                 group, [position] * _SEEDS, plan.seeds.start + np.arange(_SEEDS), True
             )
             rules = {
-                f"{name}, {pace}": float(_errors(*runs, with_numbers(rule, {"b": b})))
+                f"{name}, {pace}": float(mean_error(*runs, with_numbers(rule, {"b": b})))
                 for name, rule in _RULES.items()
                 for pace, b in _PACES.items()
             }
@@ -78,8 +84,10 @@ def scores(
             numbers = runs.inputs.blocks.numbers
             idle = runs.inputs.blocks._replace(numbers=numbers._replace(budget=0 * numbers.budget))
             nothing = float(
-                _errors(runs.recipe, runs.inputs._replace(blocks=idle), _RULES["uniform"])
+                mean_error(runs.recipe, runs.inputs._replace(blocks=idle), _RULES["uniform"])
             )
             case = (cases.described(int(setting)), runs.inputs.outcome.aim)
-            found.append(Score(*case, float(_errors(*runs, trained)), best, rules[best], nothing))
+            found.append(
+                Score(*case, float(mean_error(*runs, trained)), best, rules[best], nothing)
+            )
     return found

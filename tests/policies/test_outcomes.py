@@ -107,6 +107,15 @@ def test_the_planners_gain_more_than_the_simple_rules_on_people_like_the_trials(
         assert reached(planner, outcome=outcome) - nothing > least * best
 
 
+def test_the_planners_wait_where_persuasion_fades_fast():
+    batch = societies("barabasi-albert:n=30,m=2", range(200, 212), **TRIALS)
+    terms = {"horizon": 5, "noise": 0.06, "max_effort": 1.0, "prior": (0.001, 1), "record": "final"}
+    terms |= {"world": "stepwise:fatigue=0.7,fade=0.25,levels=7", "threshold": 0.6, "budget": 15.0}
+    late = jo.simulate(batch, jo.Degree(b=100.0), **terms).final_share.mean()
+    for planner in (jo.Robust(iterations=12), jo.Trained()):
+        assert jo.simulate(batch, planner, outcome="share", **terms).final_share.mean() > late
+
+
 def test_the_aims_are_axes_of_a_sweep_and_its_report_leads_with_them(cli):
     spec = {"seeds": 2, "horizon": 3, "budget": 9, "network": {"name": "florentine"}}
     spec["policy"] = {"controller": ["degree", "none"]}

@@ -101,7 +101,9 @@ def test_the_form_for_large_networks_is_near_the_optimum():
     society = jo.Society.draw(jo.load_network("barabasi-albert:n=130,m=2"))
     terms = {"horizon": 4, "budget": 150.0, "record": "final"}
     ours = jo.simulate(society, jo.Robust(), **terms)
+    # A faint probe cannot tell h from satiation, and the intervals must allow for that.
+    assert ours.coverage > 0.9
     best = jo.simulate(
         society, jo.Optimal(objective="max", starts=2, iterations=100), jo.Known(), **terms
     )
-    assert ours.final_error < 1.3 * best.final_error
+    assert ours.final_error < 1.2 * best.final_error

@@ -26,6 +26,22 @@ def test_the_shipped_weights_are_small_and_beat_every_blind_plan():
     assert error(jo.Trained()) < 0.6 * min(error(jo.Uniform(b=b)) for b in (0.01, 0.5, 0.9, 1.0))
 
 
+def test_it_spends_at_once_on_an_even_graph_where_people_tire():
+    batch = societies("ring:n=9", range(300, 332))
+    terms = {"horizon": 30, "budget": 13.5, "noise": 0.03, "world": "stepwise:fatigue=0.3"}
+    ours, blind = (
+        geometric_mean(jo.simulate(batch, each, jo.Prior(), record="final", **terms).final_error)
+        for each in (jo.Trained(), jo.Uniform(b=0.01))
+    )
+    assert ours < 1.1 * blind
+
+
+def test_it_uses_every_round_that_a_tight_round_budget_needs():
+    society = jo.Society.draw(jo.load_network("florentine"))
+    run = jo.simulate(society, jo.Trained(), horizon=20, budget=20, round_budget=1, noise=0.03)
+    np.testing.assert_allclose(run.effort.sum(axis=1), 1, rtol=1e-3)
+
+
 @pytest.mark.parametrize(
     "damage",
     [

@@ -14,11 +14,12 @@ import jaxopinion as jo
 from jaxopinion.numerics.builds import Build
 from jaxopinion.numerics.randomness import uniforms
 from jaxopinion.simulation.by_name import build_policy
-from jaxopinion.sweeps.computing import compiler, one_kernel
+from jaxopinion.sweeps.computing import compiler, one_kernel, programs
 from jaxopinion.sweeps.computing.blocks import Shapes
 from jaxopinion.sweeps.planning.ensembles import size_class
 from jaxopinion.sweeps.planning.grid import make_plan
 from jaxopinion.sweeps.planning.spec import read_spec
+from jaxopinion.sweeps.watching import Watcher
 
 import reference
 from support import assert_same_rows, compilations
@@ -224,6 +225,30 @@ def test_small_graphs_run_as_one_kernel_with_the_same_rows(
     monkeypatch.setenv("JAXOPINION_ONE_KERNEL", "off")
     pd.testing.assert_frame_equal(rows, jo.sweep(grid).to_pandas(), atol=1e-6)
     assert len(compiler._programs) == 2
+
+
+@pytest.mark.skipif(not one_kernel.is_available(), reason="this JAX is too new for one kernel")
+def test_with_one_setting_a_graph_the_kernel_finds_the_same_v_as_the_host(monkeypatch):
+    network = SMALL_WORLD | {"laplacian": "combinatorial"}
+    policy = {"controller": "schedule", "estimator": "gradient"}
+    grid = spec(policy=policy, budget=9, network=network, agents={"openness": {"uniform": [0, 1]}})
+    expected, found, invert = jo.sweep(grid).to_pandas(), [], programs.inverse_by_elimination
+    monkeypatch.setattr("jaxopinion.sweeps.computing.blocks._SPARE_FOR_ONE_COLUMN", -1)
+    monkeypatch.setattr(programs, "inverse_by_elimination", lambda m: found.append(m) or invert(m))
+    pd.testing.assert_frame_equal(jo.sweep(grid).to_pandas(), expected, rtol=1e-9, atol=1e-12)
+    assert found
+
+
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="only Linux counts memory maps")
+def test_a_sweep_drops_earlier_programs_before_they_use_up_the_memory_maps(monkeypatch):
+    monkeypatch.setattr(compiler, "_programs", {"earlier": None})
+    monkeypatch.setattr(compiler, "_own_programs", {})
+    monkeypatch.setattr(compiler, "_MOST_MAPS", 10**9)
+    compiler.Compiler(Watcher(), None)
+    assert compiler._programs
+    monkeypatch.setattr(compiler, "_MOST_MAPS", 1)
+    compiler.Compiler(Watcher(), None)
+    assert not compiler._programs
 
 
 def test_work_that_one_kernel_cannot_hold_runs_the_usual_way(monkeypatch):

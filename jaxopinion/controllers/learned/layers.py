@@ -1,6 +1,7 @@
 """What both networks are made of. Agents share all weights, so their order does not matter.
 
-They work in float32. Sums over agents have the run's precision, so that order changes no rounding.
+They work in float32, with features on axis 0 and agents last, along which loops are quick. Sums
+over agents have the run's precision, so that order changes no rounding.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,12 +10,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxopinion.numerics.arrays import product
+from jaxopinion.numerics.arrays import along, transposed_product
 
 # A matrix and a bias for each layer, as "name" and "name bias".
 Parameters = Mapping[str, Any]
-# The inputs and outputs of each layer. One that gives a result starts near zero.
-Sizes = Mapping[str, tuple[int, int]]
 
 
 def narrow(values: Any) -> Array:
@@ -23,11 +22,12 @@ def narrow(values: Any) -> Array:
 
 def pooled(values: Array) -> Array:
     """The mean over agents."""
-    return narrow(values.mean(axis=0, dtype=float))
+    return narrow(values.mean(axis=-1, dtype=float))
 
 
-def layer(parameters: Parameters, name: str, inputs: Array) -> Array:
-    return product(inputs, narrow(parameters[name])) + narrow(parameters[f"{name} bias"])
+def layer(parameters: Parameters, name: str, *inputs: Array) -> Array:
+    outputs = transposed_product(parameters[name], jnp.concatenate(inputs))
+    return outputs + along(parameters[f"{name} bias"], outputs)
 
 
 def squash(values: Array) -> Array:
@@ -47,6 +47,6 @@ def soft_log(ratio: Array) -> Array:
 
 
 def side_by_side(like: Array, features: Sequence[Any]) -> Array:
-    """On a last axis. No gradient passes, which keeps long campaigns stable in training."""
+    """No gradient passes, which keeps long campaigns stable in training."""
     spread = [jnp.broadcast_to(narrow(each), like.shape) for each in features]
-    return lax.stop_gradient(jnp.stack(spread, axis=-1))
+    return lax.stop_gradient(jnp.stack(spread))

@@ -27,20 +27,19 @@ from jaxopinion.numerics.arrays import divide
 
 MEMORY, SHARED, _HIDDEN, _HEADS = 8, 32, 24, 6
 SIZES = {
-    "sense": (22 + MEMORY, _HIDDEN),
+    "sense": (24 + MEMORY, _HIDDEN),
     "pool": (_HIDDEN + 19 + SHARED, 64),
     "shared": (64, 2 * SHARED),
-    "broadcast": (SHARED, _HIDDEN),
-    "remember": (_HIDDEN, 2 * MEMORY + 3),
+    "broadcast": (SHARED, _HIDDEN + _HEADS + 1),
+    "remember": (_HIDDEN, 2 * MEMORY + 5),
     "own heads": (MEMORY, _HEADS),
-    "shared heads": (SHARED, _HEADS),
 }
 # The gap across which the third voice is heard.
 _NEAR = 0.27
 
 
 class Heads(NamedTuple):
-    """For each agent: its h against the estimate, its fade, and how far it follows each voice."""
+    """For each agent: its response against the estimate, its fade, and its ear for each voice."""
 
     response: Array
     fade: Array
@@ -58,6 +57,9 @@ class Track(NamedTuple):
     memory: Array
     shared: Array
     heads: Heads
+    # Each agent's h against the estimate, and the variance of that.
+    keen: Array
+    doubt: Array
     # Of the last round, and of all so far.
     effort: Array
     had: Array
@@ -71,9 +73,9 @@ class Track(NamedTuple):
 
 def first_track(problem: Problem) -> Track:
     zero = problem.per_agent(0)
-    memory, shared = (narrow(jnp.zeros(shape)) for shape in ((len(zero), MEMORY), SHARED))
+    memory, shared = (narrow(jnp.zeros(shape)) for shape in ((MEMORY, len(zero)), SHARED))
     heads = Heads(*[narrow(zero)] * _HEADS)
-    return Track(zero, zero, zero, memory, shared, heads, zero, zero, zero + 1)
+    return Track(zero, zero, zero, memory, shared, heads, zero + 1, zero, zero, zero, zero + 1)
 
 
 def size_of(values: Array) -> Array:
@@ -84,31 +86,35 @@ def size_of(values: Array) -> Array:
 def follow(parameters: Parameters, track: Track, view: View) -> Track:
     """The track after the survey that opens this round."""
     problem, mixing, first = view.problem, view.problem.mixing, view.round == 0
-    reported, estimate = jax.lax.stop_gradient((view.deviation, view.belief.estimate))
-    forecast, moves = _forecast(track, problem, estimate)
+    reported, belief = jax.lax.stop_gradient((view.deviation, view.belief))
+    forecast, moves = _forecast(track, problem, belief.estimate)
     opinions = reported + problem.target
     forecast = jnp.where(first, opinions.mean() - problem.target, forecast)
     track = track._replace(start=jnp.where(first, reported, track.start))
+    doubt = jnp.where(
+        first, ((belief.upper - belief.lower) / belief.estimate) ** 2 / 12, track.doubt
+    )
 
     noise = 0.0 if problem.noise is None else problem.noise
     surprise = (reported - forecast) * track.answered
-    unit, scale, around = (
-        jnp.hypot(size_of(surprise), noise),
-        size_of(forecast),
-        mixing.listen(surprise),
-    )
-    missed = 3 * squash(track.side * surprise / unit / 3)
-    causes = side_by_side(reported, [each * track.side / unit / 2 for each in moves])
-    causes = 2 * squash(causes) * narrow(track.answered * ~first)[:, None]
-    agreement = causes * jax.lax.stop_gradient(missed)[:, None]
+    unit, scale = jnp.hypot(size_of(surprise), noise), size_of(forecast)
+    around, turned = mixing.listen(surprise), track.side / unit
+    # The slope of an answer in the agent's own h, and the surprise that neighbours do not explain.
+    slope = jax.lax.stop_gradient(moves[0] * (1 - mixing.openness) / unit) * track.answered
+    private = surprise - mixing.openness * around
+    missed = 3 * squash(surprise * turned / 3)
+    causes = side_by_side(reported, [each * turned / 2 for each in moves])
+    causes = 2 * squash(causes) * narrow(track.answered * ~first)
+    agreement = causes * jax.lax.stop_gradient(missed)
     own = [
-        missed, squash(track.side * around / unit), squash(track.side * forecast / scale),
-        squash(estimate * track.effort), squash(estimate * track.had / 2), track.answered,
-        2 * mixing.openness - 1, divide(mixing.squared_degree, mixing.degree**2),
-        noise / unit, missed**2 / 3,
+        missed, squash(around * turned), squash(private * turned),
+        squash(track.side * forecast / scale), squash(belief.estimate * track.effort),
+        squash(belief.estimate * track.had / 2),
+        track.answered, 2 * mixing.openness - 1, divide(mixing.squared_degree, mixing.degree**2),
+        squash(doubt * slope**2), noise / unit, missed**2 / 3,
     ]  # fmt: skip
-    inputs = [side_by_side(reported, own), causes, agreement, track.memory]
-    hidden = jax.nn.relu(layer(parameters, "sense", jnp.concatenate(inputs, axis=1)))
+    inputs = (side_by_side(reported, own), causes, agreement, track.memory)
+    hidden = jax.nn.relu(layer(parameters, "sense", *inputs))
 
     low, high = problem.prior
     common = [
@@ -118,30 +124,34 @@ def follow(parameters: Parameters, track: Track, view: View) -> Track:
     evidence = pooled(causes**2)
     # Each is a regression of the surprises on one cause.
     slopes = pooled(agreement) / (evidence + 0.05)
-    whole = [pooled(hidden), side_by_side(unit, common), slopes, evidence, track.shared]
-    pool = jax.nn.relu(layer(parameters, "pool", jnp.concatenate(whole)))
+    whole = (pooled(hidden), side_by_side(unit, common), slopes, evidence, track.shared)
+    pool = jax.nn.relu(layer(parameters, "pool", *whole))
     shared = _updated(track.shared, layer(parameters, "shared", pool))
+    spoken = layer(parameters, "broadcast", shared)
+    bias, usual, fatigue = spoken[:_HIDDEN], spoken[_HIDDEN:-1], spoken[-1]
 
-    hidden = jax.nn.relu(hidden + layer(parameters, "broadcast", shared))
-    told = layer(parameters, "remember", hidden)
-    memory, (trust, local, overall) = _updated(track.memory, told[:, 3:]), told[:, :3].T
+    told = layer(parameters, "remember", jax.nn.relu(hidden + bias[:, None]))
+    memory, (trust, local, overall, echo, stray) = _updated(track.memory, told[5:]), told[:5]
     trust = gate(2 * trust + 1)
     # An exact answer needs no more than trust, so the others count only beside it.
     others = squash(local) * around + squash(overall) * surprise.mean()
     deviation = forecast + trust * surprise + (1 - trust * track.answered) * others
-    response, fade, settled, *voices = (
-        layer(parameters, "own heads", memory) + layer(parameters, "shared heads", shared)
-    ).T
+
+    # A step of recursive least squares, with the noise and the neighbours' part as the cell says.
+    gain = doubt * slope / (doubt * slope**2 + (2 * gate(stray)) ** 2 + 1e-3)
+    keen = track.keen + gain * (private + squash(echo) * mixing.openness * around) / unit
+    keen = jnp.clip(keen, belief.lower / belief.estimate, belief.upper / belief.estimate)
+    level, fade, settled, *voices = layer(parameters, "own heads", memory) + usual[:, None]
+    fresh = steps.felt(steps.Habits(fatigue=2 * gate(fatigue - 1) ** 2), 1.0, track.had)
     shares = (0.25 + squash(voice / 2) for voice in (settled + 0.5, *voices[:2]))
-    heads = Heads._make(
-        [2 * gate(response), 0.05 + 0.3 * squash(fade / 2), *shares, 0.3 * squash(voices[2])]
-    )
-    start = jnp.where(first, deviation, track.start)
-    return Track(deviation, forecast, start, memory, shared, heads, *track[-3:])
+    response, fade = narrow(keen * fresh) * 2 * gate(level), 0.05 + 0.3 * squash(fade / 2)
+    heads = Heads._make([response, fade, *shares, 0.3 * squash(voices[2])])
+    start, doubt = jnp.where(first, deviation, track.start), doubt * (1 - gain * slope)
+    return Track(deviation, forecast, start, memory, shared, heads, keen, doubt, *track[-3:])
 
 
 def _updated(memory: Array, told: Array) -> Array:
-    opening, content = jnp.split(told, 2, axis=-1)
+    opening, content = jnp.split(told, 2)
     return memory + gate(opening) * (2 * squash(content) - memory)
 
 
@@ -156,5 +166,9 @@ def _forecast(track: Track, problem: Problem, estimate: Array) -> tuple[Array, l
     gaps = (mixing.listen(opinion) - opinion, near, opinion.mean() - opinion)
     voices = [mixing.apply(opinion) - opinion, *(mixing.openness * gap for gap in gaps)]
     forecast = pushed + sum(share * voice for share, voice in zip(heads[2:], voices))
-    causes = [-dose * track.deviation, 0.2 * (track.start - pushed), *voices]
+    causes = [
+        -dose * track.deviation * heads.response / track.keen,
+        0.2 * (track.start - pushed),
+        *voices,
+    ]
     return forecast, causes

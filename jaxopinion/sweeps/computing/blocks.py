@@ -124,15 +124,16 @@ class Shapes:
             width = min(even_share(group.count * seeds, affordable), affordable)
         short, size = load.seconds < SHORT_SECONDS, ensemble.size
         # One kernel is also the quicker to compile.
+        network = plan.policy(group)[0].is_network
         whole = self._allows_one_kernel(group) and (
-            short or size**2 * width >= _LEAST_FOR_ONE_KERNEL
+            short or network or size**2 * width >= _LEAST_FOR_ONE_KERNEL
         )
         build = Build.FULL
         if short and self._hasty and self._tuned_for_cpu and not whole:
             # A stiff solve or a user's code can cost far more than any estimate.
             predictable = ensemble.dense and plan.is_built_in(group)
             build = Build.QUICK if predictable and load.seconds < _TINY_SECONDS else Build.LIGHT
-        large = plan.policy(group)[0].builds_lightly or (plan.plays_alone(group) and ensemble.dense)
+        large = network or (plan.plays_alone(group) and ensemble.dense)
         if large and self._tuned_for_cpu:
             build = Build.LIGHT
         shape = Shape(batch_seeds, 1, width, whole, load.horizon, load.room, build)
@@ -155,7 +156,8 @@ class Shapes:
     def _width(self, group: Group, seeds: int) -> int:
         """`seeds` is how many lie side by side as columns."""
         plan, columns = self._plan, group.count * seeds
-        if plan.plays_alone(group):
+        network = plan.policy(group)[0].is_network
+        if plan.plays_alone(group) or (network and self._allows_one_kernel(group)):
             return 1
         ensemble = plan.ensembles[group.ensemble]
         most = most_columns(ensemble, plan.policy(group)[0], group.horizon)
@@ -179,7 +181,7 @@ class Shapes:
         return standard if seconds(standard) <= seconds(exact) + spare else exact
 
     def _allows_one_kernel(self, group: Group) -> bool:
-        ensemble = self._plan.ensembles[group.ensemble]
+        ensemble, controller = self._plan.ensembles[group.ensemble], self._plan.policy(group)[0]
         return (
             self._tuned_for_cpu
             and one_kernel.is_available()
@@ -188,5 +190,7 @@ class Shapes:
             and self._plan.is_built_in(group)
             and not self._plan.plays_alone(group)
             # A controller that plans ahead has larger products of its own.
-            and not self._plan.policy(group)[0].workload(group.horizon).arrays
+            and (controller.is_network or not controller.workload(group.horizon).arrays)
+            # Whole units are found by sorting.
+            and self._plan.terms(group).rules.unit is None
         )

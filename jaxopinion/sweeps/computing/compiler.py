@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -27,6 +28,9 @@ from jaxopinion.sweeps.watching import Watcher
 # It takes the leaves of its Inputs.
 Program = Callable[..., tuple[Measures, Any]]
 
+# Each program keeps up to a few thousand, and Linux ends a process that has 65,530.
+_MOST_MAPS = 35_000
+
 _programs: dict[Any, Future[Program]] = {}
 # Those with a user's class, by the hash of their trace too.
 _own_programs: dict[Any, Program] = {}
@@ -39,6 +43,19 @@ _lapack = threading.Lock()
 @cache
 def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(usable_cores(), "compiler")
+
+
+def make_room() -> bool:
+    """Forgets earlier sweeps' programs if they hold too many memory maps. Says whether it did."""
+    try:
+        crowded = Path("/proc/self/maps").read_bytes().count(b"\n") > _MOST_MAPS
+    except OSError:
+        return False
+    if crowded:
+        with _requesting:
+            _programs.clear()
+            _own_programs.clear()
+    return crowded
 
 
 def _wanted_options(recipe: Recipe, platform: str) -> dict[str, Any]:
@@ -63,6 +80,7 @@ class Compiler:
         # A user's code may have changed since another sweep, so each traces it anew.
         self.edition = None if hasty else uuid.uuid4().hex
         self._own: dict[Any, Future[Program]] = {}
+        make_room()
 
     def request(self, recipe: Recipe, device: Any, inputs: Inputs) -> Future[Program]:
         """Starts on the program, unless some thread already has."""
@@ -91,12 +109,12 @@ class Compiler:
             with _tracing, self.watcher.timing("trace"):
                 traced = trace(recipe, inputs)
                 key = (recipe, device, types, traced.out_tree, code := hash_of(traced.jaxpr))
-                if code and key in _own_programs:
-                    return _own_programs[key]
+                if code and (known := _own_programs.get(key)):
+                    return known
                 text = (lowered := traced.lower()).as_text()
             program = self._build(recipe, recipe, device, lowered, text, len(types))
-        _own_programs[key] = partial(_run_alone, program) if "lapack_" in text else program
-        return _own_programs[key] if code else _own_programs.pop(key)
+        program = partial(_run_alone, program) if "lapack_" in text else program
+        return _own_programs.setdefault(key, program) if code else program
 
     def _get(self, recipe: Recipe, device: Any, inputs: Inputs, types: Any) -> Program:
         kept, asked, origin = self._kept, recipe, None

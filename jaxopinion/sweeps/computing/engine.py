@@ -74,13 +74,20 @@ class Engine:
             )
             for group in groups
         ]
+        # One kernel inverts quicker than the host, but does so again for each run of a graph.
+        (_, settings, shape), alone = work[0], len(work) == 1 and plan.precision == "float64"
+        solved = not (alone and shape.one_kernel and len(settings) == shape.width == 1)
         tables = []
         with jax.enable_x64(plan.precision == "float64"), jax.default_device(device):
             for start in range(0, len(chosen), size):
                 seeds = np.array(chosen[start : start + size])
                 with timing("draw"):
                     batch = Batch(
-                        plan, ensemble, self.drawer.draw(ensemble, seeds), device, self._merged
+                        plan,
+                        ensemble,
+                        self.drawer.draw(ensemble, seeds, solved),
+                        device,
+                        self._merged,
                     )
                 # Programs are compiled a few ahead of their use, so that every core has one.
                 ahead, outcomes = self._request_new(batch, work), []

@@ -57,7 +57,8 @@ class Drawer:
             if ensemble.generator is not None and not ensemble.dense:
                 self._shared_layout(np.bincount(ensemble.network.listener, minlength=ensemble.size))
 
-    def draw(self, ensemble: Ensemble, seeds: np.ndarray) -> Instances:
+    def draw(self, ensemble: Ensemble, seeds: np.ndarray, solved: bool = True) -> Instances:
+        """Unless `solved`, a stack of dense graphs may come without its V."""
         traits = {name: _trait(ensemble, name, seeds) for name in ensemble.traits}
         true = traits["openness"]
         undefined = np.full(len(seeds), ensemble.shares_mixing and bool(ensemble.refusal))
@@ -72,7 +73,7 @@ class Drawer:
                 (ensemble, "mixing"), lambda: self._single(ensemble, seeds[0], openness[0])
             )
         elif ensemble.dense:
-            mixing = self._dense(ensemble, seeds, openness)
+            mixing = self._dense(ensemble, seeds, openness, solved or undefined.any())
         else:
             mixing = self._single(ensemble, seeds[0], openness[0])
         agents = Agents(traits["opinion"], traits["susceptibility"], seeds.astype(np.uint32))
@@ -84,7 +85,9 @@ class Drawer:
                 self._kept[key] = build()
             return self._kept[key]
 
-    def _dense(self, ensemble: Ensemble, seeds: np.ndarray, openness: np.ndarray) -> Mixing:
+    def _dense(
+        self, ensemble: Ensemble, seeds: np.ndarray, openness: np.ndarray, solved: Any = True
+    ) -> Mixing:
         if ensemble.generator is None:
             adjacency = self._once(ensemble, lambda: adjacency_array(_network(ensemble, 0)))
         else:
@@ -94,7 +97,7 @@ class Drawer:
             if ensemble.self_loops:
                 adjacency += np.eye(ensemble.size)
         return dense_mixing(
-            adjacency, openness, ensemble.network.laplacian, ensemble.network.directed
+            adjacency, openness, ensemble.network.laplacian, ensemble.network.directed, solved
         )
 
     def _single(self, ensemble: Ensemble, seed: int, openness: np.ndarray) -> Mixing:

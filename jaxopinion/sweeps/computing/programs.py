@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxopinion.mixing.dense import inverse_by_elimination
 from jaxopinion.model.problem import Terms
 from jaxopinion.model.rules import Outcome, Rules
 from jaxopinion.model.settings import with_numbers
@@ -94,6 +95,8 @@ def set_up_run(
         target = block.target.reshape(-1, *[1] * numbers.budget.ndim)
     if shape.one_kernel:
         mixing = replace(mixing, in_panels=True)
+    if recipe.dense and mixing.matrix is None:
+        mixing = mixing.solved(inverse_by_elimination)
     mixing = replace(mixing, distrust=inputs.distrust, rank=inputs.rank)
     terms = Terms(target, numbers.budget, numbers.noise, numbers.max_rate, inputs.prior)
     terms = terms._replace(

@@ -31,7 +31,7 @@ def run_seconds(ensemble: Ensemble, controller: Controller, horizon: int) -> flo
 
 
 def draw_seconds(ensemble: Ensemble) -> float:
-    return 0 if ensemble.shares_mixing else 1e-5 + ensemble.dense * 2e-10 * ensemble.size**3
+    return 0 if ensemble.shares_mixing else 3e-5 + ensemble.dense * 2e-10 * ensemble.size**3
 
 
 def most_columns(ensemble: Ensemble, controller: Controller, horizon: int) -> int:
