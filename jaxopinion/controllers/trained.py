@@ -23,6 +23,8 @@ _LEEWAY = {"agents": (3, 30), "rounds": (2, 3), "push for each agent": (10, 10),
 class TrainedState(NamedTuple):
     track: tracker.Track
     standing: Array
+    # Of the last choice, for training.
+    haste: Array
 
 
 @dataclass(frozen=True)
@@ -52,12 +54,12 @@ class Trained(Controller):
 
     def init(self, problem: Problem) -> TrainedState:
         problem.mixing.check_exists()
-        return TrainedState(tracker.first_track(problem), chooser.standing_of(problem))
+        return TrainedState(tracker.first_track(problem), chooser.standing_of(problem), narrow(0))
 
     def step(self, state: TrainedState, view: View) -> tuple[TrainedState, Array]:
         track = tracker.follow(self.parameters, state.track, view)
-        effort = chooser.choose(self.parameters, track, state.standing, view)
-        return state._replace(track=track), effort
+        effort, haste = chooser.choose(self.parameters, track, state.standing, view)
+        return state._replace(track=track, haste=haste), effort
 
     def after_round(
         self, state: TrainedState, effort: Array, answered: Array | None

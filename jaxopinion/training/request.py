@@ -29,7 +29,7 @@ from jaxopinion.numerics.randomness import check_seed
 from jaxopinion.sweeps.executors.local import blas
 from jaxopinion.training import learning
 from jaxopinion.training.cases import Cases
-from jaxopinion.training.score import Score, rivals_error, scores
+from jaxopinion.training.score import Score, scores
 
 DEFAULT_STEPS = 500
 _RATES = {True: 0.012, False: 0.002}
@@ -147,7 +147,9 @@ class _Work:
         with jax.enable_x64(False):
             runs = cases.runs(group, generator.integers(group.count, size=count), seeds, False)
             return jax.device_get(
-                _slopes(*runs, parameters, rivals_error(runs), step >= self.unpaced)
+                _slopes(
+                    *runs, parameters, learning.rivals_of(runs, parameters), step >= self.unpaced
+                )
             )
 
     def _save(self, step: int, state: Any) -> None:

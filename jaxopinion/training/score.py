@@ -20,7 +20,7 @@ from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.simulation.loop import Planner, Reality
 from jaxopinion.simulation.whole_run import last_of
 from jaxopinion.sweeps.computing.programs import Inputs, Recipe
-from jaxopinion.training.cases import Cases, Runs, for_each_run
+from jaxopinion.training.cases import Cases, for_each_run
 
 _RULES: dict[str, Any] = {
     "uniform": Uniform(),
@@ -46,17 +46,15 @@ class Score(NamedTuple):
 
 
 @partial(Lightly, static=("recipe",))
-def mean_error(recipe: Recipe, inputs: Inputs, controller: Controller) -> Array:
+def errors(recipe: Recipe, inputs: Inputs, controller: Controller) -> Array:
     def error(planner: Planner, reality: Reality) -> Array:
         return outcomes.error(planner.problem, last_of(planner, reality).deviation)
 
-    return for_each_run(error, recipe, inputs, (controller, Prior())).mean()
+    return for_each_run(error, recipe, inputs, (controller, Prior()))
 
 
-def rivals_error(runs: Runs) -> float:
-    """The lesser of two rules that are often the best: one for lasting effects, one for fading."""
-    rules = (Uniform(b=_PACES["early"]), Degree(b=_PACES["late"], by_gap=True))
-    return min(float(mean_error(*runs, rule)) for rule in rules)
+def mean_error(recipe: Recipe, inputs: Inputs, controller: Controller) -> float:
+    return float(np.mean(errors(recipe, inputs, controller)))
 
 
 def scores(
@@ -75,7 +73,7 @@ def scores(
                 group, [position] * _SEEDS, plan.seeds.start + np.arange(_SEEDS), True
             )
             rules = {
-                f"{name}, {pace}": float(mean_error(*runs, with_numbers(rule, {"b": b})))
+                f"{name}, {pace}": mean_error(*runs, with_numbers(rule, {"b": b}))
                 for name, rule in _RULES.items()
                 for pace, b in _PACES.items()
             }
@@ -83,11 +81,7 @@ def scores(
             # A rule with no money shares the rule's program.
             numbers = runs.inputs.blocks.numbers
             idle = runs.inputs.blocks._replace(numbers=numbers._replace(budget=0 * numbers.budget))
-            nothing = float(
-                mean_error(runs.recipe, runs.inputs._replace(blocks=idle), _RULES["uniform"])
-            )
+            nothing = mean_error(runs.recipe, runs.inputs._replace(blocks=idle), _RULES["uniform"])
             case = (cases.described(int(setting)), runs.inputs.outcome.aim)
-            found.append(
-                Score(*case, float(mean_error(*runs, trained)), best, rules[best], nothing)
-            )
+            found.append(Score(*case, mean_error(*runs, trained), best, rules[best], nothing))
     return found

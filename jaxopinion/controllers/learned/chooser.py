@@ -34,15 +34,14 @@ SIZES = {
     "survey": (_HIDDEN + 27 + SHARED, _WIDE),
     "think": (_WIDE, _WIDE),
     "direct": (_WIDE, sum(_DIRECTIONS)),
-    PACE: (_WIDE, 1),
+    PACE: (_WIDE, len(OUTCOMES)),
     "weigh": (_HIDDEN + _TRIED, _HIDDEN),
     "amend": (_HIDDEN, 1),
 }
 # Effort works best in bursts. After the first round it is given with this many rounds left, unless
 # those could not take the money.
 _BEATS = np.array([1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48])
-# Half a burst is worse than a whole one at either time, so training seldom moves a burst. These
-# log-odds start it early, from where fading does draw it later.
+# With no haste the plan is eager: a little at first, and a burst by these log-odds soon after.
 _EAGER = 2.5
 # The logarithm of the size counts up to here, so that a huge network is only a large one.
 _LARGE = 200
@@ -76,7 +75,10 @@ class _Purse(NamedTuple):
     chances: Array
 
 
-def choose(parameters: Parameters, track: Track, standing: Array, view: View) -> Array:
+def choose(
+    parameters: Parameters, track: Track, standing: Array, view: View
+) -> tuple[Array, Array]:
+    """The effort; and the haste, which moves the log-odds of spending now from the eager plan's."""
     problem, track = view.problem, lax.stop_gradient(track)
     price = problem.rules.cost(problem.per_agent(1))
     cap = _cap(view, track.heads.response) * price
@@ -88,7 +90,8 @@ def choose(parameters: Parameters, track: Track, standing: Array, view: View) ->
     due = (view.round == 0) | (view.rounds_left == _BEATS).any() | (needed > later)
     purse = _Purse(price, cap, most, money, jnp.maximum(later + 1, needed))
     spend = partial(_spend, parameters, track, standing, view, purse)
-    return due * lax.cond(in_any_run(due), spend, lambda: 0 * cap) / price
+    spent, haste = lax.cond(in_any_run(due), spend, lambda: (0 * cap, narrow(0)))
+    return due * spent / price, due * haste
 
 
 def _has_watched(view: View) -> Array:
@@ -103,7 +106,7 @@ def _cap(view: View, response: Array) -> Array:
 
 def _spend(
     parameters: Parameters, track: Track, standing: Array, view: View, purse: _Purse
-) -> Array:
+) -> tuple[Array, Array]:
     """It drafts an allocation, forecasts where that would leave people, and amends it."""
     own, returns, common = _inputs(track, standing, view, purse)
     hidden = jax.nn.relu(layer(parameters, "see", own, returns, track.memory))
@@ -111,8 +114,9 @@ def _spend(
     whole = whole + jax.nn.relu(layer(parameters, "think", whole))
     directions = layer(parameters, "direct", whole)[:, None]
     draft, amend, bias, by_return, by_trial = jnp.split(directions, np.cumsum(_DIRECTIONS[:-1]))
-    haste = 8 * squash(layer(parameters, PACE, whole)[0] / 6) + _EAGER * _has_watched(view)
-    odds = jnp.exp(haste).astype(float)
+    haste = layer(parameters, PACE, whole)[list(OUTCOMES).index(view.problem.outcome.aim)]
+    haste = 8 * squash(haste / 6)
+    odds = jnp.exp(haste + _EAGER * _has_watched(view)).astype(float)
     amount = view.paced(purse.money * odds / (odds + purse.chances - 1))
 
     score = (hidden * draft).sum(axis=0) + (returns * by_return).sum(axis=0)
@@ -121,7 +125,8 @@ def _spend(
     hidden = jax.nn.relu(layer(parameters, "weigh", hidden, tried) + bias)
     score += (hidden * amend).sum(axis=0) + (tried * by_trial).sum(axis=0)
     caution = 1 + 0.6 * squash(layer(parameters, "amend", hidden)[0])
-    return _share_out(score, _cap(view, track.heads.response * caution) * purse.price, amount, 6)
+    cap = _cap(view, track.heads.response * caution) * purse.price
+    return _share_out(score, cap, amount, 6), haste
 
 
 def _talk(problem: Problem, heads: Heads, deviation: Array) -> Array:
