@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax import Array, lax
 
-from jaxopinion.controllers.learned import chooser, tracker
+from jaxopinion.controllers.learned import chooser, features, tracker
 from jaxopinion.controllers.learned.layers import narrow
 from jaxopinion.controllers.learned.weights import read_weights
 from jaxopinion.controllers.protocol import Controller, View, Workload
@@ -54,7 +54,7 @@ class Trained(Controller):
 
     def init(self, problem: Problem) -> TrainedState:
         problem.mixing.check_exists()
-        return TrainedState(tracker.first_track(problem), chooser.standing_of(problem), narrow(0))
+        return TrainedState(tracker.first_track(problem), features.standing_of(problem), narrow(0))
 
     def step(self, state: TrainedState, view: View) -> tuple[TrainedState, Array]:
         track = tracker.follow(self.parameters, state.track, view)

@@ -69,11 +69,8 @@ def _loss(planner: Planner, reality: Reality) -> tuple[Array, Array, Array]:
     )
     error = outcomes.smooth_error(problem, last.deviation, _POWER, _WIDTH)
     error = error if problem.outcome.aim == "share" else jnp.log(error + _LEAST_ERROR)
-    return (
-        error + missed.sum() / problem.horizon,
-        outcomes.error(problem, last.deviation),
-        strayed.sum(),
-    )
+    loss = error + missed.sum() / problem.horizon
+    return loss, outcomes.error(problem, last.deviation), strayed.sum()
 
 
 class Rivals(NamedTuple):
@@ -113,13 +110,10 @@ def slopes(
         return losses.mean(), error.mean()
 
     slope, error = jax.grad(loss, has_aux=True)(parameters)
+    slope = _paced(slope, paces)
     unit: dict[str, Array] = {}
     for network, weight in ((tracker, 1), (chooser, jnp.where(error > rivals.rule, _LOST, 1))):
-        own = {
-            k: x
-            for k, x in _paced(slope, paces).items()
-            if k.removesuffix(" bias") in network.SIZES
-        }
+        own = {k: x for k, x in slope.items() if k.removesuffix(" bias") in network.SIZES}
         length = optax.tree.norm(own) / weight
         unit |= {k: jnp.where(length < jnp.inf, x / (length + 1e-20), 0) for k, x in own.items()}
     return unit

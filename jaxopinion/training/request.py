@@ -88,15 +88,8 @@ def train(
     with jax.enable_x64(False), blas().limit(limits=1):
         if not (path.exists() and unpacked(str(path))[1].get("request") == identity):
             optimiser = learning.optimiser(int(steps), _RATES[from_scratch])
-            work = _Work(
-                cases,
-                optimiser,
-                _UNPACED * from_scratch,
-                int(steps),
-                int(seed),
-                checkpoint,
-                identity,
-            )
+            unpaced = _UNPACED * from_scratch
+            work = _Work(cases, optimiser, unpaced, int(steps), int(seed), checkpoint, identity)
             parameters = work.finished(first, progress)
             ranges = _widened(first.ranges, (each for c in cases for each in c.ranges()))
             with writing_to(path):

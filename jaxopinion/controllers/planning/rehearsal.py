@@ -112,7 +112,8 @@ class Rehearsal(NamedTuple):
             habits = habits._replace(satiation=habits.satiation * (effort > 1))
         worth = 1 + self.premium * (stage > self.now)
         effort, cap = effort * worth, cap * jnp.maximum(worth, 1)
-        first = jnp.where(effort <= cap, effort, cap)
+        # Plans often lie at the cap, and rounding must not decide which slope they get.
+        first = jnp.where(effort <= cap * (1 + 16 * jnp.finfo(cap.dtype).eps), effort, cap)
         deviation = deviation + steps.shift_of(h * steps.felt(habits, first, had), deviation)
         # What is past the cap comes in later rounds, whose pushes compound.
         later = h * steps.felt(habits, cap, had + cap) * divide(1.0, cap) * (effort - first)

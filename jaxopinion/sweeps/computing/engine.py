@@ -82,13 +82,8 @@ class Engine:
             for start in range(0, len(chosen), size):
                 seeds = np.array(chosen[start : start + size])
                 with timing("draw"):
-                    batch = Batch(
-                        plan,
-                        ensemble,
-                        self.drawer.draw(ensemble, seeds, solved),
-                        device,
-                        self._merged,
-                    )
+                    drawn = self.drawer.draw(ensemble, seeds, solved)
+                    batch = Batch(plan, ensemble, drawn, device, self._merged)
                 # Programs are compiled a few ahead of their use, so that every core has one.
                 ahead, outcomes = self._request_new(batch, work), []
                 list(islice(ahead, 2 * usable_cores()))
