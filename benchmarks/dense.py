@@ -20,7 +20,7 @@ from jaxopinion.sweeps.executors.local import blas
 from jaxopinion.sweeps.planning.grid import make_plan
 from jaxopinion.sweeps.planning.spec import read_spec
 
-ROUNDS, REPEATS, CORES = 100, 9, os.cpu_count() or 1
+ROUNDS, REPEATS, CORES = 100, 5, os.cpu_count() or 1
 # (agents, graphs, settings a graph)
 CASES = [(32, 512, 64), (8, 2048, 64), (128, 64, 64), (512, 8, 64), (32, 8192, 1)]
 OURS, LIMIT = "jaxopinion", "matrix products alone"

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jax import Array, lax
 
@@ -20,7 +21,7 @@ from jaxopinion.numerics.arrays import divide
 from jaxopinion.simulation.loop import Planner, Progress, Reality, begin, play_round
 from jaxopinion.sweeps.computing.programs import Inputs, Recipe
 from jaxopinion.training.cases import Runs, for_each_run
-from jaxopinion.training.score import errors, mean_error
+from jaxopinion.training.score import errors
 from jaxopinion.worlds.protocol import habits_of
 
 _POWER, _WIDTH = 48.0, 0.02
@@ -74,19 +75,19 @@ def _loss(planner: Planner, reality: Reality) -> tuple[Array, Array, Array]:
 
 
 class Rivals(NamedTuple):
-    # The mean error of the best simple rule, and each run's error under the eager plan.
-    rule: Any
+    # Each run's error under each simple rule, and under the eager plan.
+    rules: Any
     eager: Any
 
 
 def rivals_of(runs: Runs, parameters: Parameters) -> Rivals:
     # One is often the best where effects last, and the other where they fade.
     rules = (Uniform(b=0.01), Degree(b=100.0, by_gap=True))
-    rule, eager = min(mean_error(*runs, each) for each in rules), None
+    ruled, eager = np.stack([errors(*runs, each) for each in rules]), None
     # The other outcomes gain little by an early start.
     if runs.inputs.outcome.aim == "max":
         eager = errors(*runs, Trained(parameters=_paced(parameters, False)))
-    return Rivals(rule, eager)
+    return Rivals(ruled, eager)
 
 
 def _paced(arrays: Parameters, paces: bool) -> Parameters:
@@ -94,11 +95,17 @@ def _paced(arrays: Parameters, paces: bool) -> Parameters:
 
 
 def slopes(
-    recipe: Recipe, inputs: Inputs, parameters: Parameters, rivals: Rivals, paces: bool
+    recipe: Recipe,
+    inputs: Inputs,
+    parameters: Parameters,
+    rivals: Rivals,
+    paces: bool,
+    caution: float,
 ) -> Parameters:
     """The gradient, of length 1 for each network so that all cases count alike.
 
     The chooser's is longer where a simple rule wins. Unless it `paces`, its timing stays as it is.
+    A run that a rule wins counts more by `caution`.
     """
 
     def loss(parameters: Parameters) -> Any:
@@ -107,12 +114,14 @@ def slopes(
         if rivals.eager is not None:
             regret = jnp.log((error + _LEAST_ERROR) / (rivals.eager + _LEAST_ERROR))
             losses += _PULL * lax.stop_gradient(jnp.clip(regret - _MARGIN, 0, 1)) * strayed
-        return losses.mean(), error.mean()
+        weights = 1 + caution * (error > rivals.rules.min(axis=0))
+        lost = error.mean() > rivals.rules.mean(axis=1).min()
+        return (weights * losses).mean(), weights.mean() * jnp.where(lost, _LOST, 1)
 
-    slope, error = jax.grad(loss, has_aux=True)(parameters)
+    slope, dire = jax.grad(loss, has_aux=True)(parameters)
     slope = _paced(slope, paces)
     unit: dict[str, Array] = {}
-    for network, weight in ((tracker, 1), (chooser, jnp.where(error > rivals.rule, _LOST, 1))):
+    for network, weight in ((tracker, 1), (chooser, dire)):
         own = {k: x for k, x in slope.items() if k.removesuffix(" bias") in network.SIZES}
         length = optax.tree.norm(own) / weight
         unit |= {k: jnp.where(length < jnp.inf, x / (length + 1e-20), 0) for k, x in own.items()}
