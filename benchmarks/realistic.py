@@ -163,7 +163,7 @@ an Erdős-Rényi graph of {_OTHER["n"]}.
 
 The share of true susceptibilities inside the 95% intervals of `kalman`, under `robust` in the paper's world. Poor
 surveys have 7 levels and a response rate of 0.7. The graphs are as above, with 40 and 10 seeds. With no noise at all,
-they need not hold: the joint filter's then mostly allow for rounding errors, and those of the filter for larger
+they need not hold: the joint filter's then mostly allow for rounding errors, and on poor surveys those of the filter for larger
 graphs grow too narrow over many rounds.
 
 {_coverage()}

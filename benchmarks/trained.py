@@ -31,16 +31,17 @@ _POLICIES = [
 
 def report() -> tuple[str, dict[str, bytes]]:
     rows, found = [], []
+    columns = [(world["label"], rounds) for world in _WORLDS for rounds in _HORIZONS]
     terms = {"horizon": _HORIZONS, "noise": 0.03, "budget_per_agent": 1.5, "world": _WORLDS}
     for name, (network, seeds) in _NETWORKS.items():
         with warnings.catch_warnings(action="ignore", category=jo.InputWarning):
             runs = jo.sweep(terms | {"network": network, "seeds": seeds, "policy": _POLICIES})
         case = ["world", "horizon", "controller"]
         errors = geometric_means(runs.to_pandas(), [*case, "setting"]).groupby(case).min().unstack()
-        ratios = (errors["trained"] / errors["uniform"]).to_numpy()
+        ratios = (errors["trained"] / errors["uniform"]).loc[columns].to_numpy()
         rows.append([name, seeds, *(f"**{r:.2f}**" if r > 1.1 else f"{r:.2f}" for r in ratios)])
         found += list(ratios)
-    header = [f"{world['label']}, {rounds}" for world in _WORLDS for rounds in _HORIZONS]
+    header = [f"{world}, {rounds}" for world, rounds in columns]
     page = f"""
 # `trained` on other sizes and horizons
 
