@@ -28,11 +28,12 @@ def heartbeat(title: str, state: str) -> Iterator[Callable[[str], None]]:
             tell(f"Note: {title}: {latest[0]}")
             wait = min(1.5 * wait, _LONGEST_BEAT_SECONDS)
 
-    threading.Thread(target=beat, daemon=True).start()
+    (beating := threading.Thread(target=beat, daemon=True)).start()
     try:
         yield lambda state: latest.__setitem__(0, state)
     finally:
         over.set()
+        beating.join()
 
 
 class Progress(Watcher):
