@@ -1,6 +1,7 @@
 """`fit` on grouped logs and a survey's own scale, and the other commands on what it writes."""
 
 import shlex
+import time
 import tomllib
 from pathlib import Path
 
@@ -66,11 +67,20 @@ def test_warnings_are_on_the_users_scale(cli):
 
 
 def test_progress_goes_to_standard_error(cli, monkeypatch):
-    monkeypatch.setattr(progress, "_FIRST_BEAT_SECONDS", 1e-4)
-    monkeypatch.setattr(progress, "_LONGEST_BEAT_SECONDS", 1e-4)
+    def lingering(*given, progress, **named):
+        def report(state):
+            progress(state)
+            # The heartbeat tells only the latest state, so this one must last for a beat.
+            time.sleep(0.3 * ("agent 8 of 8" in state))
+
+        return jo.fit(*given, progress=report, **named)
+
+    monkeypatch.setattr("jaxopinion.cli.fit.fit", lingering)
+    monkeypatch.setattr(progress, "_FIRST_BEAT_SECONDS", 0.01)
+    monkeypatch.setattr(progress, "_LONGEST_BEAT_SECONDS", 0.01)
     write_log(groups=2, rounds=6, pushed=0.3)
     printed = cli.printed("fit", GROUPED)
-    assert "fit: learning the graph, step 1 of 2, agent" in printed.err
+    assert "fit: learning the graph, step 1 of 2, agent 8 of 8" in printed.err
     assert "learning the graph" not in printed.out
 
 
