@@ -115,10 +115,8 @@ def filter_from(learned: Learned, log: Log, prior: Any, estimator: Estimator) ->
     variance = np.nan_to_num(learned.susceptibility_deviation**2, nan=(high - low) ** 2 / 12)
     shared = np.nan_to_num(learned.population_mean_error**2)
     habits = np.array([getattr(learned.habits, name) or 0.0 for name in _HABIT_DOUBTS])
-    own, joint = (
-        np.maximum(variance - shared, variance / 4),
-        getattr(estimator, "joint_up_to", Kalman.joint_up_to),
-    )
+    own = np.maximum(variance - shared, variance / 4)
+    joint = getattr(estimator, "joint_up_to", Kalman.joint_up_to)
     # The more effort people have had, the better the fit has seen whether they tire.
     had = log.effort[: learned.rounds].sum(axis=0).max(initial=1)
     doubts = np.array([*(_HABIT_DOUBTS | {"fatigue": _HABIT_DOUBTS["fatigue"] / had}).values()])

@@ -3,15 +3,29 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.model import steps
 from jaxopinion.model.talk import habits_in, talk_of
+from jaxopinion.numerics.hashing import chance_of, scrambled
 from jaxopinion.worlds.happening import on_points
 from jaxopinion.worlds.protocol import World
-from jaxopinion.worlds.scene import Scene, Stream
+from jaxopinion.worlds.scene import Scene
+
+_KINDS = _ERROR, _ANSWER, _STRAY = range(3)
+
+
+def _chances(scene: Scene, kind: int) -> Array:
+    """For each agent, in this round. A hash compiles far quicker than a key."""
+    stream = scrambled(len(_KINDS) * scene.seed + kind + 1)
+    return chance_of(
+        scrambled(stream + jnp.arange(len(scene.start), dtype=jnp.uint32)), scene.round
+    )
+
+
+def _normals(scene: Scene, kind: int) -> Array:
+    return 2**0.5 * lax.erf_inv(2 * _chances(scene, kind) - 1)
 
 
 class Surveys(NamedTuple):
@@ -27,11 +41,11 @@ class Surveys(NamedTuple):
     def are_exact(self) -> Array:
         return (self.noise == 0) & (self.levels == 0) & jnp.all(self.response == 1)
 
-    def of(self, deviation: Array, target: Array, key: Array) -> tuple[Array, Array]:
+    def of(self, deviation: Array, scene: Scene) -> tuple[Array, Array]:
         """The deviations reported, and who answers."""
-        error, chance = jax.random.uniform(key, (2, len(deviation)), jnp.float32, -1 + 2**-24, 1)
-        reported = deviation + self.noise * 2**0.5 * lax.erf_inv(error)
-        return on_points(reported, target, self.levels), (chance + 1) / 2 <= self.response
+        reported = deviation + self.noise * _normals(scene, _ERROR)
+        answers = _chances(scene, _ANSWER) <= self.response
+        return on_points(reported, scene.problem.target, self.levels), answers
 
 
 class Future(NamedTuple):
@@ -74,4 +88,4 @@ class Hypothetical(World):
         heard = voices._replace(direct=direct).blend(habits)[:, 0]
         stray = jnp.hypot(self.misfit * self.openness * opinion.std(), self.unrest)
         opinion = steps.exchange(opinion, left * self.openness, heard)
-        return opinion + self.drift + stray * scene.normal(Stream.SHOCK)
+        return opinion + self.drift + stray * _normals(scene, _STRAY)

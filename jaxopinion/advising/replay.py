@@ -28,7 +28,7 @@ from jaxopinion.simulation.loop import (
     respond,
     view_of,
 )
-from jaxopinion.worlds.scene import Scene, Stream, stream_key
+from jaxopinion.worlds.scene import Scene
 
 
 class Record(NamedTuple):
@@ -103,8 +103,7 @@ def play_on(
         logged, view = round <= record.rounds, view_of(planner, progress, round - 1)
         effort = jnp.where(logged, record.effort[round], effort)
         moved, _ = respond(reality, progress, effort, round - 1)
-        key = stream_key(future.seed, Stream.RESPONSE, round)
-        imagined = future.surveys.of(moved.deviation, problem.target, key)
+        imagined = future.surveys.of(moved.deviation, reality.scene._replace(round=round))
         reported, answered = (
             jnp.where(logged, real, drawn)
             for real, drawn in zip(_survey(record, round, problem), imagined)

@@ -18,7 +18,7 @@ from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.kalman import Kalman
 from jaxopinion.estimators.protocol import Estimator
 from jaxopinion.fitting.holdout import held_out
-from jaxopinion.fitting.log import Log
+from jaxopinion.fitting.log import Log, in_order_of
 from jaxopinion.graphs.names import locate
 from jaxopinion.model.problem import DEFAULT_HORIZON, DEFAULT_MAX_RATE, check_number
 from jaxopinion.model.rules import UNLIMITED, read_rules
@@ -87,7 +87,7 @@ def advise(
         notes.append("The network has no names, so its agents were taken in the log's order.")
         warn_of_doubts(log.source, [Doubt(notes[-1])])
     else:
-        log, back = log.in_order_of(society.agents)
+        log, back = in_order_of(log, society.agents)
 
     def names(marked: np.ndarray) -> tuple[str, ...]:
         return tuple(agents[k] for k in np.flatnonzero(marked[back]))

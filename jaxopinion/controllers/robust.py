@@ -1,8 +1,7 @@
 """Plans the rest of the campaign over all that is still unknown, and plans again as it learns."""
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -80,14 +79,14 @@ class Robust(Controller):
         )
         talk = talk_of(problem, state.matrices, search.sweeps)
 
-        def replan(bounded: bool) -> Array:
+        def replan() -> Array:
+            chance = (known.weight * (habits_in(known.mean.habits).confidence < 1)).sum()
+            bounded = outlook is not None and chance > _LIKELY_BOUNDED
             rehearsal = Rehearsal(problem, talk, stages, now, known, cap, bounded, premium)
             return find_plan(state.plan, rehearsal, budget, search)
 
-        branches: Any = [lambda: state.plan, partial(replan, False), partial(replan, True)]
         due = (stages.first_round[now] == view.round) & (budget > 0)
-        bounded = (known.weight * (habits_in(known.mean.habits).confidence < 1)).sum()
-        plan = lax.switch(due * (1 + (bounded > _LIKELY_BOUNDED)), branches[: 3 if outlook else 2])
+        plan = lax.cond(due, replan, lambda: state.plan)
         money = jnp.minimum(jnp.maximum(plan[now], probe * budget * price / price.sum()), cap)
         if problem.rules.unit is not None:
             # The last round offers again what rounding has saved since the last plan.

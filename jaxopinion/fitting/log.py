@@ -45,17 +45,6 @@ class Log:
                     "agents. Give each agent's group, in the order of the agents."
                 )
 
-    def in_order_of(self, agents: tuple[str, ...]) -> tuple["Log", np.ndarray]:
-        """The log in the order of `agents`, and the index that puts arrays back in its own."""
-        cure = "Match it to the network with read_log(path, network=...)."
-        order = order_by_name(self.agents, agents, self.source, cure)
-        opinions, effort = (np.asarray(table)[:, order] for table in (self.opinions, self.effort))
-        names = tuple(self.agents[k] for k in order)
-        groups = self.groups and tuple(self.groups[k] for k in order)
-        arranged = replace(self, agents=names, opinions=opinions, effort=effort, groups=groups)
-        listed = None if self.listed is None else self.listed[:, order]
-        return replace(arranged, listed=listed), order.argsort()
-
     def __repr__(self) -> str:
         size = f"{count_of(len(self.agents), 'agent')}, {count_of(self.rounds, 'finished round')}"
         notes = f", {count_of(len(self.notes), 'note')}" if self.notes else ""
@@ -74,3 +63,15 @@ class Log:
     @property
     def rounds(self) -> int:
         return len(self.effort)
+
+
+def in_order_of(log: Log, agents: tuple[str, ...]) -> tuple[Log, np.ndarray]:
+    """The log in the order of `agents`, and the index that puts arrays back in its own."""
+    cure = "Match it to the network with read_log(path, network=...)."
+    order = order_by_name(log.agents, agents, log.source, cure)
+    opinions, effort = (np.asarray(table)[:, order] for table in (log.opinions, log.effort))
+    names = tuple(log.agents[k] for k in order)
+    groups = log.groups and tuple(log.groups[k] for k in order)
+    arranged = replace(log, agents=names, opinions=opinions, effort=effort, groups=groups)
+    listed = None if log.listed is None else log.listed[:, order]
+    return replace(arranged, listed=listed), order.argsort()

@@ -9,7 +9,7 @@ import numpy as np
 from jaxopinion.errors import InputError, count_of, some_of, worded
 from jaxopinion.fitting.groups import Complete, for_each_group, members_of
 from jaxopinion.fitting.holdout import held_out
-from jaxopinion.fitting.log import Log
+from jaxopinion.fitting.log import Log, in_order_of
 from jaxopinion.fitting.pooled.method import fit_together
 from jaxopinion.fitting.pooled.one_world import bytes_needed
 from jaxopinion.fitting.result import Fit
@@ -69,7 +69,7 @@ def fit(
         network, openness = _without_ties(log), 0.0 if openness is None else openness
     graph = _graph_for(log, network, pool)
     if isinstance(graph, Network):
-        log, back = log.in_order_of(graph.agents)
+        log, back = in_order_of(log, graph.agents)
     _check(log, graph, noise, pool)
     target = read_target(in_order("target", target, log.agents), size)
     if openness is not None:

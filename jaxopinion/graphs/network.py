@@ -86,11 +86,6 @@ class Network:
     def weighted(self) -> bool:
         return bool(np.any(self.weight != 1))
 
-    @property
-    def is_first_of_edge(self) -> np.ndarray:
-        """Marks one of the stored pairs for each edge."""
-        return self.directed | (self.listener <= self.speaker)
-
     def to_pandas(self) -> Any:
         """A row for each edge, in which `source` listens to `target` with `weight`."""
         return resolve_name("jaxopinion.reporting.frames:network_frame")(self)
@@ -112,8 +107,8 @@ class Network:
         if not directed:
             low, high = np.sort([self.listener, self.speaker], axis=0).astype(np.int64)
             pair = low * self.size + high
-            order = np.argsort(pair[self.is_first_of_edge])
-            weight = weight[order[np.searchsorted(pair[self.is_first_of_edge], pair, sorter=order)]]
+            order = np.argsort(once := pair[is_first_of_edge(self)])
+            weight = weight[order[np.searchsorted(once, pair, sorter=order)]]
         if traced:
             self.refuse_negative()
             return replace(self, weight=weight, directed=directed)
@@ -153,3 +148,8 @@ def attention_of(whole_weight: Any, laplacian: str) -> Any:
     """What scales each row of D − A to give the Laplacian."""
     arrays = whole_weight.__array_namespace__()
     return 1 / arrays.where((whole_weight > 0) & (laplacian == "random-walk"), whole_weight, 1.0)
+
+
+def is_first_of_edge(network: Network) -> np.ndarray:
+    """Marks one of the stored pairs for each edge."""
+    return network.directed | (network.listener <= network.speaker)

@@ -52,12 +52,13 @@ def test_with_everything_known_it_predicts_the_run_from_every_round(talk):
 
 def test_the_range_holds_under_a_policy_that_believes_the_wrong_world():
     terms, held = {"horizon": 6, "budget": 20.0, "noise": 0.03}, 0
-    for seed in range(12):
+    for seed in range(40):
         society = jo.Society.draw(jo.load_network("florentine"), seed)
         run = jo.simulate(society, world="stepwise:fade=0.15", **terms)
         low, high = jo.advise(log_of(run, 3), society, draws=19, **terms).predicted_range
         held += bool(low <= run.final_error <= high)
-    assert held >= 9
+    # Fading this fast is rare under the prior, so 82% are held. This is two standard errors less.
+    assert held >= 28
 
 
 def learned(rounds, mean=0.05, deviation=0.02):

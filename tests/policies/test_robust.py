@@ -38,7 +38,7 @@ def in_world(played, **habits):
 @pytest.mark.parametrize("horizon", [1, 2, 7, 14, 15, 50, 1000])
 @pytest.mark.parametrize("most", [1, 5, 14])
 def test_stages_hold_each_round_once(horizon, most):
-    first, length = map(np.asarray, stages_of(horizon, most))
+    first, length = map(np.asarray, stages_of(horizon, most)[:2])
     used = min(horizon, most)
     assert length[:used].min() >= 1 and length.sum() == horizon
     assert first.tolist() == [0, *np.cumsum(length)[:-1]]
@@ -48,7 +48,8 @@ def test_stages_hold_each_round_once(horizon, most):
 def test_a_short_campaign_may_have_fewer_stages_whether_or_not_its_horizon_is_traced(horizon, used):
     fixed, traced = stages_of(horizon, 12, 5), stages_of(jnp.array(horizon), 12, 5)
     assert fixed.used == traced.used == used and traced.length.sum() == horizon
-    assert_allclose(fixed.length[:used], traced.length[:used])
+    assert_allclose(fixed.length, traced.length[:used])
+    assert fixed.longest == traced.length.max()
 
 
 @pytest.mark.parametrize("sweeps", [None, 300])

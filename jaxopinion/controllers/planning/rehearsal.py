@@ -3,7 +3,8 @@
 A plan is a table of what to spend, stages by agents. Several are played at once, on a last axis.
 """
 
-from functools import partial
+from collections.abc import Callable
+from functools import partial, wraps
 from typing import Any, NamedTuple
 
 import jax
@@ -37,6 +38,19 @@ _neighbour_sum.defvjp(
 )
 
 
+def _for_either_talk(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Compiles it with bounded confidence and without, so that the rest of a search is shared."""
+
+    @wraps(method)
+    def chosen(self: "Rehearsal", *given: Any) -> Any:
+        if isinstance(self.bounded, bool):
+            return method(self, *given)
+        ways = (partial(method, self._replace(bounded=each), *given) for each in (True, False))
+        return lax.cond(self.bounded, *ways)
+
+    return chosen
+
+
 class Rehearsal(NamedTuple):
     problem: Problem
     talk: Talk
@@ -47,7 +61,7 @@ class Rehearsal(NamedTuple):
     # The most to spend in one round. A stage that has more gives the rest in its later rounds.
     cap: Array
     # Whether confidence is rehearsed, which costs a pass over the ties.
-    bounded: bool
+    bounded: bool | Array
     # How much more effort will achieve in later stages, when more is known.
     premium: Array
 
@@ -65,10 +79,12 @@ class Rehearsal(NamedTuple):
             return jnp.log(outcomes.error(problem, final) + floor)
         return jnp.log(outcomes.smooth_error(problem, final, power, None) + floor)
 
+    @_for_either_talk
     def errors(self, plans: Array, worlds: Unknowns) -> Array:
         """Each plan's score, averaged over the worlds."""
         return _by_plan(self._scores(self._forward(*self._columns(plans, worlds))[0]), plans)
 
+    @_for_either_talk
     def slopes(self, plans: Array, worlds: Unknowns, sharpness: Array) -> tuple[Array, Array]:
         """The gradient of the same, with a p-norm for the largest error; and the scores."""
         columns, world = self._columns(plans, worlds)
@@ -97,8 +113,13 @@ class Rehearsal(NamedTuple):
         tiled = Unknowns(*(jnp.tile(part, plans.shape[2]) for part in worlds))
         return jnp.repeat(plans, worlds.deviation.shape[1], axis=2), tiled
 
-    def _rounds(self, stage: Array) -> Array:
-        return jnp.minimum(self.stages.length[stage], LONGEST_TALK)
+    @property
+    def _most_rounds(self) -> int:
+        return min(self.stages.longest or LONGEST_TALK, LONGEST_TALK)
+
+    def _rounds(self, stage: Array) -> Array | int:
+        most = self._most_rounds
+        return 1 if most == 1 else jnp.minimum(self.stages.length[stage], most)
 
     def _push(
         self, world: Unknowns, stage: Array, deviation: Array, had: Array, effort: Array
@@ -150,7 +171,7 @@ class Rehearsal(NamedTuple):
             return deviation, had, entries, tape
 
         entries = jnp.zeros((len(columns), 2, *shape), dtype)
-        tape = jnp.zeros((len(columns), LONGEST_TALK, *shape), dtype) if self.bounded else None
+        tape = jnp.zeros((len(columns), self._most_rounds, *shape), dtype) if self.bounded else None
         state = (world.deviation, jnp.broadcast_to(self.outlook.had[:, None], shape), entries, tape)
         final, _, entries, tape = lax.fori_loop(self.now, self.stages.used, one_stage, state)
         return final, entries, tape

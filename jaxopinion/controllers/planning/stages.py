@@ -4,9 +4,10 @@ Effort works best in bursts with talk between them, so a long campaign is cut in
 first and the last few are single rounds: the first to learn early, the last to correct late.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxopinion.numerics.arrays import Number
@@ -20,6 +21,8 @@ class Stages(NamedTuple):
 
     first_round: Array
     length: Array
+    # No stage is longer; None under a traced horizon.
+    longest: int | None
 
     @property
     def used(self) -> Array:
@@ -31,14 +34,14 @@ class Stages(NamedTuple):
 
 def stages_of(horizon: Number, most: int, least: int | None = None) -> Stages:
     """With `least`, a short campaign gets fewer stages, down to that many."""
-    count: Number = most
-    if least is not None and isinstance(horizon, int):
-        count = most = min(max(horizon // _ROUNDS_EACH, least), most)
-    elif least is not None:
-        count = jnp.clip(horizon // _ROUNDS_EACH, least, most)
-    edge = jnp.arange(most + 1)
+    # A fixed horizon gives a table with no spare rows, which is quicker to compile and to search.
+    fixed = isinstance(horizon, int)
+    arrays: Any = np if fixed else jnp
+    count = most if least is None else arrays.clip(horizon // _ROUNDS_EACH, least, most)
+    edge = arrays.arange((max(min(count, horizon), 1) if fixed else most) + 1)
     start, end = _SHORT_AT_START * (count >= 8), _SHORT_AT_END * (count >= 8)
     long = count - start - end
-    spare = jnp.maximum(horizon - count, 0)
-    edges = jnp.minimum(edge + jnp.clip(edge - start, 0, long) * spare // long, horizon)
-    return Stages(edges[:-1], jnp.diff(edges))
+    spare = arrays.maximum(horizon - count, 0)
+    edges = arrays.minimum(edge + arrays.clip(edge - start, 0, long) * spare // long, horizon)
+    length = arrays.diff(edges)
+    return Stages(jnp.asarray(edges[:-1]), jnp.asarray(length), length.max() if fixed else None)

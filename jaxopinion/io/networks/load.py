@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxopinion.errors import InputError, suggest, warn_of_doubts
-from jaxopinion.graphs.network import Network
+from jaxopinion.graphs.network import Network, is_first_of_edge
 from jaxopinion.io.networks.named import NAMED, named_network
 from jaxopinion.io.networks.objects import from_graph, from_igraph, from_matrix, is_frame
 from jaxopinion.io.networks.records import EdgeRecords, assemble, check_size
@@ -117,7 +117,7 @@ def _check_negative(negative: str) -> None:
 
 
 def _records(network: Network) -> EdgeRecords:
-    once = network.is_first_of_edge
+    once = is_first_of_edge(network)
     return EdgeRecords(
         network.source,
         network.size,
