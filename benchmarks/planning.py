@@ -15,7 +15,7 @@ _POLICIES = {
     "`targeted` + `kalman`": (jo.Targeted(), jo.Kalman()),
     "`robust` + `kalman`": (jo.Robust(), jo.Kalman()),
 }
-_CASES = [
+CASES = [
     ("karate", 50),
     ("barabasi-albert:n=1000,m=3", 10),
     ("barabasi-albert:n=10000,m=3", 10),
@@ -61,7 +61,7 @@ def _on_one_core() -> str:
 
 def report() -> tuple[str, dict[str, bytes]]:
     with jax.enable_x64(True):
-        rows = [_row(*case) for case in _CASES]
+        rows = [_row(*case) for case in CASES]
     header = ["Agents", "Rounds", *(f"{label}, s" for label in _POLICIES)]
     page = f"""
 # The time of `robust` and `kalman`

@@ -120,13 +120,18 @@ def _start() -> float:
     return run_command([sys.executable, "-c", ONE_OPERATION]).seconds
 
 
+def saved(folder: Path, spec: str, name: str = "spec") -> str:
+    """What the command takes: a shipped sweep's name, or a file with the spec."""
+    if "=" not in spec:
+        return spec
+    (folder / f"{name}.toml").write_text(spec)
+    (folder / "own.py").write_text(_OWN)
+    return str(folder / f"{name}.toml")
+
+
 def _sweep(folder: Path, spec: str, report: bool = False) -> tuple[dict[str, float], Path]:
     """The seconds in all and in each phase, and the results folder. The cache is in `folder`."""
-    if "=" in spec:
-        (folder / "spec.toml").write_text(spec)
-        (folder / "own.py").write_text(_OWN)
-        spec = str(folder / "spec.toml")
-    out = Path(tempfile.mkdtemp(dir=folder))
+    spec, out = saved(folder, spec), Path(tempfile.mkdtemp(dir=folder))
     flags = ["--out", out, "--timings", *([] if report else ["--no-report"])]
     done = run_command([*COMMAND, "sweep", spec, *flags], JAXOPINION_CACHE=str(folder / "cache"))
     line = done.output.rpartition("summed over threads")[2]

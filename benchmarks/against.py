@@ -1,0 +1,120 @@
+"""Time this checkout against a commit, in turns. Below 1, the checkout is the quicker."""
+
+import argparse
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import planning, waiting
+from benchmarks.measuring import machine, run_command, spread, table, tell
+
+_CHECKOUT = Path(__file__).parents[1]
+# -P keeps the working folder off the path, so that PYTHONPATH alone picks the version.
+_PYTHON = [sys.executable, "-P"]
+_ONE_RUN = """
+import sys, timeit, jax, jaxopinion as jo
+jax.config.update("jax_enable_x64", True)
+society = jo.Society.draw(jo.load_network(sys.argv[1]))
+terms = dict(horizon=int(sys.argv[2]), budget=1.5 * society.size, noise=0.03, record="final")
+for policy in ((jo.Targeted(), jo.LeastSquares()), (jo.Robust(), jo.Kalman())):
+    def run(): return float(jo.simulate(society, *policy, **terms).final_error)
+    run()
+    print(min(timeit.repeat(run, number=1, repeat=1 + 20_000 // society.size // 100)))
+"""
+
+# Given a version's folder and an empty one, the seconds of each of its parts.
+Work = Callable[[Path, Path], dict[str, float]]
+
+
+def _cold_then_warm(commands: list[list[object]], version: Path, folder: Path) -> dict[str, float]:
+    settings = {"PYTHONPATH": str(version), "JAXOPINION_CACHE": str(folder / "cache")}
+    return {
+        cache: run_command([*_PYTHON, "-m", "jaxopinion", *words], **settings).seconds
+        for cache, words in zip(("empty cache", "filled cache"), commands)
+    }
+
+
+def _advise(size: int, version: Path, folder: Path) -> dict[str, float]:
+    """After the first round of six, on a ring."""
+    log, ties = folder / "log.csv", folder / "ties.txt"
+    first, effort = np.random.default_rng(0).uniform(0, 0.5, (2, size))
+    rows = [f"0,p{k},{first[k]:.2f},{effort[k]:.2f}" for k in range(size)]
+    pushed = first + 0.6 * effort * (1 - first)
+    rows += [f"1,p{k},{x:.2f}," for k, x in enumerate(0.7 * pushed + 0.3 * pushed.mean())]
+    log.write_text("\n".join(["round,agent,opinion,effort", *rows, ""]))
+    ties.write_text("".join(f"p{k} p{(k + 1) % size}\n" for k in range(size)))
+    words = ["advise", log, "--network", ties, "--controller", "robust", "--noise", 0.03]
+    return _cold_then_warm([[*words, "--horizon", 6, "--budget", 2 * size]] * 2, version, folder)
+
+
+def _sweep(case: waiting.Case, version: Path, folder: Path) -> dict[str, float]:
+    flags, commands = [] if case.report else ["--no-report"], []
+    for name, spec in (("first", case.spec), ("second", case.edited or case.spec)):
+        commands.append(
+            ["sweep", waiting.saved(folder, spec, name), "--out", folder / name, *flags]
+        )
+    return _cold_then_warm(commands, version, folder)
+
+
+def _plan(network: str, horizon: int, version: Path, _: Path) -> dict[str, float]:
+    output = run_command(
+        [*_PYTHON, "-c", _ONE_RUN, network, horizon], PYTHONPATH=str(version)
+    ).output
+    return dict(zip(("`targeted`", "`robust`"), map(float, output.split()[-2:])))
+
+
+def _work() -> Iterator[tuple[str, Work]]:
+    for size in (3, 12, 34):
+        yield f"advise: {size} agents", partial(_advise, size)
+    for case in (*waiting.CASES, *waiting.OTHER_CASES):
+        yield f"waiting: {case.name.partition(':')[0]}", partial(_sweep, case)
+    for network, horizon in planning.CASES:
+        yield f"planning: {network}, {horizon} rounds", partial(_plan, network, horizon)
+
+
+def _rows(name: str, work: Work, versions: list[Path], turns: int) -> list[list[object]]:
+    def once(version: Path) -> dict[str, float]:
+        tell(f"{name}: {version.name}")
+        with tempfile.TemporaryDirectory() as folder:
+            return work(version, Path(folder))
+
+    times = [[once(version) for version in versions] for _ in range(turns)]
+    rows: list[list[object]] = []
+    for part in times[0][0]:
+        then, now = np.array([[each[part] for each in turn] for turn in times]).T
+        rows.append(
+            [name, part, statistics.median(then), statistics.median(now), spread(now / then)]
+        )
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.against", description=__doc__)
+    parser.add_argument("commit")
+    parser.add_argument("only", nargs="*", help="words in the names of the work to time")
+    parser.add_argument("--turns", type=int, default=3)
+    given, rows = parser.parse_args(), []
+    with tempfile.TemporaryDirectory(prefix="commit-") as old:
+        files = subprocess.check_output(["git", "archive", given.commit], cwd=_CHECKOUT)
+        subprocess.run(["tar", "-xC", old], input=files, check=True)
+        # Bytecode is made now, so that neither version's first turn pays for it.
+        packages = [Path(each, "jaxopinion") for each in (old, _CHECKOUT)]
+        subprocess.run([sys.executable, "-m", "compileall", "-q", *packages], check=True)
+        for name, work in _work():
+            if any(word in name for word in given.only or [""]):
+                try:
+                    rows += _rows(name, work, [Path(old), _CHECKOUT], given.turns)
+                except RuntimeError as error:
+                    rows.append([name, f"failed: {str(error).splitlines()[0]}", "", "", ""])
+    print(table(["Work", "", f"{given.commit}, s", "Now, s", "Ratio"], rows))
+    print(f"\nOn: {machine()}.")
+
+
+if __name__ == "__main__":
+    main()
