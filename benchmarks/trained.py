@@ -8,10 +8,17 @@ import jaxopinion as jo
 from benchmarks.measuring import table
 from benchmarks.steering import geometric_means
 
-_HORIZONS = [2, 7, 25, 120]
-_WORLDS = [{"label": "settled"}, {"label": "tiring", "name": "stepwise", "fatigue": 0.3}]
-_WORLDS.append({"label": "fading", "name": "stepwise", "steps": 2, "fade": 0.04})
-# Each with its seeds. No default may be tuned on these.
+_FIRST = {
+    "horizon": [2, 7, 25, 120],
+    "noise": 0.03,
+    "budget_per_agent": 1.5,
+    "world": [
+        {"label": "settled"},
+        {"label": "tiring", "name": "stepwise", "fatigue": 0.3},
+        {"label": "fading", "name": "stepwise", "steps": 2, "fade": 0.04},
+    ],
+}
+# Each with its seeds.
 _NETWORKS = {
     "Ring, 7": ({"generator": "ring", "n": 7}, 64),
     "Star, 15": ({"generator": "star", "n": 15}, 64),
@@ -23,17 +30,34 @@ _NETWORKS = {
     "Erdős-Rényi, 1,000": ({"generator": "erdos-renyi", "n": 1000, "p": 0.01}, 4),
     "Barabási-Albert, 3,000": ({"generator": "barabasi-albert", "n": 3000, "m": 3}, 4),
 }
+# No default may be tuned on these.
+_UNSEEN = {
+    "horizon": [3, 14, 70],
+    "noise": 0.02,
+    "budget_per_agent": 1.25,
+    "world": [
+        {"label": "settled", "fatigue": 0.15},
+        {"label": "tiring", "name": "stepwise", "steps": 2, "fatigue": 0.5},
+        {"label": "fading", "name": "stepwise", "fade": 0.015},
+    ],
+}
+_BLOCKS = {"generator": "stochastic-block", "sizes": [9, 9], "p": [[0.7, 0.1], [0.1, 0.7]]}
+_UNSEEN_NETWORKS = {
+    "Two blocks of 9": (_BLOCKS, 64),
+    "Complete, 25": ({"generator": "complete", "n": 25}, 48),
+    "Ring of degree 6, 60": ({"generator": "ring", "n": 60, "k": 6}, 32),
+    "Tree, 700": ({"generator": "barabasi-albert", "n": 700, "m": 1}, 6),
+}
 _POLICIES = [
     {"controller": "trained"},
     {"controller": "uniform", "estimator": "prior", "b": [0.01, 0.5, 0.9, 1.0]},
 ]
 
 
-def report() -> tuple[str, dict[str, bytes]]:
+def _ratios(terms: dict, networks: dict) -> str:
     rows, found = [], []
-    columns = [(world["label"], rounds) for world in _WORLDS for rounds in _HORIZONS]
-    terms = {"horizon": _HORIZONS, "noise": 0.03, "budget_per_agent": 1.5, "world": _WORLDS}
-    for name, (network, seeds) in _NETWORKS.items():
+    columns = [(world["label"], rounds) for world in terms["world"] for rounds in terms["horizon"]]
+    for name, (network, seeds) in networks.items():
         with warnings.catch_warnings(action="ignore", category=jo.InputWarning):
             runs = jo.sweep(terms | {"network": network, "seeds": seeds, "policy": _POLICIES})
         case = ["world", "horizon", "controller"]
@@ -42,18 +66,32 @@ def report() -> tuple[str, dict[str, bytes]]:
         rows.append([name, seeds, *(f"**{r:.2f}**" if r > 1.1 else f"{r:.2f}" for r in ratios)])
         found += list(ratios)
     header = [f"{world}, {rounds}" for world, rounds in columns]
+    return (
+        f"Over all {len(found)} cases the geometric mean is **{np.exp(np.mean(np.log(found))):.2f}**, and the"
+        f" worst is **{max(found):.2f}**.\n\n{table(['Network and agents', 'Seeds', *header], rows)}"
+    )
+
+
+def report() -> tuple[str, dict[str, bytes]]:
     page = f"""
 # `trained` on other sizes and horizons
 
-The geometric mean of its final error over that of the best blind plan, which is picked on the same seeds. Noise 0.03 and
-1.5 units an agent. A column is a world and a number of rounds: "tiring" is `stepwise` with `fatigue` 0.3, and "fading" has
-two steps and `fade` 0.04. Bold is over 1.1. Training met stars, near-rings and tiring worlds at other sizes, chosen with
-the tiring columns in view. It met no complete graph.
+The geometric mean of its final error over that of the best blind plan, which is picked on the same seeds. A column is a
+world and a number of rounds. Bold is over 1.1. It also stands beside `robust` [in realistic cases](realistic.md) and
+[on people as trials find them](field.md).
 
-Over all {len(found)} cases the geometric mean is **{np.exp(np.mean(np.log(found))):.2f}**, and the worst is **{max(found):.2f}**.
+## From 7 to 3,000 agents
 
-{table(["Network and agents", "Seeds", *header], rows)}
+Noise 0.03 and 1.5 units an agent. "Tiring" is `stepwise` with `fatigue` 0.3, and "fading" has two steps and `fade` 0.04.
+Training met stars, rings, dense graphs and tiring worlds at other sizes, chosen with the tiring columns in view.
 
-It stands beside `robust` [in realistic cases](realistic.md) and [on people as trials find them](field.md).
+{_ratios(_FIRST, _NETWORKS)}
+
+## Cases that nothing was tuned on
+
+Noise 0.02 and 1.25 units an agent. "Settled" has `fatigue` 0.15, "tiring" two steps and `fatigue` 0.5, and "fading" one
+step and `fade` 0.015, which is too slow to see soon.
+
+{_ratios(_UNSEEN, _UNSEEN_NETWORKS)}
 """
     return page, {}

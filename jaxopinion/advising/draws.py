@@ -8,7 +8,6 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from scipy.special import ndtr, ndtri
 
 from jaxopinion.advising.replay import Record
 from jaxopinion.estimators.filtering.forecast import EARLY, Unknowns
@@ -96,6 +95,8 @@ def _correlated(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def within_prior(low: Any, high: Any, mean: Any, doubt: Any, normal: Any) -> np.ndarray:
     """The same quantile, with the filter's normal prior divided out and the uniform one put in."""
+    from scipy.special import ndtr, ndtri
+
     middle, vague = (low + high) / 2, np.maximum((high - low) ** 2 / 12, 1e-200)
     trust = np.maximum(1 - doubt**2 / vague, 1e-6)
     error = doubt / np.sqrt(trust)

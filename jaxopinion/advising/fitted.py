@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import gammaincinv, ndtr
 
 from jaxopinion.errors import InputError, some_of
 from jaxopinion.estimators.filtering.hypotheses import Bank
@@ -138,6 +137,8 @@ def _at(mixing: Mixing, openness: Array) -> Mixing:
 
 def skewed(mean: np.ndarray, doubt: np.ndarray, normal: np.ndarray) -> np.ndarray:
     """The same quantile of h in a gamma law, or in the normal one where its sign is in doubt."""
+    from scipy.special import gammaincinv, ndtr
+
     shape = np.clip(mean / doubt, 0.5, 1e3) ** 2
     gamma = mean / shape * gammaincinv(shape, ndtr(normal))
     return np.where(mean > doubt / 2, gamma, mean + doubt * normal)

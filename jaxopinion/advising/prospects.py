@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import jax
@@ -42,8 +43,6 @@ BLIND_DECAYS = (0.01, 0.5, 0.9, 1.0)
 _DRAWS = (399, 199, 99, 39, 19)
 _SECONDS_FOR_DRAWS = 3.0
 _DRAWS_TO_PICK_BLIND = 5
-
-
 # Up to here the time goes into starting each operation, so the quickest build runs as fast.
 _FEW_AGENTS = 16
 
@@ -175,17 +174,15 @@ def look_ahead(
     with up_to_date(parts, all_code, planner, stand_in), _workers(parts) as start:
         progress("replaying the log")
         judge, state = _judge(planner, beliefs, done), None
-        # The longest build starts first, and all else is traced and built meanwhile.
+        # The longest build starts first, and all else is built and imported meanwhile.
         blank = opening.traced(planner, beliefs.susceptibility, record).out_info
         longest = play_on.traced(planner, record, stand_in, blank, np.int64(0), np.int64(done))
         building = start(_built, longest.lower())
         if count:
-            state = (
-                None
-                if judge is estimator
-                else start(_filtered, judge, planner, beliefs, record, build)
-            )
+            if judge is not estimator:
+                state = start(_filtered, judge, planner, beliefs, record, build)
             start(blindly, stand_in, 0)
+            start(import_module, "scipy.special")
         firsts = [opening(each, beliefs.susceptibility, record) for each in planners]
         building.result()
         moments = list(map(replayed, planners, firsts))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
@@ -23,8 +24,9 @@ _LEEWAY = {"agents": (3, 30), "rounds": (2, 3), "push for each agent": (10, 10),
 class TrainedState(NamedTuple):
     track: tracker.Track
     standing: Array
-    # Of the last choice, for training.
-    haste: Array
+    # For training: the timer's last urge to burst, and whether to act against the next.
+    urge: Array
+    contrary: Array
 
 
 @dataclass(frozen=True)
@@ -54,12 +56,13 @@ class Trained(Controller):
 
     def init(self, problem: Problem) -> TrainedState:
         problem.mixing.check_exists()
-        return TrainedState(tracker.first_track(problem), features.standing_of(problem), narrow(0))
+        track, standing = tracker.first_track(problem), features.standing_of(problem)
+        return TrainedState(track, standing, narrow(0), jnp.array(False))
 
     def step(self, state: TrainedState, view: View) -> tuple[TrainedState, Array]:
         track = tracker.follow(self.parameters, state.track, view)
-        effort, haste = chooser.choose(self.parameters, track, state.standing, view)
-        return state._replace(track=track, haste=haste), effort
+        effort, urge = chooser.choose(self.parameters, track, state.standing, view, state.contrary)
+        return state._replace(track=track, urge=urge), effort
 
     def after_round(
         self, state: TrainedState, effort: Array, answered: Array | None
@@ -72,7 +75,7 @@ class Trained(Controller):
 
     def doubts(self, size: int, horizon: int, terms: Terms) -> list[Doubt]:
         """How a campaign lies far outside what the weights were trained on."""
-        if is_traced(self.ranges):
+        if self.ranges is None or is_traced(self.ranges):
             return []
         far = []
         for name, values in quantities(size, horizon, terms).items():

@@ -10,14 +10,13 @@ import optax
 from jax import Array, lax
 
 from jaxopinion.controllers.degree import Degree
-from jaxopinion.controllers.learned import chooser, tracker
+from jaxopinion.controllers.learned import chooser, timer, tracker
 from jaxopinion.controllers.learned.layers import Parameters
 from jaxopinion.controllers.schedule import Uniform
 from jaxopinion.controllers.trained import Trained
 from jaxopinion.estimators.fixed import Prior
 from jaxopinion.model import outcomes, steps
 from jaxopinion.model.noise import survey_noise
-from jaxopinion.numerics.arrays import divide
 from jaxopinion.simulation.loop import Planner, Progress, Reality, begin, play_round
 from jaxopinion.sweeps.computing.programs import Inputs, Recipe
 from jaxopinion.training.cases import Runs, for_each_run
@@ -27,23 +26,28 @@ from jaxopinion.worlds.protocol import habits_of
 _POWER, _WIDTH = 48.0, 0.02
 # Errors below this are all as good.
 _LEAST_ERROR = 1e-3
-# A batch that a simple rule wins counts this many times.
-_LOST = 3
-# Half a burst is worse than a whole one at either time, so no slope leads back from a late one.
-# Where the eager plan wins by more than the margin, in log error, the timing is pulled towards it.
-_MARGIN, _PULL = 0.1, 0.08
+# Where a simple rule wins a run, the error past the rule's counts so many times more.
+_CAUTION = 4.0
+# In one run of so many, the gradient is taken against the timer's urge, so that it meets both ways.
+_EXPLORING = 6
 
 
-def _loss(planner: Planner, reality: Reality) -> tuple[Array, Array, Array]:
-    """The chooser's, the outcome, plus the tracker's, which is told the truth.
+class _Played(NamedTuple):
+    # The outcome's error, a smooth form of it, and the tracker's, which is told the truth.
+    error: Array
+    smooth: Array
+    missed: Array
+    # Of each round.
+    urges: Array
 
-    Also the error, and how far the timing strayed from the eager plan.
-    """
+
+def _play(planner: Planner, reality: Reality, contrary_round: Array) -> _Played:
     problem = planner.problem
     rounds = jnp.arange(problem.table_rounds + 1)
     draws: Any = survey_noise(problem, reality.scene.seed, rounds)
 
     def one_round(before: Progress, round: Array, draw: Array) -> tuple[Progress, Any]:
+        before = before._replace(control=before.control._replace(contrary=round == contrary_round))
         after = play_round(planner, reality, before, round, draw)[0]
         track, truth = after.control.track, lax.stop_gradient(before.deviation)
         misses = (((guess - truth) ** 2).mean() for guess in (track.deviation, track.forecast))
@@ -51,8 +55,7 @@ def _loss(planner: Planner, reality: Reality) -> tuple[Array, Array, Array]:
         felt = steps.felt(habits_of(reality.world), 1.0, before.control.track.had)
         response = reality.susceptibility * felt / jnp.mean(jnp.array(problem.prior))
         missed += 6 * ((track.heads.response - response) ** 2).mean()
-        unspent = lax.stop_gradient(1 - divide(before.spent, problem.budget, 1.0))
-        return after, (missed, unspent * after.control.haste**2)
+        return after, (missed, after.control.urge)
 
     # Only what a round hands on is kept, so the rounds past the horizon cost nothing.
     @partial(jax.checkpoint, prevent_cse=False)
@@ -65,67 +68,57 @@ def _loss(planner: Planner, reality: Reality) -> tuple[Array, Array, Array]:
             *given,
         )
 
-    last, (missed, strayed) = lax.scan(
+    last, (missed, urges) = lax.scan(
         if_due, begin(planner, reality, draws[0]), (rounds[:-1], draws[1:])
     )
-    error = outcomes.smooth_error(problem, last.deviation, _POWER, _WIDTH)
-    error = error if problem.outcome.aim == "share" else jnp.log(error + _LEAST_ERROR)
-    loss = error + missed.sum() / problem.horizon
-    return loss, outcomes.error(problem, last.deviation), strayed.sum()
+    smooth = outcomes.smooth_error(problem, last.deviation, _POWER, _WIDTH)
+    smooth = smooth if problem.outcome.aim == "share" else jnp.log(smooth + _LEAST_ERROR)
+    error = lax.stop_gradient(outcomes.error(problem, last.deviation))
+    return _Played(error, smooth, missed.sum() / problem.horizon, urges)
 
 
-class Rivals(NamedTuple):
-    # Each run's error under each simple rule, and under the eager plan.
-    rules: Any
-    eager: Any
+def _both_ways(planner: Planner, reality: Reality) -> tuple[_Played, Array, Array]:
+    """A run; its error had it chosen otherwise at one beat; and its urge for the choice it made."""
+    problem, seed = planner.problem, reality.scene.seed
+    rounds, explores = jnp.arange(problem.table_rounds), seed % _EXPLORING == 0
+    # The last round leaves no choice.
+    beats = timer.is_beat(rounds, problem.horizon) & (rounds < jnp.maximum(problem.horizon - 1, 1))
+    fork = jnp.argmax(beats.cumsum() > (seed // _EXPLORING).astype(int) % beats.sum())
+    played = _play(planner, reality, jnp.where(explores, fork, -1))
+    other = _play(*lax.stop_gradient((planner, reality)), jnp.where(explores, -1, fork))
+    return played, other.error, jnp.where(explores, -1, 1) * jnp.abs(played.urges[fork])
 
 
-def rivals_of(runs: Runs, parameters: Parameters) -> Rivals:
-    # One is often the best where effects last, and the other where they fade.
-    rules = (Uniform(b=0.01), Degree(b=100.0, by_gap=True))
-    ruled, eager = np.stack([errors(*runs, each) for each in rules]), None
-    # The other outcomes gain little by an early start.
-    if runs.inputs.outcome.aim == "max":
-        eager = errors(*runs, Trained(parameters=_paced(parameters, False)))
-    return Rivals(ruled, eager)
+def rival_errors(runs: Runs) -> Any:
+    """Of each run, under the better of two simple rules: for effects that last, and that fade."""
+    late = Uniform(b=1.0) if runs.inputs.outcome.aim == "max" else Degree(b=100.0, by_gap=True)
+    return np.minimum(errors(*runs, Uniform(b=0.01)), errors(*runs, late))
 
 
-def _paced(arrays: Parameters, paces: bool) -> Parameters:
-    return {k: x * paces if k.startswith(chooser.PACE) else x for k, x in arrays.items()}
+def slopes(recipe: Recipe, inputs: Inputs, parameters: Parameters, rival: Array) -> Parameters:
+    """The gradient. The tracker's and the chooser's have set lengths, so all cases count alike."""
 
-
-def slopes(
-    recipe: Recipe,
-    inputs: Inputs,
-    parameters: Parameters,
-    rivals: Rivals,
-    paces: bool,
-    caution: float,
-) -> Parameters:
-    """The gradient, of length 1 for each network so that all cases count alike.
-
-    The chooser's is longer where a simple rule wins. Unless it `paces`, its timing stays as it is.
-    A run that a rule wins counts more by `caution`.
-    """
+    def regret(error: Array) -> Array:
+        excess = jnp.log((error + _LEAST_ERROR) / (rival + _LEAST_ERROR))
+        return excess + _CAUTION * jax.nn.relu(excess)
 
     def loss(parameters: Parameters) -> Any:
         policy = Trained(parameters=parameters), Prior()
-        losses, error, strayed = for_each_run(_loss, recipe, inputs, policy)
-        if rivals.eager is not None:
-            regret = jnp.log((error + _LEAST_ERROR) / (rivals.eager + _LEAST_ERROR))
-            losses += _PULL * lax.stop_gradient(jnp.clip(regret - _MARGIN, 0, 1)) * strayed
-        weights = 1 + caution * (error > rivals.rules.min(axis=0))
-        lost = error.mean() > rivals.rules.mean(axis=1).min()
-        return (weights * losses).mean(), weights.mean() * jnp.where(lost, _LOST, 1)
+        played, otherwise, urge = for_each_run(_both_ways, recipe, inputs, policy)
+        weights = 1 + _CAUTION * (played.error > rival)
+        # Logistic regression on which choice was better, weighted by how much.
+        lost = regret(played.error) - regret(otherwise)
+        timing = jnp.abs(lost) * jax.nn.softplus(jnp.sign(lost) * urge)
+        return (weights * (played.smooth + played.missed) + timing).mean(), weights.mean()
 
-    slope, dire = jax.grad(loss, has_aux=True)(parameters)
-    slope = _paced(slope, paces)
-    unit: dict[str, Array] = {}
-    for network, weight in ((tracker, 1), (chooser, dire)):
+    slope, weight = jax.grad(loss, has_aux=True)(parameters)
+    scaled: dict[str, Array] = {}
+    for network, wanted in ((tracker, 1), (chooser, weight), (timer, None)):
         own = {k: x for k, x in slope.items() if k.removesuffix(" bias") in network.SIZES}
-        length = optax.tree.norm(own) / weight
-        unit |= {k: jnp.where(length < jnp.inf, x / (length + 1e-20), 0) for k, x in own.items()}
-    return unit
+        length = optax.tree.norm(own) + 1e-20
+        scale = 1 if wanted is None else wanted / length
+        scaled |= {k: jnp.where(length < jnp.inf, scale * x, 0) for k, x in own.items()}
+    return scaled
 
 
 def optimiser(steps: int, rate: float) -> optax.GradientTransformation:

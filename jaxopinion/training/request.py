@@ -33,10 +33,6 @@ from jaxopinion.training.score import Score, scores
 
 DEFAULT_STEPS = 500
 _RATES = {True: 0.012, False: 0.002}
-# From scratch, timing waits for so many steps. Until worlds are told apart, all would spend late.
-_UNPACED = 500
-# From the shipped weights, a run that a simple rule wins counts so many times more.
-_CAUTION = 4.0
 # Training draws its seeds from here on, far from any that a sweep will use.
 _FIRST_SEED = 2**31
 # The agents in one batch, and the seconds between checkpoints.
@@ -90,9 +86,7 @@ def train(
     with jax.enable_x64(False), blas().limit(limits=1):
         if not (path.exists() and unpacked(str(path))[1].get("request") == identity):
             optimiser = learning.optimiser(int(steps), _RATES[from_scratch])
-            work = _Work(
-                cases, optimiser, from_scratch, int(steps), int(seed), checkpoint, identity
-            )
+            work = _Work(cases, optimiser, int(steps), int(seed), checkpoint, identity)
             parameters = work.finished(first, progress)
             ranges = _widened(first.ranges, (each for c in cases for each in c.ranges()))
             with writing_to(path):
@@ -106,7 +100,6 @@ def train(
 class _Work:
     cases: Sequence[Cases]
     optimiser: optax.GradientTransformation
-    from_scratch: bool
     steps: int
     seed: int
     checkpoint: Path
@@ -140,12 +133,9 @@ class _Work:
         group, _ = cases.setting(int(generator.integers(cases.plan.settings.num_rows)))
         count = int(np.clip(_BATCH_AGENTS // cases.plan.ensembles[group.ensemble].size, 2, 32))
         seeds = generator.integers(_FIRST_SEED, 2 * _FIRST_SEED, count)
-        stage = (step >= _UNPACED, 0.0) if self.from_scratch else (True, _CAUTION)
         with jax.enable_x64(False):
             runs = cases.runs(group, generator.integers(group.count, size=count), seeds, False)
-            return jax.device_get(
-                _slopes(*runs, parameters, learning.rivals_of(runs, parameters), *stage)
-            )
+            return jax.device_get(_slopes(*runs, parameters, learning.rival_errors(runs)))
 
     def _save(self, step: int, state: Any) -> None:
         leaves = {str(k): leaf for k, leaf in enumerate(jax.tree.leaves(state))}

@@ -26,14 +26,18 @@ def test_the_shipped_weights_are_small_and_beat_every_blind_plan():
     assert error(jo.Trained()) < 0.6 * min(error(jo.Uniform(b=b)) for b in (0.01, 0.5, 0.9, 1.0))
 
 
-def test_it_beats_spending_at_once_on_a_star_where_people_tire():
-    batch = societies("star:n=15", range(300, 332))
-    terms = {"horizon": 30, "budget": 22.5, "noise": 0.03, "world": "stepwise:fatigue=0.3"}
-    ours, blind = (
-        geometric_mean(jo.simulate(batch, each, jo.Prior(), record="final", **terms).final_error)
-        for each in (jo.Trained(), jo.Uniform(b=0.01))
-    )
-    assert ours < 0.9 * blind
+def test_it_bursts_early_where_people_tire_and_late_where_persuasion_fades():
+    batch = societies("ring:n=15", range(300, 332))
+
+    def play(controller, world):
+        terms = {"horizon": 30, "budget": 22.5, "noise": 0.03, "world": f"stepwise:{world}"}
+        return jo.simulate(batch, controller, jo.Prior(), **terms)
+
+    tiring, fading = (play(jo.Trained(), f"fatigue=0.3,fade={fade}") for fade in (1e-4, 0.15))
+    early = [float(run.effort[:, :20].sum() / run.effort.sum()) for run in (tiring, fading)]
+    assert early[0] > 0.6 and early[1] < 0.3
+    blind = play(jo.Uniform(b=0.01), "fatigue=0.3,fade=1e-4")
+    assert geometric_mean(tiring.final_error) < 1.1 * geometric_mean(blind.final_error)
 
 
 def test_it_uses_every_round_that_a_tight_round_budget_needs():

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxopinion.controllers.learned.features import Purse, foreseen, has_watched, present
+from jaxopinion.controllers.learned import timer
+from jaxopinion.controllers.learned.features import Purse, foreseen, present
 from jaxopinion.controllers.learned.layers import (
     Parameters,
     layer,
@@ -23,28 +24,22 @@ from jaxopinion.numerics.arrays import divide, in_any_run
 _HIDDEN, _WIDE, _RETURNS, _TRIED = 24, 64, 5, 6
 # What the whole run tells the agents: two weights for their features, a bias, and two for returns.
 _DIRECTIONS = (_HIDDEN, _HIDDEN, _HIDDEN, _RETURNS, _TRIED)
-PACE = "pace"
 SIZES = {
     "see": (18 + _RETURNS + MEMORY, _HIDDEN),
-    "survey": (_HIDDEN + 27 + SHARED, _WIDE),
+    "survey": (_HIDDEN + 26 + SHARED, _WIDE),
     "think": (_WIDE, _WIDE),
     "direct": (_WIDE, sum(_DIRECTIONS)),
-    PACE: (_WIDE, len(OUTCOMES)),
+    "pace": (_WIDE, 2 * len(OUTCOMES)),
     "weigh": (_HIDDEN + _TRIED, _HIDDEN),
     "amend": (_HIDDEN, 1),
 }
-# Effort works best in bursts. After the first round it is given with this many rounds left, unless
-# those could not take the money.
-_BEATS = np.array([1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48])
-# With no haste the plan is eager: a little at first, and a burst by these log-odds soon after.
-_EAGER = 2.5
 _LONGEST_STEP = 3.0
 
 
 def choose(
-    parameters: Parameters, track: Track, standing: Array, view: View
+    parameters: Parameters, track: Track, standing: Array, view: View, contrary: Array
 ) -> tuple[Array, Array]:
-    """The effort; and the haste, which moves the log-odds of spending now from the eager plan's."""
+    """The effort, and the timer's urge to burst. If `contrary`, it acts against that urge."""
     problem, track = view.problem, lax.stop_gradient(track)
     price = problem.rules.cost(problem.per_agent(1))
     cap = _cap(view, track.heads.response) * price
@@ -52,12 +47,12 @@ def choose(
     most = cap.sum()
     most = most if problem.round_budget is None else jnp.minimum(most, problem.round_budget)
     money = jnp.minimum(view.budget_left, most * view.rounds_left)
-    later, needed = (view.rounds_left > _BEATS).sum(), lax.stop_gradient(divide(money, most))
-    due = (view.round == 0) | (view.rounds_left == _BEATS).any() | (needed > later)
+    later, needed = (view.rounds_left > timer.BEATS).sum(), lax.stop_gradient(divide(money, most))
+    due = timer.is_beat(view.round, problem.horizon) | (needed > later)
     purse = Purse(price, cap, most, money, jnp.maximum(later + 1, needed))
-    spend = partial(_spend, parameters, track, standing, view, purse)
-    spent, haste = lax.cond(in_any_run(due), spend, lambda: (0 * cap, narrow(0)))
-    return due * spent / price, due * haste
+    spend = partial(_spend, parameters, track, standing, view, purse, contrary)
+    spent, urge = lax.cond(in_any_run(due), spend, lambda: (0 * cap, narrow(0)))
+    return due * spent / price, urge
 
 
 def _cap(view: View, response: Array) -> Array:
@@ -67,7 +62,7 @@ def _cap(view: View, response: Array) -> Array:
 
 
 def _spend(
-    parameters: Parameters, track: Track, standing: Array, view: View, purse: Purse
+    parameters: Parameters, track: Track, standing: Array, view: View, purse: Purse, contrary: Array
 ) -> tuple[Array, Array]:
     """It drafts an allocation, forecasts where that would leave people, and amends it."""
     own, returns, common = present(track, standing, view, purse)
@@ -76,10 +71,13 @@ def _spend(
     whole = whole + jax.nn.relu(layer(parameters, "think", whole))
     directions = layer(parameters, "direct", whole)[:, None]
     draft, amend, bias, by_return, by_trial = jnp.split(directions, np.cumsum(_DIRECTIONS[:-1]))
-    haste = layer(parameters, PACE, whole)[list(OUTCOMES).index(view.problem.outcome.aim)]
-    haste = 8 * squash(haste / 6)
-    odds = jnp.exp(haste + _EAGER * has_watched(view)).astype(float)
-    amount = view.paced(purse.money * odds / (odds + purse.chances - 1))
+    aim = view.problem.outcome.aim
+    urge = timer.urge(parameters, aim, whole, common, track.shared)
+    paces = layer(parameters, "pace", whole).reshape(-1, 2)[list(OUTCOMES).index(aim)]
+    biding, bursting = jnp.exp(8 * squash(paces / 6)).astype(float)
+    # A burst takes at least half.
+    least = ((urge > 0) != contrary) * (1 + bursting) / (2 + bursting)
+    amount = view.paced(purse.money * jnp.maximum(biding / (biding + purse.chances - 1), least))
 
     score = (hidden * draft).sum(axis=0) + (returns * by_return).sum(axis=0)
     drafted = _share_out(*lax.stop_gradient((score, purse.cap, amount)), 1)
@@ -88,7 +86,7 @@ def _spend(
     score += (hidden * amend).sum(axis=0) + (tried * by_trial).sum(axis=0)
     caution = 1 + 0.6 * squash(layer(parameters, "amend", hidden)[0])
     cap = _cap(view, track.heads.response * caution) * purse.price
-    return _share_out(score, cap, amount, 6), haste
+    return _share_out(score, cap, amount, 6), urge
 
 
 def _share_out(score: Array, cap: Array, amount: Array, turns: int) -> Array:

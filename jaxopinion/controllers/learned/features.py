@@ -51,10 +51,6 @@ class Purse(NamedTuple):
     chances: Array
 
 
-def has_watched(view: View) -> Array:
-    return 8 * view.round >= view.problem.horizon
-
-
 def present(track: Track, standing: Array, view: View, purse: Purse) -> tuple[Array, Array, Array]:
     """Of each agent; the logarithms of its returns on money; and of the run."""
     problem, heads, (price, cap, most, money, chances) = view.problem, track.heads, purse
@@ -80,7 +76,7 @@ def present(track: Track, standing: Array, view: View, purse: Purse) -> tuple[Ar
     each = money * (estimate / price).mean() / len(gap)
     common = [
         *(problem.outcome.aim == aim for aim in OUTCOMES), 1 / left, soft_log(left / 6), left == 2,
-        left == 3, 1 / (view.round + 1), view.round == 0, has_watched(view),
+        left == 3, 1 / (view.round + 1), view.round == 0,
         soft_log(2 * each), squash(2 * each),
         soft_log(8 * each / chances), soft_log(divide(money, cap.sum())),
         divide(money, most * chances), squash(noise / scale * 4), squash(noise / spread),

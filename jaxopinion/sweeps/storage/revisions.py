@@ -7,7 +7,7 @@ from jaxopinion.sweeps.storage.manifest import Manifest
 from jaxopinion.sweeps.storage.ranges import uncovered
 
 # The methods that may improve in place. Raise a number when that changes its rows.
-REVISIONS = {"robust": 3, "kalman": 3, "trained": 2}
+REVISIONS = {"robust": 3, "kalman": 3, "trained": 3}
 Done = Mapping[int, list[range]]
 
 
