@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint
+.PHONY: demo test lint weights
 
 demo: $(VENV)/.package
 	$(VENV)/bin/jaxopinion sweep cost-of-learning
@@ -13,6 +13,13 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+
+# The second stage starts from what the first wrote.
+TRAIN = $(VENV)/bin/jaxopinion train --out jaxopinion/controllers/learned/shipped.npz
+CASES = $(patsubst %,sweeps/training/%.toml,largest sizes outcomes)
+weights: $(VENV)/.package
+	$(TRAIN) $(CASES) --from-scratch --steps 21000
+	$(TRAIN) $(CASES) sweeps/training/even.toml --steps 2500
 
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxopinion.controllers.learned import chooser, features, tracker
+from jaxopinion.controllers.learned import chooser, features, timer, tracker
 from jaxopinion.controllers.learned.layers import narrow
 from jaxopinion.controllers.learned.weights import read_weights
 from jaxopinion.controllers.protocol import Controller, View, Workload
@@ -24,9 +24,9 @@ _LEEWAY = {"agents": (3, 30), "rounds": (2, 3), "push for each agent": (10, 10),
 class TrainedState(NamedTuple):
     track: tracker.Track
     standing: Array
-    # For training: the timer's last urge to burst, and whether to act against the next.
-    urge: Array
-    contrary: Array
+    timing: timer.Timing
+    # Only training overrules the timer.
+    overruled: Array
 
 
 @dataclass(frozen=True)
@@ -57,12 +57,14 @@ class Trained(Controller):
     def init(self, problem: Problem) -> TrainedState:
         problem.mixing.check_exists()
         track, standing = tracker.first_track(problem), features.standing_of(problem)
-        return TrainedState(track, standing, narrow(0), jnp.array(False))
+        return TrainedState(track, standing, timer.no_timing(), jnp.int32(0))
 
     def step(self, state: TrainedState, view: View) -> tuple[TrainedState, Array]:
         track = tracker.follow(self.parameters, state.track, view)
-        effort, urge = chooser.choose(self.parameters, track, state.standing, view, state.contrary)
-        return state._replace(track=track, urge=urge), effort
+        effort, timing = chooser.choose(
+            self.parameters, track, state.standing, view, state.overruled
+        )
+        return state._replace(track=track, timing=timing), effort
 
     def after_round(
         self, state: TrainedState, effort: Array, answered: Array | None

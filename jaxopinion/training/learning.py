@@ -17,6 +17,7 @@ from jaxopinion.controllers.trained import Trained
 from jaxopinion.estimators.fixed import Prior
 from jaxopinion.model import outcomes, steps
 from jaxopinion.model.noise import survey_noise
+from jaxopinion.numerics.hashing import chance_of
 from jaxopinion.simulation.loop import Planner, Progress, Reality, begin, play_round
 from jaxopinion.sweeps.computing.programs import Inputs, Recipe
 from jaxopinion.training.cases import Runs, for_each_run
@@ -28,26 +29,31 @@ _POWER, _WIDTH = 48.0, 0.02
 _LEAST_ERROR = 1e-3
 # Where a simple rule wins a run, the error past the rule's counts so many times more.
 _CAUTION = 4.0
-# In one run of so many, the gradient is taken against the timer's urge, so that it meets both ways.
-_EXPLORING = 6
+# In this share of runs the gradient is taken with the timer overruled, so that it meets every way.
+_EXPLORING = 0.15
+# The pace is not trained for this share of the steps.
+_UNPACED = 0.03
+# Past these log-odds the pace has no slope left to return by, so a spring holds it.
+_HASTE, _SPRING = 6.0, 1e-3
 
 
 class _Played(NamedTuple):
-    # The outcome's error, a smooth form of it, and the tracker's, which is told the truth.
     error: Array
-    smooth: Array
-    missed: Array
+    # A smooth form of the outcome, plus the tracker's error, which is told the truth.
+    loss: Array
     # Of each round.
     urges: Array
 
 
-def _play(planner: Planner, reality: Reality, contrary_round: Array) -> _Played:
+def _play(planner: Planner, reality: Reality, fork: Any, overruled: Any) -> _Played:
+    """The timer is overruled in the round `fork`."""
     problem = planner.problem
     rounds = jnp.arange(problem.table_rounds + 1)
     draws: Any = survey_noise(problem, reality.scene.seed, rounds)
 
     def one_round(before: Progress, round: Array, draw: Array) -> tuple[Progress, Any]:
-        before = before._replace(control=before.control._replace(contrary=round == contrary_round))
+        control = before.control._replace(overruled=overruled * (round == fork).astype(jnp.int32))
+        before = before._replace(control=control)
         after = play_round(planner, reality, before, round, draw)[0]
         track, truth = after.control.track, lax.stop_gradient(before.deviation)
         misses = (((guess - truth) ** 2).mean() for guess in (track.deviation, track.forecast))
@@ -55,7 +61,9 @@ def _play(planner: Planner, reality: Reality, contrary_round: Array) -> _Played:
         felt = steps.felt(habits_of(reality.world), 1.0, before.control.track.had)
         response = reality.susceptibility * felt / jnp.mean(jnp.array(problem.prior))
         missed += 6 * ((track.heads.response - response) ** 2).mean()
-        return after, (missed, after.control.urge)
+        urges, haste = after.control.timing
+        strain = _SPRING * jax.nn.relu(jnp.abs(haste) - _HASTE) ** 2
+        return after, (missed / problem.horizon + strain, urges)
 
     # Only what a round hands on is kept, so the rounds past the horizon cost nothing.
     @partial(jax.checkpoint, prevent_cse=False)
@@ -63,30 +71,38 @@ def _play(planner: Planner, reality: Reality, contrary_round: Array) -> _Played:
         return lax.cond(
             given[0] < problem.horizon,
             one_round,
-            lambda same, *_: (same, (0.0, 0.0)),
+            lambda same, *_: (same, (0.0, timer.no_timing().urges)),
             progress,
             *given,
         )
 
-    last, (missed, urges) = lax.scan(
+    last, (losses, urges) = lax.scan(
         if_due, begin(planner, reality, draws[0]), (rounds[:-1], draws[1:])
     )
     smooth = outcomes.smooth_error(problem, last.deviation, _POWER, _WIDTH)
     smooth = smooth if problem.outcome.aim == "share" else jnp.log(smooth + _LEAST_ERROR)
     error = lax.stop_gradient(outcomes.error(problem, last.deviation))
-    return _Played(error, smooth, missed.sum() / problem.horizon, urges)
+    return _Played(error, smooth + losses.sum(), urges)
 
 
 def _both_ways(planner: Planner, reality: Reality) -> tuple[_Played, Array, Array]:
-    """A run; its error had it chosen otherwise at one beat; and its urge for the choice it made."""
+    """A run; its error had it chosen otherwise at one beat; and by how much it prefers its own."""
     problem, seed = planner.problem, reality.scene.seed
-    rounds, explores = jnp.arange(problem.table_rounds), seed % _EXPLORING == 0
+    if not timer.serves(problem.outcome.aim):
+        played = _play(planner, reality, 0, 0)
+        return played, played.error, 0 * played.error
+    rounds = jnp.arange(problem.table_rounds)
     # The last round leaves no choice.
     beats = timer.is_beat(rounds, problem.horizon) & (rounds < jnp.maximum(problem.horizon - 1, 1))
-    fork = jnp.argmax(beats.cumsum() > (seed // _EXPLORING).astype(int) % beats.sum())
-    played = _play(planner, reality, jnp.where(explores, fork, -1))
-    other = _play(*lax.stop_gradient((planner, reality)), jnp.where(explores, -1, fork))
-    return played, other.error, jnp.where(explores, -1, 1) * jnp.abs(played.urges[fork])
+    luck = chance_of(seed, jnp.arange(3))
+    fork = jnp.argmax(beats.cumsum() > luck[0] * beats.sum())
+    places = 1 + (luck[1] * (len(timer.BURSTS) - 1)).astype(int)
+    own = places * (luck[2] < _EXPLORING)
+    played = _play(planner, reality, fork, own)
+    other = _play(*lax.stop_gradient((planner, reality)), fork, places - own)
+    urges = played.urges[fork]
+    for_own, for_other = (urges @ timer.choice(urges, each) for each in (own, places - own))
+    return played, other.error, for_own - for_other
 
 
 def rival_errors(runs: Runs) -> Any:
@@ -95,23 +111,31 @@ def rival_errors(runs: Runs) -> Any:
     return np.minimum(errors(*runs, Uniform(b=0.01)), errors(*runs, late))
 
 
-def slopes(recipe: Recipe, inputs: Inputs, parameters: Parameters, rival: Array) -> Parameters:
-    """The gradient. The tracker's and the chooser's have set lengths, so all cases count alike."""
+def slopes(
+    recipe: Recipe, inputs: Inputs, parameters: Parameters, rival: Array, maturity: float
+) -> Parameters:
+    """The gradient. The tracker's and the chooser's have set lengths, so all cases count alike.
+
+    From scratch, `maturity` grows from 0 to 1. Until worlds are told apart all would spend late and
+    stay so, so the pace waits and caution comes in by degrees.
+    """
+    caution = _CAUTION * maturity
 
     def regret(error: Array) -> Array:
         excess = jnp.log((error + _LEAST_ERROR) / (rival + _LEAST_ERROR))
-        return excess + _CAUTION * jax.nn.relu(excess)
+        return excess + caution * jax.nn.relu(excess)
 
     def loss(parameters: Parameters) -> Any:
         policy = Trained(parameters=parameters), Prior()
-        played, otherwise, urge = for_each_run(_both_ways, recipe, inputs, policy)
-        weights = 1 + _CAUTION * (played.error > rival)
+        played, otherwise, preference = for_each_run(_both_ways, recipe, inputs, policy)
+        weights = 1 + caution * (played.error > rival)
         # Logistic regression on which choice was better, weighted by how much.
         lost = regret(played.error) - regret(otherwise)
-        timing = jnp.abs(lost) * jax.nn.softplus(jnp.sign(lost) * urge)
-        return (weights * (played.smooth + played.missed) + timing).mean(), weights.mean()
+        timing = jnp.abs(lost) * jax.nn.softplus(jnp.sign(lost) * preference)
+        return (weights * played.loss + timing).mean(), weights.mean()
 
     slope, weight = jax.grad(loss, has_aux=True)(parameters)
+    slope |= {k: x * (maturity > _UNPACED) for k, x in slope.items() if k.startswith(chooser.PACE)}
     scaled: dict[str, Array] = {}
     for network, wanted in ((tracker, 1), (chooser, weight), (timer, None)):
         own = {k: x for k, x in slope.items() if k.removesuffix(" bias") in network.SIZES}

@@ -86,7 +86,9 @@ def train(
     with jax.enable_x64(False), blas().limit(limits=1):
         if not (path.exists() and unpacked(str(path))[1].get("request") == identity):
             optimiser = learning.optimiser(int(steps), _RATES[from_scratch])
-            work = _Work(cases, optimiser, int(steps), int(seed), checkpoint, identity)
+            work = _Work(
+                cases, optimiser, from_scratch, int(steps), int(seed), checkpoint, identity
+            )
             parameters = work.finished(first, progress)
             ranges = _widened(first.ranges, (each for c in cases for each in c.ranges()))
             with writing_to(path):
@@ -100,6 +102,7 @@ def train(
 class _Work:
     cases: Sequence[Cases]
     optimiser: optax.GradientTransformation
+    from_scratch: bool
     steps: int
     seed: int
     checkpoint: Path
@@ -133,9 +136,10 @@ class _Work:
         group, _ = cases.setting(int(generator.integers(cases.plan.settings.num_rows)))
         count = int(np.clip(_BATCH_AGENTS // cases.plan.ensembles[group.ensemble].size, 2, 32))
         seeds = generator.integers(_FIRST_SEED, 2 * _FIRST_SEED, count)
+        maturity = step / self.steps if self.from_scratch else 1.0
         with jax.enable_x64(False):
             runs = cases.runs(group, generator.integers(group.count, size=count), seeds, False)
-            return jax.device_get(_slopes(*runs, parameters, learning.rival_errors(runs)))
+            return jax.device_get(_slopes(*runs, parameters, learning.rival_errors(runs), maturity))
 
     def _save(self, step: int, state: Any) -> None:
         leaves = {str(k): leaf for k, leaf in enumerate(jax.tree.leaves(state))}

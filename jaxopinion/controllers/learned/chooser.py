@@ -24,22 +24,22 @@ from jaxopinion.numerics.arrays import divide, in_any_run
 _HIDDEN, _WIDE, _RETURNS, _TRIED = 24, 64, 5, 6
 # What the whole run tells the agents: two weights for their features, a bias, and two for returns.
 _DIRECTIONS = (_HIDDEN, _HIDDEN, _HIDDEN, _RETURNS, _TRIED)
+PACE = "pace"
 SIZES = {
     "see": (18 + _RETURNS + MEMORY, _HIDDEN),
     "survey": (_HIDDEN + 26 + SHARED, _WIDE),
     "think": (_WIDE, _WIDE),
     "direct": (_WIDE, sum(_DIRECTIONS)),
-    "pace": (_WIDE, 2 * len(OUTCOMES)),
+    PACE: (_WIDE, len(OUTCOMES)),
     "weigh": (_HIDDEN + _TRIED, _HIDDEN),
     "amend": (_HIDDEN, 1),
 }
-_LONGEST_STEP = 3.0
+_MOST_HASTE, _LONGEST_STEP = 12.0, 3.0
 
 
 def choose(
-    parameters: Parameters, track: Track, standing: Array, view: View, contrary: Array
-) -> tuple[Array, Array]:
-    """The effort, and the timer's urge to burst. If `contrary`, it acts against that urge."""
+    parameters: Parameters, track: Track, standing: Array, view: View, overruled: Array
+) -> tuple[Array, timer.Timing]:
     problem, track = view.problem, lax.stop_gradient(track)
     price = problem.rules.cost(problem.per_agent(1))
     cap = _cap(view, track.heads.response) * price
@@ -50,9 +50,9 @@ def choose(
     later, needed = (view.rounds_left > timer.BEATS).sum(), lax.stop_gradient(divide(money, most))
     due = timer.is_beat(view.round, problem.horizon) | (needed > later)
     purse = Purse(price, cap, most, money, jnp.maximum(later + 1, needed))
-    spend = partial(_spend, parameters, track, standing, view, purse, contrary)
-    spent, urge = lax.cond(in_any_run(due), spend, lambda: (0 * cap, narrow(0)))
-    return due * spent / price, urge
+    spend = partial(_spend, parameters, track, standing, view, purse, overruled)
+    spent, timing = lax.cond(in_any_run(due), spend, lambda: (0 * cap, timer.no_timing()))
+    return due * spent / price, timing
 
 
 def _cap(view: View, response: Array) -> Array:
@@ -62,8 +62,13 @@ def _cap(view: View, response: Array) -> Array:
 
 
 def _spend(
-    parameters: Parameters, track: Track, standing: Array, view: View, purse: Purse, contrary: Array
-) -> tuple[Array, Array]:
+    parameters: Parameters,
+    track: Track,
+    standing: Array,
+    view: View,
+    purse: Purse,
+    overruled: Array,
+) -> tuple[Array, timer.Timing]:
     """It drafts an allocation, forecasts where that would leave people, and amends it."""
     own, returns, common = present(track, standing, view, purse)
     hidden = jax.nn.relu(layer(parameters, "see", own, returns, track.memory))
@@ -71,13 +76,14 @@ def _spend(
     whole = whole + jax.nn.relu(layer(parameters, "think", whole))
     directions = layer(parameters, "direct", whole)[:, None]
     draft, amend, bias, by_return, by_trial = jnp.split(directions, np.cumsum(_DIRECTIONS[:-1]))
-    aim = view.problem.outcome.aim
-    urge = timer.urge(parameters, aim, whole, common, track.shared)
-    paces = layer(parameters, "pace", whole).reshape(-1, 2)[list(OUTCOMES).index(aim)]
-    biding, bursting = jnp.exp(8 * squash(paces / 6)).astype(float)
-    # A burst takes at least half.
-    least = ((urge > 0) != contrary) * (1 + bursting) / (2 + bursting)
-    amount = view.paced(purse.money * jnp.maximum(biding / (biding + purse.chances - 1), least))
+    aim, urges = view.problem.outcome.aim, timer.no_timing().urges
+    haste = layer(parameters, PACE, whole)[list(OUTCOMES).index(aim)]
+    odds = jnp.exp(jnp.clip(haste, -_MOST_HASTE, _MOST_HASTE)).astype(float)
+    share = odds / (odds + purse.chances - 1)
+    if timer.serves(aim):
+        urges = timer.urges(parameters, whole, common, track.shared)
+        share = jnp.maximum(share, (timer.choice(urges, overruled) * narrow(timer.BURSTS)).sum())
+    amount = view.paced(purse.money * share)
 
     score = (hidden * draft).sum(axis=0) + (returns * by_return).sum(axis=0)
     drafted = _share_out(*lax.stop_gradient((score, purse.cap, amount)), 1)
@@ -86,7 +92,7 @@ def _spend(
     score += (hidden * amend).sum(axis=0) + (tried * by_trial).sum(axis=0)
     caution = 1 + 0.6 * squash(layer(parameters, "amend", hidden)[0])
     cap = _cap(view, track.heads.response * caution) * purse.price
-    return _share_out(score, cap, amount, 6), urge
+    return _share_out(score, cap, amount, 6), timer.Timing(urges, haste)
 
 
 def _share_out(score: Array, cap: Array, amount: Array, turns: int) -> Array:

@@ -1,31 +1,55 @@
-"""A network that says whether to burst now, with most of the money, or to bide.
+"""A network that says whether to bide, or to burst with half of the money or with all of it.
 
-Two half bursts are worse than a whole one at either time, so no slope leads from one time to the
-other. This choice is learned instead by playing both.
+For the largest error, two half bursts are often worse than a whole one at either time, so no slope
+leads from one time to the other. This choice is learned instead by playing both ways.
 """
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxopinion.controllers.learned.layers import Parameters, layer
-from jaxopinion.model.outcome_names import OUTCOMES
+from jaxopinion.controllers.learned.layers import Parameters, layer, narrow
 
+# The least share of the money that each choice spends now.
+BURSTS = (0.0, 0.5, 1.0)
 # It reads the chooser's summary, the run's features and the tracker's shared memory.
 _INPUTS, _HIDDEN = 64 + 26 + 32, 48
-SIZES = {"time": (_INPUTS, _HIDDEN), "ponder": (_HIDDEN, _HIDDEN), "urge": (_HIDDEN, len(OUTCOMES))}
+SIZES = {"time": (_INPUTS, _HIDDEN), "ponder": (_HIDDEN, _HIDDEN), "urge": (_HIDDEN, len(BURSTS))}
 # After the first round, effort is given with this many rounds left, unless those could not take the
 # money.
 BEATS = np.array([1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48, 64, 85])
+
+
+class Timing(NamedTuple):
+    """What lay behind one round's spending, which training needs."""
+
+    # For each of the `BURSTS`.
+    urges: Array
+    # The chooser's log-odds of spending now, against an even pace.
+    haste: Array
+
+
+def no_timing() -> Timing:
+    return Timing(narrow(np.zeros(len(BURSTS))), narrow(0))
 
 
 def is_beat(round: Array, horizon: Array) -> Array:
     return (round == 0) | (jnp.expand_dims(horizon - round, -1) == BEATS).any(axis=-1)
 
 
-def urge(parameters: Parameters, aim: str, *inputs: Array) -> Array:
-    """The log of what a burst would gain over what it would lose, as expected."""
+def serves(aim: str) -> bool:
+    """The mean and the share have falling returns, so there a slope does find the pace."""
+    return aim == "max"
+
+
+def urges(parameters: Parameters, *inputs: Array) -> Array:
     hidden = jax.nn.relu(layer(parameters, "time", *lax.stop_gradient(inputs)))
-    hidden = hidden + jax.nn.relu(layer(parameters, "ponder", hidden))
-    return layer(parameters, "urge", hidden)[list(OUTCOMES).index(aim)]
+    return layer(parameters, "urge", hidden + jax.nn.relu(layer(parameters, "ponder", hidden)))
+
+
+def choice(urges: Array, overruled: Array) -> Array:
+    """True for the strongest urge, or for the one that is `overruled` places on."""
+    return jnp.arange(len(BURSTS)) == (urges.argmax() + overruled) % len(BURSTS)

@@ -18,7 +18,7 @@ SIZES = tracker.SIZES | chooser.SIZES | timer.SIZES
 SHIPPED = os.path.join(os.path.dirname(__file__), "shipped.npz")
 _MOST_BYTES = 2**24
 # These give results, so they start near zero.
-_LAST_LAYERS = ("own heads", "direct", "broadcast", "amend", "pace", "urge")
+_LAST_LAYERS = ("own heads", "direct", "broadcast", "amend", chooser.PACE, "urge")
 
 
 class Weights(NamedTuple):
