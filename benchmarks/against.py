@@ -91,6 +91,7 @@ def _rows(name: str, work: Work, versions: list[Path], turns: int) -> list[list[
         rows.append(
             [name, part, statistics.median(then), statistics.median(now), spread(now / then)]
         )
+        tell(f"{name}, {part}: {rows[-1][-1]}")
     return rows
 
 
