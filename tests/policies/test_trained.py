@@ -27,10 +27,10 @@ def test_the_shipped_weights_are_small_and_beat_every_blind_plan():
 
 
 def test_it_bursts_early_where_people_tire_and_late_where_persuasion_fades():
-    batch = societies("ring:n=15", range(300, 332))
+    batch = societies("ring:n=48,k=4", range(300, 316))
 
     def play(controller, world):
-        terms = {"horizon": 30, "budget": 22.5, "noise": 0.03, "world": f"stepwise:{world}"}
+        terms = {"horizon": 30, "budget": 72, "noise": 0.03, "world": f"stepwise:{world}"}
         return jo.simulate(batch, controller, jo.Prior(), **terms)
 
     tiring, fading = (play(jo.Trained(), f"fatigue=0.3,fade={fade}") for fade in (1e-4, 0.15))

@@ -47,7 +47,7 @@ def choose(
     most = cap.sum()
     most = most if problem.round_budget is None else jnp.minimum(most, problem.round_budget)
     money = jnp.minimum(view.budget_left, most * view.rounds_left)
-    later, needed = (view.rounds_left > timer.BEATS).sum(), lax.stop_gradient(divide(money, most))
+    later, needed = timer.later_beats(view.rounds_left), lax.stop_gradient(divide(money, most))
     due = timer.is_beat(view.round, problem.horizon) | (needed > later)
     purse = Purse(price, cap, most, money, jnp.maximum(later + 1, needed))
     spend = partial(_spend, parameters, track, standing, view, purse, overruled)

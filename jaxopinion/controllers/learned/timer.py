@@ -20,7 +20,7 @@ _INPUTS, _HIDDEN = 64 + 26 + 32, 48
 SIZES = {"time": (_INPUTS, _HIDDEN), "ponder": (_HIDDEN, _HIDDEN), "urge": (_HIDDEN, len(BURSTS))}
 # After the first round, effort is given with this many rounds left, unless those could not take the
 # money.
-BEATS = np.array([1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48, 64, 85])
+_BEATS = (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48, 64, 85)
 
 
 class Timing(NamedTuple):
@@ -37,7 +37,11 @@ def no_timing() -> Timing:
 
 
 def is_beat(round: Array, horizon: Array) -> Array:
-    return (round == 0) | (jnp.expand_dims(horizon - round, -1) == BEATS).any(axis=-1)
+    return (round == 0) | (jnp.expand_dims(horizon - round, -1) == jnp.array(_BEATS)).any(axis=-1)
+
+
+def later_beats(rounds_left: Array) -> Array:
+    return (rounds_left > jnp.array(_BEATS)).sum()
 
 
 def serves(aim: str) -> bool:
