@@ -57,8 +57,8 @@ def test_the_range_holds_under_a_policy_that_believes_the_wrong_world():
         run = jo.simulate(society, world="stepwise:fade=0.15", **terms)
         low, high = jo.advise(log_of(run, 3), society, draws=19, **terms).predicted_range
         held += bool(low <= run.final_error <= high)
-    # Fading this fast is rare under the prior, so 82% are held. This is two standard errors less.
-    assert held >= 28
+    # Fading this fast is rare under the prior, so about 82% are held.
+    assert held >= 30
 
 
 def learned(rounds, mean=0.05, deviation=0.02):

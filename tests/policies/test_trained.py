@@ -26,6 +26,16 @@ def test_the_shipped_weights_are_small_and_beat_every_blind_plan():
     assert error(jo.Trained()) < 0.6 * min(error(jo.Uniform(b=b)) for b in (0.01, 0.5, 0.9, 1.0))
 
 
+def test_it_beats_spending_at_once_on_a_star_where_people_tire():
+    batch = societies("star:n=15", range(300, 332))
+    terms = {"horizon": 30, "budget": 22.5, "noise": 0.03, "world": "stepwise:fatigue=0.3"}
+    ours, blind = (
+        geometric_mean(jo.simulate(batch, each, jo.Prior(), record="final", **terms).final_error)
+        for each in (jo.Trained(), jo.Uniform(b=0.01))
+    )
+    assert ours < 0.9 * blind
+
+
 def test_it_bursts_early_where_people_tire_and_late_where_persuasion_fades():
     batch = societies("ring:n=48,k=4", range(300, 316))
 

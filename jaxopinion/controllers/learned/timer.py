@@ -12,11 +12,12 @@ import numpy as np
 from jax import Array, lax
 
 from jaxopinion.controllers.learned.layers import Parameters, layer, narrow
+from jaxopinion.controllers.learned.tracker import SHARED
 
 # The least share of the money that each choice spends now.
 BURSTS = (0.0, 0.5, 1.0)
 # It reads the chooser's summary, the run's features and the tracker's shared memory.
-_INPUTS, _HIDDEN = 64 + 26 + 32, 48
+_INPUTS, _HIDDEN = 64 + 26 + SHARED, 48
 SIZES = {"time": (_INPUTS, _HIDDEN), "ponder": (_HIDDEN, _HIDDEN), "urge": (_HIDDEN, len(BURSTS))}
 # After the first round, effort is given with this many rounds left, unless those could not take the
 # money.
