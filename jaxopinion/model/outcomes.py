@@ -61,5 +61,7 @@ def smooth_error(problem: Problem, deviation: Array, power: Number, width: Numbe
         return mean_error(problem, deviation)
     miss = problem.rules.miss(deviation)
     size = lax.stop_gradient(largest(miss))
-    total = (jnp.abs(divide(miss, size)) ** power).sum(axis=0)
+    ratio = jnp.abs(divide(miss, size))
+    # One logarithm serves the value and its slope, which would each take a far dearer power.
+    total = jnp.where(ratio > 0, jnp.exp(power * jnp.log(jnp.where(ratio > 0, ratio, 1))), 0).sum(0)
     return size * jnp.where(total > 0, total, 1) ** (1 / power)

@@ -4,7 +4,6 @@ What is heard is a blend of the neighbours once talk has settled, the neighbours
 and the whole crowd. Per-agent arrays are deviations with a column for each guess at the truth.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -15,15 +14,12 @@ from jax import Array
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.steps import Habits
-from jaxopinion.numerics.arrays import divide, product
+from jaxopinion.numerics.arrays import Operator, divide, product
 
 # A confidence that no gap between two opinions reaches.
 BOUNDLESS = 2.0
 # Ties fade out over this far on either side of the confidence, so that plans have a gradient.
 _BLUR = 0.06
-
-EdgePass = Callable[[Mixing, Array], Array]
-
 
 # The habits that a planner estimates, each with its value in the paper's world and its range. A
 # table of habits has a row for each, in this order.
@@ -73,10 +69,6 @@ class Voices(NamedTuple):
         return known + habits.strangers * (self.crowd - known)
 
 
-def _over_edges(mixing: Mixing, values: Array) -> Array:
-    return mixing.neighbour_sum(values)
-
-
 class Talk(NamedTuple):
     mixing: Mixing
     # Own targets, which turn deviations into opinions. One common target changes no difference.
@@ -89,15 +81,21 @@ class Talk(NamedTuple):
     def opinions(self, pushed: Array) -> Array:
         return pushed if self.targets is None else pushed + self.targets
 
-    def voices(self, opinion: Array, edge_pass: EdgePass = _over_edges) -> Voices:
-        """With no bound on confidence, so this is linear."""
-        settled, direct = self._settled_and_direct(opinion, edge_pass)
+    def spread(self, values: Array) -> Array:
+        """The product that talk is made of: with the matrices, or else a pass over the edges."""
+        if self.matrices is None:
+            return self.mixing.neighbour_sum(values)
+        return product(self.matrices, values)
+
+    def voices(self, opinion: Array, spread: Operator | None = None) -> Voices:
+        """With no bound on confidence, so this is linear. `spread` stands in for the method."""
+        settled, direct = self._settled_and_direct(opinion, spread or self.spread)
         return Voices(settled - opinion, direct - opinion, opinion.mean(axis=0) - opinion)
 
-    def _settled_and_direct(self, opinion: Array, edge_pass: EdgePass) -> tuple[Array, Array]:
+    def _settled_and_direct(self, opinion: Array, spread: Operator) -> tuple[Array, Array]:
         mixing = self.mixing
         if self.matrices is not None:
-            both = product(self.matrices, opinion)
+            both = spread(opinion)
             return both[: mixing.size], both[mixing.size :]
         openness, attention, degree, own = (
             part[:, None]
@@ -105,14 +103,14 @@ class Talk(NamedTuple):
         )
         if self.sweeps is None:
             settled = mixing.apply(opinion)
-            both = mixing.neighbour_sum(jnp.concatenate([opinion, settled], axis=1))
+            both = spread(jnp.concatenate([opinion, settled], axis=1))
             first, total = jnp.split(both, 2, axis=1)
         else:
             scale = divide(1.0, 1 - openness + openness * attention * degree)
             settled = opinion
-            first = total = edge_pass(mixing, opinion)
+            first = total = spread(opinion)
             for sweep in range(self.sweeps):
-                total = edge_pass(mixing, settled) if sweep else total
+                total = spread(settled) if sweep else total
                 settled = scale * ((1 - openness) * opinion + openness * attention * total)
         direct = (first + own * opinion) / (degree + own)
         return settled + attention * (total - degree * settled), direct
@@ -153,5 +151,5 @@ def talk_of(problem: Problem, matrices: Array | None = None, sweeps: int | None 
 
 
 def talk_matrices(problem: Problem) -> Array:
-    identity = jnp.eye(problem.mixing.size, dtype=problem.budget.dtype)
-    return jnp.concatenate(talk_of(problem)._settled_and_direct(identity, _over_edges))
+    talk, identity = talk_of(problem), jnp.eye(problem.mixing.size, dtype=problem.budget.dtype)
+    return jnp.concatenate(talk._settled_and_direct(identity, talk.spread))

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.tree_util import Partial
 
 from jaxopinion.controllers.planning.stages import Stages
 from jaxopinion.estimators.filtering.forecast import Unknowns
 from jaxopinion.estimators.outlook import Outlook
-from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import outcomes, steps
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.talk import Talk, habits_in
-from jaxopinion.numerics.arrays import divide
+from jaxopinion.numerics.arrays import Operator, divide, product
 
 # A longer stage is rehearsed with this many rounds of talk.
 LONGEST_TALK = 8
@@ -27,15 +27,24 @@ _STEP_WIDTH = 0.03
 
 
 @jax.custom_vjp
-def _neighbour_sum(mixing: Mixing, values: Array) -> Array:
-    return mixing.neighbour_sum(values)
+def _with_transpose(forward: Partial, backward: Partial, values: Array) -> Array:
+    return forward(values)
 
 
-# Left to itself, JAX would transpose the gather into a far slower scatter.
-_neighbour_sum.defvjp(
-    lambda mixing, values: (mixing.neighbour_sum(values), mixing),
-    lambda mixing, pull: (None, mixing.audience_sum(pull)),
+_with_transpose.defvjp(
+    lambda forward, backward, values: (forward(values), backward),
+    lambda backward, pull: (None, None, backward(pull)),
 )
+
+
+def _reversible_spread(talk: Talk) -> Operator:
+    """JAX's own transposes are a scatter, and a product that XLA does not tile. Both are slow."""
+    mixing, matrices = talk.mixing, talk.matrices
+    if matrices is None:
+        ways = [Partial(way, mixing) for way in (type(mixing).neighbour_sum, type(mixing).audience_sum)]
+    else:
+        ways = [Partial(product, way) for way in (matrices, matrices.T)]
+    return partial(_with_transpose, *ways)
 
 
 def _for_either_talk(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -90,6 +99,7 @@ class Rehearsal(NamedTuple):
         columns, world = self._columns(plans, worlds)
         final, entries, tape = self._forward(columns, world)
         pull = jax.grad(lambda final: self._scores(final, sharpness).sum())(final)
+        talk = partial(self._talk, world, spread=_reversible_spread(self.talk))
 
         def one_stage(back: Array, state: Any) -> Any:
             (pull, tiring, slopes), stage = state, self.stages.used - 1 - back
@@ -97,7 +107,7 @@ class Rehearsal(NamedTuple):
 
             def one_round(back: Array, pull: Array) -> Array:
                 at = final if tape is None else tape[stage, rounds - 1 - back]
-                return jax.vjp(lambda pushed: self._talk(pushed, world), at)[1](pull)[0]
+                return jax.vjp(talk, at)[1](pull)[0]
 
             pull = lax.fori_loop(0, rounds, one_round, pull)
             pushing = jax.vjp(partial(self._push, world, stage), *entries[stage], columns[stage])
@@ -136,15 +146,17 @@ class Rehearsal(NamedTuple):
         # Plans often lie at the cap, and rounding must not decide which slope they get.
         first = jnp.where(effort <= cap * (1 + 16 * jnp.finfo(cap.dtype).eps), effort, cap)
         deviation = deviation + steps.shift_of(h * steps.felt(habits, first, had), deviation)
-        # What is past the cap comes in later rounds, whose pushes compound.
-        later = h * steps.felt(habits, cap, had + cap) * divide(1.0, cap) * (effort - first)
-        return deviation / (1 + later * (1 + later / 2)), had + effort
+        if self._most_rounds > 1:
+            # What is past the cap comes in later rounds, whose pushes compound.
+            later = h * steps.felt(habits, cap, had + cap) * divide(1.0, cap) * (effort - first)
+            deviation = deviation / (1 + later * (1 + later / 2))
+        return deviation, had + effort
 
-    def _talk(self, pushed: Array, world: Unknowns) -> Array:
+    def _talk(self, world: Unknowns, pushed: Array, spread: Operator | None = None) -> Array:
         habits = habits_in(world.habits)
         pushed = steps.faded(habits, pushed, self.outlook.start[:, None])
         opinion = self.talk.opinions(pushed)
-        voices = self.talk.voices(opinion, _neighbour_sum)
+        voices = self.talk.voices(opinion, spread)
         if self.bounded:
             voices = voices._replace(direct=self.talk.from_near(opinion, habits.confidence))
         return steps.exchange(pushed, world.openness, voices.blend(habits))
@@ -165,7 +177,7 @@ class Rehearsal(NamedTuple):
                 if tape is not None:
                     at = tuple(jnp.asarray(index, jnp.int32) for index in (stage, round, 0, 0))
                     tape = lax.dynamic_update_slice(tape, deviation[None, None], at)
-                return self._talk(deviation, world), tape
+                return self._talk(world, deviation), tape
 
             deviation, tape = lax.fori_loop(0, self._rounds(stage), one_round, (deviation, tape))
             return deviation, had, entries, tape

@@ -110,4 +110,7 @@ def _direction(slope: Array, share: Array, search: Search) -> Array:
         usual = jnp.sqrt((slope**2 * share).sum((0, 1))) + 0.1 * jnp.abs(slope).max((0, 1))
         return slope * divide(1.0, usual)
     # In one world a few stragglers have nearly all the slope, and everyone else must move too.
-    return jnp.arcsinh(slope * divide(1.0, 0.3 * (jnp.abs(slope) * share).sum((0, 1))))
+    size = jnp.abs(slope)
+    size = size * divide(1.0, 0.3 * (size * share).sum((0, 1)))
+    # Its arcsinh, with one logarithm where XLA's takes two.
+    return jnp.sign(slope) * jnp.log(size + jnp.where(size < 1e9, jnp.sqrt(size**2 + 1), size))

@@ -73,7 +73,7 @@ def read(
     given = answered[:, None]
     return Reading(
         jnp.where(given, surprise, 0),
-        jnp.where(given, error**-0.5, 0),
+        jnp.where(given, lax.rsqrt(error), 0),
         jnp.where(given, likelihood, 0).sum(axis=0),
     )
 

@@ -59,7 +59,7 @@ def forecast(
     effort: Array,
     highest: Array,
     bank: Bank,
-    h_by_habits: Array | float,
+    h_by_habits: Array,
 ) -> Forecast:
     """`highest` bounds h, and `h_by_habits` has the slopes of each h in the `EARLY` ones."""
     start, start_variance, had = (part[:, None] for part in past)
@@ -93,11 +93,14 @@ def forecast(
         after_talk, (mean.openness,), mean.habits, _TALK
     )
 
-    # Slopes need less care than the mean, and V on a large graph is dear.
-    early = jnp.concatenate(list(jnp.stack([*by_wearing, 0 * by_h]) + by_h * h_by_habits), axis=1)
-    openness, table = (jnp.tile(part, EARLY) for part in (mean.openness, mean.habits))
-    heard = talk._replace(sweeps=1).voices(early).blend(habits_in(table))
-    carried = jnp.stack(jnp.split(steps.exchange(early, openness, heard), EARLY, axis=1))
+    def through_talk(parts: tuple[Array, Array]) -> Array:
+        slope = parts[0] + by_h * parts[1]
+        # Slopes need less care than the mean, and V on a large graph is dear.
+        heard = talk._replace(sweeps=1).voices(slope).blend(habits)
+        return steps.exchange(slope, mean.openness, heard)
+
+    # In turns: side by side, XLA would work each out anew for every use.
+    carried = lax.map(through_talk, (jnp.stack([*by_wearing, 0 * by_h]), h_by_habits))
     misfit, shock = jnp.array([(each.misfit, each.shock) for each in bank], pushed.dtype).T
     stray = (misfit * mean.openness) ** 2 * opinion.var(axis=0) + shock**2
     return Forecast(

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.estimators.filtering.answers import Reading
-from jaxopinion.estimators.filtering.forecast import Forecast, Unknowns
+from jaxopinion.estimators.filtering.forecast import EARLY, Forecast, Unknowns
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model.talk import Talk, habits_in
 
@@ -32,9 +32,9 @@ class JointCovariance(NamedTuple):
         return cls(_diagonal(opinions), cross, _diagonal(traits) + shared)
 
     @property
-    def h_by_habits(self) -> float:
+    def h_by_habits(self) -> Array:
         """The covariances of h hold the level and the habits, so it needs no slopes."""
-        return 0.0
+        return jnp.zeros(EARLY, self.traits.dtype)
 
     def variance(self) -> Unknowns:
         opinions, traits = (_diagonal_of(part).T for part in (self.opinions, self.traits))
