@@ -85,6 +85,14 @@ def divide(top: Number, bottom: Number, otherwise: Number = 0.0) -> Array:
     return jnp.where(usable, top / jnp.where(usable, bottom, 1), otherwise)
 
 
+def written_out(values: Array) -> Array:
+    """The same values, worked out once. XLA repeats cheap operations at every use, but no division.
+
+    `lax.optimization_barrier` does this on jax 0.12, but not on 0.10.
+    """
+    return values / (1 + jnp.isnan(values).astype(values.dtype))
+
+
 def geometric_sum(ratio: Number, terms: Number) -> Array:
     """1 + ratio + ... + ratio^(terms − 1), accurate also at and near ratio = 1."""
     log = jnp.log(ratio)

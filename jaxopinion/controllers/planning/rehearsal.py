@@ -18,7 +18,7 @@ from jaxopinion.estimators.outlook import Outlook
 from jaxopinion.model import outcomes, steps
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.talk import Talk, habits_in
-from jaxopinion.numerics.arrays import Operator, divide, product
+from jaxopinion.numerics.arrays import Operator, divide, product, written_out
 
 # A longer stage is rehearsed with this many rounds of talk.
 LONGEST_TALK = 8
@@ -33,7 +33,7 @@ def _with_transpose(forward: Partial, backward: Partial, values: Array) -> Array
 
 _with_transpose.defvjp(
     lambda forward, backward, values: (forward(values), backward),
-    lambda backward, pull: (None, None, backward(pull)),
+    lambda backward, pull: (None, None, backward(written_out(pull))),
 )
 
 
@@ -41,7 +41,9 @@ def _reversible_spread(talk: Talk) -> Operator:
     """JAX's own transposes are a scatter, and a product that XLA does not tile. Both are slow."""
     mixing, matrices = talk.mixing, talk.matrices
     if matrices is None:
-        ways = [Partial(way, mixing) for way in (type(mixing).neighbour_sum, type(mixing).audience_sum)]
+        ways = [
+            Partial(way, mixing) for way in (type(mixing).neighbour_sum, type(mixing).audience_sum)
+        ]
     else:
         ways = [Partial(product, way) for way in (matrices, matrices.T)]
     return partial(_with_transpose, *ways)

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxopinion.estimators.filtering.hypotheses import Bank
 from jaxopinion.model import steps
 from jaxopinion.model.talk import TRACKED, Talk, Voices, habits_in
-from jaxopinion.numerics.arrays import divide
+from jaxopinion.numerics.arrays import divide, written_out
 
 # Rows of a table of habits. Those of talk come first.
 _TALK = [k for k, name in enumerate(TRACKED) if name not in steps.WEARING]
@@ -64,9 +64,8 @@ def forecast(
     """`highest` bounds h, and `h_by_habits` has the slopes of each h in the `EARLY` ones."""
     start, start_variance, had = (part[:, None] for part in past)
     habits, dose = habits_in(mean.habits), steps.felt(habits_in(mean.habits), effort[:, None], had)
-    push, passed, residual = _saturating(
-        mean.susceptibility, variance.susceptibility, dose, highest
-    )
+    line = _saturating(mean.susceptibility, variance.susceptibility, dose, highest)
+    push, passed, residual = map(written_out, line)
 
     def before_talk(deviation: Array, h: Array, start: Array, table: Array) -> Array:
         habits = habits_in(table)
@@ -77,6 +76,7 @@ def forecast(
     pushed, (by_deviation, by_h, by_start), by_wearing = _with_slopes(
         before_talk, (mean.deviation, mean.susceptibility, start), mean.habits, _WEARING
     )
+    pushed, by_deviation, by_h = map(written_out, (pushed, by_deviation, by_h))
     push_noise = (
         residual * mean.deviation**2
         + (passed * dose) ** 2 * variance.susceptibility * variance.deviation

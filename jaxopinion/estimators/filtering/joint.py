@@ -47,15 +47,15 @@ class JointCovariance(NamedTuple):
         size, own = openness.shape[1], (ahead.by_deviation, ahead.by_susceptibility)
         by_x, by_h, by_openness = (part.T[:, :, None] for part in (*own, ahead.by_openness))
 
-        def moved(opinions: Array, traits: Array) -> Array:
-            """The round's Jacobian times the rows of opinions and traits."""
+        def moved(opinions: Array, traits: Array, noise: Array | float = 0.0) -> Array:
+            """The round's Jacobian times the rows of opinions, traits and the push's noise."""
             h, openness, habits = jnp.split(traits, [size, 2 * size], axis=1)
             own = by_openness * openness + ahead.by_habits[:-1].T @ habits
-            return mixes @ (by_x * opinions + by_h * h) + own
+            return mixes @ (by_x * opinions + by_h * h + noise) + own
 
         cross = moved(self.cross, self.traits)
-        opinions = moved(moved(self.opinions, self.cross.mT).mT, cross.mT)
-        opinions += (mixes * ahead.push_noise.T[:, None]) @ mixes.mT
+        noise = ahead.push_noise.T[:, :, None] * mixes.mT
+        opinions = moved(moved(self.opinions, self.cross.mT).mT, cross.mT, noise)
         opinions = (opinions + opinions.mT) / 2 + _diagonal(ahead.talk_noise.T)
         return JointCovariance(opinions, cross, self.traits)
 
@@ -107,7 +107,8 @@ def whitener(matrices: Array, least: float = 1) -> tuple[Array, Array]:
         cleared = (index == k) & (index[:, None] > k)
         return jnp.where(cleared, -factor, work - factor * row)
 
-    work = lax.fori_loop(0, len(index), eliminate, matrices)
+    # Two steps in a row write to two buffers in turn, where one would need a copy.
+    work = lax.fori_loop(0, len(index), eliminate, matrices, unroll=2)
     pivots = jnp.maximum(_diagonal_of(work), least)
     unit = jnp.where(index < index[:, None], work, index == index[:, None])
     return unit * lax.rsqrt(pivots)[:, :, None], pivots
