@@ -1,43 +1,32 @@
 """Time this checkout against a commit, in turns. Below 1, the checkout is the quicker."""
 
 import argparse
+import json
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from benchmarks import planning, waiting
-from benchmarks.measuring import machine, run_command, spread, table, tell
+from benchmarks import one_run, planning, waiting
+from benchmarks.measuring import COMMAND, machine, run_command, spread, table, tell
 
 _CHECKOUT = Path(__file__).parents[1]
-# -P keeps the working folder off the path, so that PYTHONPATH alone picks the version.
-_PYTHON = [sys.executable, "-P"]
-_ONE_RUN = """
-import sys, timeit, jax, jaxopinion as jo
-jax.config.update("jax_enable_x64", True)
-society = jo.Society.draw(jo.load_network(sys.argv[1]))
-terms = dict(horizon=int(sys.argv[2]), budget=1.5 * society.size, noise=0.03, record="final")
-for policy in ((jo.Targeted(), jo.LeastSquares()), (jo.Robust(), jo.Kalman())):
-    def run(): return float(jo.simulate(society, *policy, **terms).final_error)
-    run()
-    print(min(timeit.repeat(run, number=1, repeat=1 + 20_000 // society.size // 100)))
-"""
+_CACHES = ("empty cache", "filled cache")
 
 # Given a version's folder and an empty one, the seconds of each of its parts.
 Work = Callable[[Path, Path], dict[str, float]]
 
 
-def _cold_then_warm(commands: list[list[object]], version: Path, folder: Path) -> dict[str, float]:
-    settings = {"PYTHONPATH": str(version), "JAXOPINION_CACHE": str(folder / "cache")}
-    return {
-        cache: run_command([*_PYTHON, "-m", "jaxopinion", *words], **settings).seconds
-        for cache, words in zip(("empty cache", "filled cache"), commands)
-    }
+def _picking(version: Path) -> dict[str, str]:
+    """The working folder stays off the path, so that this alone decides which code runs."""
+    return {"PYTHONPATH": str(version), "PYTHONSAFEPATH": "1"}
 
 
 def _advise(size: int, version: Path, folder: Path) -> dict[str, float]:
@@ -50,23 +39,30 @@ def _advise(size: int, version: Path, folder: Path) -> dict[str, float]:
     log.write_text("\n".join(["round,agent,opinion,effort", *rows, ""]))
     ties.write_text("".join(f"p{k} p{(k + 1) % size}\n" for k in range(size)))
     words = ["advise", log, "--network", ties, "--controller", "robust", "--noise", 0.03]
-    return _cold_then_warm([[*words, "--horizon", 6, "--budget", 2 * size]] * 2, version, folder)
+    words = [*COMMAND, *words, "--horizon", 6, "--budget", 2 * size]
+    settings = _picking(version) | {"JAXOPINION_CACHE": str(folder / "cache")}
+    return {state: run_command(words, **settings).seconds for state in _CACHES}
 
 
 def _sweep(case: waiting.Case, version: Path, folder: Path) -> dict[str, float]:
-    flags, commands = [] if case.report else ["--no-report"], []
-    for name, spec in (("first", case.spec), ("second", case.edited or case.spec)):
-        commands.append(
-            ["sweep", waiting.saved(folder, spec, name), "--out", folder / name, *flags]
-        )
-    return _cold_then_warm(commands, version, folder)
+    times = waiting.cold_then_warm(case, folder, **_picking(version))
+    return {state: each["whole"] for state, each in zip(_CACHES, times)}
+
+
+@cache
+def _player(version: Path) -> Any:
+    """It lives on, so that a turn compiles nothing and the two versions' turns lie close."""
+    words, pipe = [sys.executable, one_run.__file__], subprocess.PIPE
+    settings = os.environ | _picking(version)
+    return subprocess.Popen(words, stdin=pipe, stdout=pipe, text=True, env=settings)
 
 
 def _plan(network: str, horizon: int, version: Path, _: Path) -> dict[str, float]:
-    output = run_command(
-        [*_PYTHON, "-c", _ONE_RUN, network, horizon], PYTHONPATH=str(version)
-    ).output
-    return dict(zip(("`targeted`", "`robust`"), map(float, output.split()[-2:])))
+    print(network, horizon, file=_player(version).stdin, flush=True)
+    if answer := _player(version).stdout.readline():
+        return json.loads(answer)
+    _player.cache_clear()
+    raise RuntimeError("the run ended without an answer")
 
 
 def _work() -> Iterator[tuple[str, Work]]:

@@ -1,7 +1,6 @@
 """The time that `robust` and `kalman` take, beside the default policy."""
 
 import tempfile
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +8,8 @@ import jax
 
 import jaxopinion as jo
 from benchmarks.measuring import COMMAND, race, run_command, table
+from benchmarks.one_run import POLICIES, runs_on
 
-_POLICIES = {
-    "`targeted` + `least-squares`": (jo.Targeted(), jo.LeastSquares()),
-    "`targeted` + `kalman`": (jo.Targeted(), jo.Kalman()),
-    "`robust` + `kalman`": (jo.Robust(), jo.Kalman()),
-}
 CASES = [
     ("karate", 50),
     ("barabasi-albert:n=1000,m=3", 10),
@@ -24,14 +19,9 @@ CASES = [
 ]
 
 
-def _error(society: jo.Society, policy: Any, horizon: int) -> float:
-    terms = {"horizon": horizon, "budget": 1.5 * society.size, "noise": 0.03, "record": "final"}
-    return float(jo.simulate(society, *policy, **terms).final_error)
-
-
 def _row(name: str, horizon: int) -> list[Any]:
     society = jo.Society.draw(jo.load_network(name))
-    runs = {label: partial(_error, society, p, horizon) for label, p in _POLICIES.items()}
+    runs = runs_on(society, horizon)
     default, *_, ours = timings = race(runs, 3 if society.size * horizon <= 10**6 else 1).values()
     ratios = (ours.median / default.median, ours.result / default.result)
     return [f"{society.size:,}", horizon, *(timing.median for timing in timings), *ratios]
@@ -62,7 +52,7 @@ def _on_one_core() -> str:
 def report() -> tuple[str, dict[str, bytes]]:
     with jax.enable_x64(True):
         rows = [_row(*case) for case in CASES]
-    header = ["Agents", "Rounds", *(f"{label}, s" for label in _POLICIES)]
+    header = ["Agents", "Rounds", *(f"{label}, s" for label in POLICIES)]
     page = f"""
 # The time of `robust` and `kalman`
 

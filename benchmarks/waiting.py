@@ -120,23 +120,31 @@ def _start() -> float:
     return run_command([sys.executable, "-c", ONE_OPERATION]).seconds
 
 
-def saved(folder: Path, spec: str, name: str = "spec") -> str:
+def _saved(folder: Path, spec: str) -> str:
     """What the command takes: a shipped sweep's name, or a file with the spec."""
     if "=" not in spec:
         return spec
-    (folder / f"{name}.toml").write_text(spec)
+    (folder / "spec.toml").write_text(spec)
     (folder / "own.py").write_text(_OWN)
-    return str(folder / f"{name}.toml")
+    return str(folder / "spec.toml")
 
 
-def _sweep(folder: Path, spec: str, report: bool = False) -> tuple[dict[str, float], Path]:
+def _sweep(
+    folder: Path, spec: str, report: bool = False, **environment: str
+) -> tuple[dict[str, float], Path]:
     """The seconds in all and in each phase, and the results folder. The cache is in `folder`."""
-    spec, out = saved(folder, spec), Path(tempfile.mkdtemp(dir=folder))
+    spec, out = _saved(folder, spec), Path(tempfile.mkdtemp(dir=folder))
     flags = ["--out", out, "--timings", *([] if report else ["--no-report"])]
-    done = run_command([*COMMAND, "sweep", spec, *flags], JAXOPINION_CACHE=str(folder / "cache"))
+    environment["JAXOPINION_CACHE"] = str(folder / "cache")
+    done = run_command([*COMMAND, "sweep", spec, *flags], **environment)
     line = done.output.rpartition("summed over threads")[2]
     phases = {name: float(seconds) for name, seconds in re.findall(r"(\w+) (\d+\.\d+)", line)}
     return phases | {"whole": done.seconds}, out
+
+
+def cold_then_warm(case: Case, folder: Path, **environment: str) -> list[dict[str, float]]:
+    specs = (case.spec, case.edited or case.spec)
+    return [_sweep(folder, spec, case.report, **environment)[0] for spec in specs]
 
 
 def _cases(cases: list[Case], repeats: int, scratch: str, starts: list[float]) -> str:
@@ -144,9 +152,7 @@ def _cases(cases: list[Case], repeats: int, scratch: str, starts: list[float]) -
     for case in cases:
         turns, beside = [], []
         for _ in range(repeats):
-            folder = Path(tempfile.mkdtemp(dir=scratch))
-            specs = (case.spec, case.edited or case.spec)
-            turns.append([_sweep(folder, spec, case.report)[0] for spec in specs])
+            turns.append(cold_then_warm(case, Path(tempfile.mkdtemp(dir=scratch))))
             beside.append(_start())
         starts += beside
         labels = (case.name, "then edited" if case.edited else "then repeated")
