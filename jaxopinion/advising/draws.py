@@ -87,10 +87,13 @@ def _sampler(covariance: Any, column: int) -> tuple[Unknowns, Callable[[Any], Un
 
 
 def _correlated(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The standard deviations, and a root of the correlations."""
+    """The standard deviations, and the symmetric root of the correlations.
+
+    Eigenvectors alone turn with the least rounding, and would give another machine other draws.
+    """
     doubt = np.sqrt(np.maximum(np.diag(covariance), 1e-200))
     values, vectors = np.linalg.eigh(np.clip(covariance / np.outer(doubt, doubt), -1, 1))
-    return doubt, vectors * np.sqrt(np.maximum(values, 0))
+    return doubt, vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
 
 
 def within_prior(low: Any, high: Any, mean: Any, doubt: Any, normal: Any) -> np.ndarray:

@@ -43,8 +43,8 @@ BLIND_DECAYS = (0.01, 0.5, 0.9, 1.0)
 _DRAWS = (399, 199, 99, 39, 19)
 _SECONDS_FOR_DRAWS = 3.0
 _DRAWS_TO_PICK_BLIND = 5
-# Up to here the time goes into starting each operation, so the quickest build runs as fast.
-_FEW_AGENTS = 16
+# Up to so many agents the quickest build runs fast enough; far fewer where each draw plans anew.
+_FEW_AGENTS, _FEW_TO_PLAN = 64, 6
 
 
 class Beliefs(NamedTuple):
@@ -152,9 +152,10 @@ def look_ahead(
     futures, measure = _Futures(planner, log, beliefs, gone), OUTCOMES[problem.outcome.aim]
     count = _affordable(planner, problem.horizon - done) if draws is None else draws
     sign, stand_in = -1 if problem.outcome.aim == "share" else 1, futures.likeliest()
-    build = Build.QUICK if len(log.agents) <= _FEW_AGENTS else Build.LIGHT
-    opening, play_on = Lightly(replay.opening, build), Lightly(replay.play_on, build)
-    play_blind = Lightly(replay.play_blind, build)
+    build = _build_for(log, _FEW_AGENTS)
+    opening, play_blind = Lightly(replay.opening, build), Lightly(replay.play_blind, build)
+    plans = count and planner.controller.plays_alone
+    play_on = Lightly(replay.play_on, _build_for(log, _FEW_TO_PLAN) if plans else build)
 
     def replayed(planner: Planner, first: Moment) -> Moment:
         return play_on(planner, record, stand_in, first, np.int64(0), np.int64(done))[0]
@@ -210,6 +211,10 @@ def look_ahead(
     papers = round(count / np.exp(learned.log_weight - learned.log_weight[0]).sum())
     advised, blind, nothing = (_spread(table[:, plan], papers) for plan in (0, -2, -1))
     return Prospects(now, predicted[0], _lost(table[:, :-2], sign), advised, blind, nothing, decay)
+
+
+def _build_for(log: Log, few: int) -> Build:
+    return Build.QUICK if len(log.agents) <= few else Build.LIGHT
 
 
 def _built(lowered: Any) -> None:

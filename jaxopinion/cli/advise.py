@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxopinion.cli.cache import claim_process, keep_compilations
 from jaxopinion.cli.output import print_notes, to_json
 from jaxopinion.cli.progress import heartbeat
 from jaxopinion.errors import InputError
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 
 def main(arguments: Namespace) -> None:
+    claim_process()
     # Imports are part of the wait, so they come after this.
     with heartbeat("advise", "reading the log") as state:
 
@@ -52,7 +54,6 @@ def main(arguments: Namespace) -> None:
 def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Advice, People, int]:
     from jaxopinion.advising.request import advise
     from jaxopinion.cli import inputs, request
-    from jaxopinion.cli.cache import keep_compilations
     from jaxopinion.estimators.fixed import Known
     from jaxopinion.io.learned_file import read_learned
     from jaxopinion.model.distributions import WIDE_PRIOR

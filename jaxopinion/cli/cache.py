@@ -28,7 +28,7 @@ def cache_folder(arguments: Namespace, quiet: bool = False) -> Path | None:
 
 
 def claim_process() -> bool:
-    """Whether the command has this process to itself. If so, XLA is set up for sweeps."""
+    """Whether the command has this process to itself. If so, XLA is set up to build sooner."""
     alone = "jax" not in sys.modules
     if alone:
         let_programs_skip_unrolling()

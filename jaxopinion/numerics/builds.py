@@ -58,8 +58,8 @@ def cpu_options(
         options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
     if build < Build.FULL:
         options["xla_cpu_use_fusion_emitters"] = False
-    if build < Build.LIGHT:
-        options["xla_backend_optimization_level"] = 0
+        options["xla_llvm_disable_expensive_passes"] = True
+        options["xla_backend_optimization_level"] = int(build)
     unrolls = build == Build.FULL and not (one_kernel and narrow)
     if unrolls and _NO_UNROLLING in os.environ.get("XLA_FLAGS", "").split():
         options["xla_backend_extra_options"] = ""
