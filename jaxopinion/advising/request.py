@@ -10,7 +10,8 @@ import numpy as np
 from jaxopinion.advising import fitted
 from jaxopinion.advising.advice import Advice
 from jaxopinion.advising.attendance import who_joined, who_left
-from jaxopinion.advising.prospects import Beliefs, Spread, look_ahead
+from jaxopinion.advising.futures import Beliefs
+from jaxopinion.advising.prospects import Spread, look_ahead
 from jaxopinion.advising.residuals import noise_in
 from jaxopinion.controllers.protocol import Controller
 from jaxopinion.errors import Doubt, InputError, count_of, some_of, warn_of_doubts, worded

@@ -1,4 +1,4 @@
-"""Estimates of a run's memory, so that one that cannot fit is refused before it starts."""
+"""Estimates of a run's size: of its program, and of its memory, so that too much is refused."""
 
 import jax
 
@@ -14,6 +14,11 @@ _TRACE_ARRAYS = 12
 _TIE_ARRAYS = 3
 
 Policy = tuple[Controller, Estimator]
+
+
+def has_large_program(policy: Policy, dense: bool) -> bool:
+    """One that takes long to build in full on a CPU, and runs no faster for it."""
+    return policy[0].is_network or (dense and any(part.plays_alone for part in policy))
 
 
 def run_bytes(size: int, policy: Policy, horizon: int, record: str, noisy: bool) -> float:

@@ -23,6 +23,7 @@ from jaxopinion.model.society import Society
 from jaxopinion.numerics.arrays import Number, as_floats, is_traced
 from jaxopinion.numerics.builds import Build, cpu_options
 from jaxopinion.numerics.compiling import jitted, with_known_options
+from jaxopinion.simulation.footprint import has_large_program
 from jaxopinion.simulation.request import Campaign, read_campaign, up_to_date
 from jaxopinion.simulation.whole_run import play
 from jaxopinion.worlds.protocol import World
@@ -100,8 +101,7 @@ def _tuning(campaign: Campaign) -> dict[str, Any]:
     """A sweep's options. On a CPU they cut a large graph's time, and a large program's build."""
     society, controller, estimator = campaign[:3]
     sparse = isinstance(society.mixing, SparseMixing)
-    alone = controller.plays_alone or estimator.plays_alone
-    light = controller.is_network or (alone and not sparse)
+    light = has_large_program((controller, estimator), not sparse)
     if not light and (not sparse or is_traced(campaign)):
         return {}
     # Only the outermost jit takes options, and inside another even a constant is traced.

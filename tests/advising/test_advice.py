@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxopinion as jo
+from jaxopinion.advising.draws import _correlated
 
 import reference
 
@@ -16,6 +17,15 @@ def outside_log(efforts):
     for u in efforts:
         x.append(V @ (x[-1] + SOCIETY.susceptibility * u * (1 - x[-1])))
     return jo.Log(NETWORK.agents, np.array(x), np.reshape(efforts, (-1, 15)))
+
+
+def test_rounding_in_the_filter_does_not_change_the_draws():
+    # People who are alike give equal eigenvalues, whose eigenvectors any rounding turns.
+    covariance = 4 * (0.7 * np.eye(9) + 0.3)
+    error = 1e-14 * np.random.default_rng(0).normal(size=(9, 9))
+    doubt, root = _correlated(covariance)
+    assert_allclose(np.outer(doubt, doubt) * (root @ root.T), covariance)
+    assert_allclose(_correlated(covariance + error + error.T)[1], root, atol=1e-9)
 
 
 def test_driving_advise_against_an_outside_simulation_gives_the_run():

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import jaxopinion as jo
 from jaxopinion.controllers.planning.rehearsal import Rehearsal
+from jaxopinion.controllers.planning.search import _direction, search_for
 from jaxopinion.controllers.planning.stages import stages_of
 from jaxopinion.estimators.outlook import plain_outlook
 from jaxopinion.model.talk import TRACKED, talk_matrices, talk_of
@@ -22,12 +23,13 @@ SOCIETY = random_society(1, opinion={"uniform": [0, 0.6]})
 PLAN = np.random.default_rng(0).uniform(0.05, 0.6, (ROUNDS, SIZE, 1))
 
 
-def rehearsal(sweeps=None, bounded=False):
+def rehearsal(sweeps=None, bounded=False, rounds_each=1):
     *policy, terms = check_request(SOCIETY, None, None, 1.0, ROUNDS, 9.0, 0.0, 0.9, None)
     problem = make_planner(SOCIETY.mixing, *policy, terms, ROUNDS).problem
     talk = talk_of(problem, None if sweeps else talk_matrices(problem), sweeps)
     known = plain_outlook(problem, jnp.array(SOCIETY.opinion - 1), *[SOCIETY.susceptibility] * 3)
-    return Rehearsal(problem, talk, stages_of(ROUNDS, ROUNDS), 0, known, jnp.ones(SIZE), bounded, 0)
+    stages, cap = stages_of(ROUNDS * rounds_each, ROUNDS), jnp.ones(SIZE) / rounds_each
+    return Rehearsal(problem, talk, stages, 0, known, cap, bounded, 0)
 
 
 def in_world(played, **habits):
@@ -63,17 +65,28 @@ def test_the_rehearsal_is_the_model_with_its_habits(sweeps):
     assert_allclose(np.exp(errors), np.abs(1 - x).max(), rtol=1e-9)
 
 
-@pytest.mark.parametrize(("sweeps", "bounded"), [(None, False), (3, False), (None, True)])
-def test_slopes_match_finite_differences(sweeps, bounded):
-    played = rehearsal(sweeps, bounded)
+@pytest.mark.parametrize(
+    ("sweeps", "bounded", "rounds_each"),
+    [(None, False, 1), (3, False, 1), (None, True, 1), (1, False, 2)],
+)
+def test_slopes_match_finite_differences(sweeps, bounded, rounds_each):
+    played = rehearsal(sweeps, bounded, rounds_each)
     habits = {"settling": 0.5, "strangers": 0.1, "fade": 0.1, "fatigue": 0.3, "satiation": 0.1}
     world = in_world(played, **habits, confidence=0.2 if bounded else 2)
     slopes = jax.jit(played.slopes)(PLAN, world, 1e5)[0]
     steps = 1e-6 * np.eye(PLAN.size).reshape(ROUNDS, SIZE, -1)
     errors = jax.jit(played.errors)
     expected = (errors(PLAN + steps, world) - errors(PLAN - steps, world)) / 2e-6
-    assert np.abs(expected).max() > 0.1
+    assert np.abs(expected).max() > 0.1 / rounds_each
     assert_allclose(slopes.ravel(), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_on_a_large_graph_the_direction_is_the_arcsinh_of_any_slope(dtype):
+    slope = np.array([1 / 0.3, 0, -1e-3, 2, -1e8, 1e30, -1e35], dtype).reshape(1, -1, 1)
+    share = np.eye(7, dtype=dtype)[0].reshape(slope.shape)
+    found = _direction(slope, share, search_for(1000))
+    assert_allclose(found, np.arcsinh(slope), rtol=1e-6, atol=1e-6)
 
 
 @pytest.fixture(scope="module")

@@ -21,18 +21,19 @@ from jaxopinion.controllers.protocol import View
 from jaxopinion.model.outcome_names import OUTCOMES
 from jaxopinion.numerics.arrays import divide, in_any_run
 
-_HIDDEN, _WIDE, _RETURNS, _TRIED = 24, 64, 5, 6
+_HIDDEN, _WIDE, _RETURNS, _TRIED, _COMMON = 24, 64, 5, 6, 26
 # What the whole run tells the agents: two weights for their features, a bias, and two for returns.
 _DIRECTIONS = (_HIDDEN, _HIDDEN, _HIDDEN, _RETURNS, _TRIED)
 PACE = "pace"
 SIZES = {
     "see": (18 + _RETURNS + MEMORY, _HIDDEN),
-    "survey": (_HIDDEN + 26 + SHARED, _WIDE),
+    "survey": (_HIDDEN + _COMMON + SHARED, _WIDE),
     "think": (_WIDE, _WIDE),
     "direct": (_WIDE, sum(_DIRECTIONS)),
     PACE: (_WIDE, len(OUTCOMES)),
     "weigh": (_HIDDEN + _TRIED, _HIDDEN),
     "amend": (_HIDDEN, 1),
+    **timer.sizes(_WIDE + _COMMON + SHARED),
 }
 _MOST_HASTE, _LONGEST_STEP = 12.0, 3.0
 

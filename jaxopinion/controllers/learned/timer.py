@@ -12,13 +12,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxopinion.controllers.learned.layers import Parameters, layer, narrow
-from jaxopinion.controllers.learned.tracker import SHARED
 
 # The least share of the money that each choice spends now.
 BURSTS = (0.0, 0.5, 1.0)
-# It reads the chooser's summary, the run's features and the tracker's shared memory.
-_INPUTS, _HIDDEN = 64 + 26 + SHARED, 48
-SIZES = {"time": (_INPUTS, _HIDDEN), "ponder": (_HIDDEN, _HIDDEN), "urge": (_HIDDEN, len(BURSTS))}
+_HIDDEN = 48
 # After the first round, effort is given with this many rounds left, unless those could not take the
 # money.
 _BEATS = (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48, 64, 85)
@@ -31,6 +28,10 @@ class Timing(NamedTuple):
     urges: Array
     # The chooser's log-odds of spending now, against an even pace.
     haste: Array
+
+
+def sizes(inputs: int) -> dict[str, tuple[int, int]]:
+    return {"time": (inputs, _HIDDEN), "ponder": (_HIDDEN, _HIDDEN), "urge": (_HIDDEN, len(BURSTS))}
 
 
 def no_timing() -> Timing:

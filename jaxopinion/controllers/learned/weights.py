@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxopinion.controllers.learned import chooser, timer, tracker
+from jaxopinion.controllers.learned import chooser, tracker
 from jaxopinion.errors import InputError
 
 FORMAT_VERSION = 1
-SIZES = tracker.SIZES | chooser.SIZES | timer.SIZES
+SIZES = tracker.SIZES | chooser.SIZES
 SHIPPED = os.path.join(os.path.dirname(__file__), "shipped.npz")
 _MOST_BYTES = 2**24
 # These give results, so they start near zero.

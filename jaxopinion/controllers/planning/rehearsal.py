@@ -39,11 +39,9 @@ _with_transpose.defvjp(
 
 def _reversible_spread(talk: Talk) -> Operator:
     """JAX's own transposes are a scatter, and a product that XLA does not tile. Both are slow."""
-    mixing, matrices = talk.mixing, talk.matrices
+    mixing, kind, matrices = talk.mixing, type(talk.mixing), talk.matrices
     if matrices is None:
-        ways = [
-            Partial(way, mixing) for way in (type(mixing).neighbour_sum, type(mixing).audience_sum)
-        ]
+        ways = [Partial(way, mixing) for way in (kind.neighbour_sum, kind.audience_sum)]
     else:
         ways = [Partial(product, way) for way in (matrices, matrices.T)]
     return partial(_with_transpose, *ways)

@@ -13,6 +13,7 @@ import jax
 from jaxopinion.errors import InputError, suggest
 from jaxopinion.numerics.builds import Build
 from jaxopinion.numerics.tiling import LONG_SIDE
+from jaxopinion.simulation.footprint import has_large_program
 from jaxopinion.sweeps.computing import one_kernel
 from jaxopinion.sweeps.computing.merging import Merged
 from jaxopinion.sweeps.computing.sharing import (
@@ -133,8 +134,7 @@ class Shapes:
             # A stiff solve or a user's code can cost far more than any estimate.
             predictable = ensemble.dense and plan.is_built_in(group)
             build = Build.QUICK if predictable and load.seconds < _TINY_SECONDS else Build.LIGHT
-        large = network or (plan.plays_alone(group) and ensemble.dense)
-        if large and self._tuned_for_cpu:
+        if self._tuned_for_cpu and has_large_program(plan.policy(group), ensemble.dense):
             build = Build.LIGHT
         shape = Shape(batch_seeds, 1, width, whole, load.horizon, load.room, build)
         if ensemble.shares_mixing:

@@ -1,0 +1,96 @@
+"""Ways in which the rest of a campaign might go: the likeliest one, and draws."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxopinion.advising.draws import draws_from, within_prior
+from jaxopinion.advising.fitted import skewed
+from jaxopinion.advising.imagined import Future, Hypothetical, Surveys
+from jaxopinion.advising.replay import Moment
+from jaxopinion.estimators.filtering.answers import levels_of
+from jaxopinion.estimators.filtering.forecast import Unknowns
+from jaxopinion.estimators.filtering.hypotheses import Hypothesis
+from jaxopinion.estimators.fixed import Known
+from jaxopinion.estimators.kalman import Kalman, KalmanState
+from jaxopinion.fitting.learned import Learned
+from jaxopinion.fitting.log import Log
+from jaxopinion.model.settings import with_numbers
+from jaxopinion.model.talk import PAPERS_HABITS, habits_in, legal_habits, most_openness
+from jaxopinion.numerics.compiling import Lightly
+from jaxopinion.simulation.loop import Planner
+from jaxopinion.worlds.any_of import AnyOf
+from jaxopinion.worlds.protocol import IDLE, World, lean
+from jaxopinion.worlds.settled import Settled
+
+
+class Beliefs(NamedTuple):
+    """What is known beyond the log."""
+
+    # For the estimator `known` alone.
+    susceptibility: np.ndarray
+    # How people behave. Without it, they behave in any way that fits the log.
+    world: World | None
+    distrust: Any
+    openness_round: int
+    learned: Learned | None = None
+    # The filter that the draws come from, if the policy has none of its own.
+    judge: Kalman = Kalman()
+
+
+class Futures:
+    """Those of one campaign. They all share a program."""
+
+    def __init__(self, planner: Planner, log: Log, beliefs: Beliefs, gone: np.ndarray) -> None:
+        self._planner, self._log, self._beliefs = planner, log, beliefs
+        self._limit = np.asarray(Lightly(most_openness)(planner.problem.mixing))
+        self._response = (~np.isnan(log.opinions[:, ~gone])).mean() * ~gone
+
+    def likeliest(self, now: Moment | None = None, start: Any = None) -> Future:
+        """With exact surveys. Without `now` it is a stand-in, for the rounds of the log."""
+        zero, openness = 0 * self._limit, np.asarray(self._planner.problem.mixing.openness)
+        unknowns = Unknowns(zero, zero, openness, np.array(PAPERS_HABITS))
+        if now is not None:
+            unknowns = unknowns._replace(deviation=now.progress.observed)
+            if isinstance(state := now.progress.learning, KalmanState):
+                unknowns = Unknowns(*(part[:, state.log_weight.argmax()] for part in state.mean))
+                start = state.past.start
+            unknowns = unknowns._replace(susceptibility=now.estimate)
+        exact = Surveys(np.float64(0), np.float64(0), zero + 1)
+        return self._future(None, unknowns, zero if start is None else start, exact, 0)
+
+    def drawn(self, judge: Kalman, state: KalmanState, count: int) -> Iterator[Future]:
+        problem, truth = self._planner.problem, self._beliefs.susceptibility
+        target, bank = np.asarray(problem.target), judge.hypotheses(len(truth))
+        noise = 0.0 if problem.noise is None else problem.noise
+        surveys = Surveys(np.float64(noise), np.float64(levels_of(state.scales)), self._response)
+        known = type(self._planner.estimator) is Known
+        law: Any = partial(
+            within_prior, *((truth, truth) if known else map(np.asarray, problem.prior))
+        )
+        law = law if known or self._beliefs.learned is None else skewed
+        for seed, (column, drawn) in enumerate(draws_from(state, law, count)):
+            drawn = drawn._replace(deviation=np.clip(drawn.deviation, -target, 1 - target))
+            yield self._future(bank[column], drawn, state.past.start, surveys, seed)
+
+    def _future(
+        self, kind: Hypothesis | None, unknowns: Unknowns, start: Any, surveys: Surveys, seed: int
+    ) -> Future:
+        beliefs = self._beliefs
+        world = self._hypothetical(kind, unknowns) if beliefs.world is None else beliefs.world
+        agents = (start, unknowns.deviation, unknowns.susceptibility, self._log.effort.sum(axis=0))
+        rest = (np.uint32(seed), beliefs.distrust, np.int64(beliefs.openness_round))
+        return Future._make((world, *agents, surveys, *rest))
+
+    def _hypothetical(self, kind: Hypothesis | None, unknowns: Unknowns) -> World:
+        table, learned = legal_habits(unknowns.habits[:, None])[:, 0], self._beliefs.learned
+        stray = (0, 0) if kind is None else (kind.misfit, kind.shock)
+        moves = np.array([*stray, learned.drift if learned else 0], float)
+        world: World = Hypothetical(np.clip(unknowns.openness, 0, self._limit), table, *moves)
+        if not isinstance(self._planner.estimator, Kalman):
+            # Any other estimator expects the paper's world.
+            world = AnyOf(talks=(lean(Settled()), world), which=np.float64(kind is not None))
+        habits = habits_in(table)._replace(openness_fade=learned and learned.habits.openness_fade)
+        return with_numbers(world, dict.fromkeys(IDLE) | habits._asdict())
