@@ -44,13 +44,13 @@ def filtered(kalman: Kalman, problem: Problem, record: Record) -> KalmanState:
 
 
 def draws_from(
-    state: KalmanState, law: Callable[..., np.ndarray], count: int
+    state: KalmanState, law: Callable[..., np.ndarray], count: int, seed: int
 ) -> Iterator[tuple[int, Unknowns]]:
-    """A hypothesis and its unknowns, the same ones each time. `state` is on the host.
+    """A hypothesis and its unknowns. `state` is on the host.
 
     `law` makes h of its mean, its doubt and a standard normal.
     """
-    generator, weight = np.random.default_rng(0), np.exp(state.log_weight)
+    generator, weight = np.random.default_rng(seed), np.exp(state.log_weight)
     sampler = cache(lambda column: _sampler(state.covariance, column))
     places = (np.arange(count) + 0.5) / count
     for column in np.searchsorted(np.cumsum(weight) / weight.sum(), places).tolist():

@@ -47,6 +47,8 @@ class Futures:
         self._planner, self._log, self._beliefs = planner, log, beliefs
         self._limit = np.asarray(Lightly(most_openness)(planner.problem.mixing))
         self._response = (~np.isnan(log.opinions[:, ~gone])).mean() * ~gone
+        # Each log has its own draws, or else one unlucky set would narrow every range.
+        self._seed = round(1e4 * abs(np.nansum(log.opinions))) % 2**31
 
     def likeliest(self, now: Moment | None = None, start: Any = None) -> Future:
         """With exact surveys. Without `now` it is a stand-in, for the rounds of the log."""
@@ -71,7 +73,9 @@ class Futures:
             within_prior, *((truth, truth) if known else map(np.asarray, problem.prior))
         )
         law = law if known or self._beliefs.learned is None else skewed
-        for seed, (column, drawn) in enumerate(draws_from(state, law, count)):
+        for seed, (column, drawn) in enumerate(
+            draws_from(state, law, count, self._seed), self._seed
+        ):
             drawn = drawn._replace(deviation=np.clip(drawn.deviation, -target, 1 - target))
             yield self._future(bank[column], drawn, state.past.start, surveys, seed)
 
