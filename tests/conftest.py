@@ -8,6 +8,7 @@ import jax
 import pytest
 from hypothesis import settings
 
+from jaxopinion.numerics import builds
 from jaxopinion.sweeps.computing import compiler
 
 from support import Commands
@@ -19,6 +20,7 @@ if jax.__version_info__ < (0, 11):
     QUICK_COMPILING += " --xla_cpu_use_fusion_emitters=false"
 with mock.patch.dict(os.environ, XLA_FLAGS=QUICK_COMPILING):
     jax.jit(abs)(0)
+builds._LLVM_LEVELS[builds.Build.LIGHT] = 0
 jax.config.update("jax_enable_x64", True)
 # Tracing makes many small objects, and looking them over often slows the suite.
 gc.set_threshold(100_000)

@@ -16,6 +16,10 @@ class Build(IntEnum):
     FULL = 2
 
 
+# Level 1 builds a quarter sooner than LLVM's usual 3, and the loops here run as fast.
+_LLVM_LEVELS = {Build.QUICK: 0, Build.LIGHT: 1}
+
+
 def let_programs_skip_unrolling() -> None:
     """Call this before JAX starts, and only in a process of our own.
 
@@ -59,7 +63,7 @@ def cpu_options(
     if build < Build.FULL:
         options["xla_cpu_use_fusion_emitters"] = False
         options["xla_llvm_disable_expensive_passes"] = True
-        options["xla_backend_optimization_level"] = int(build)
+        options["xla_backend_optimization_level"] = _LLVM_LEVELS[build]
     unrolls = build == Build.FULL and not (one_kernel and narrow)
     if unrolls and _NO_UNROLLING in os.environ.get("XLA_FLAGS", "").split():
         options["xla_backend_extra_options"] = ""

@@ -137,8 +137,12 @@ def slopes(
     slope, weight = jax.grad(loss, has_aux=True)(parameters)
     slope |= {k: x * (maturity > _UNPACED) for k, x in slope.items() if k.startswith(chooser.PACE)}
     scaled: dict[str, Array] = {}
-    for network, wanted in ((tracker, 1), (chooser, weight), (timer, None)):
-        own = {k: x for k, x in slope.items() if k.removesuffix(" bias") in network.SIZES}
+    for layers, wanted in (
+        (tracker.SIZES, 1),
+        (chooser.SIZES, weight),
+        (chooser.TIMER_SIZES, None),
+    ):
+        own = {k: x for k, x in slope.items() if k.removesuffix(" bias") in layers}
         length = optax.tree.norm(own) + 1e-20
         scale = 1 if wanted is None else wanted / length
         scaled |= {k: jnp.where(length < jnp.inf, scale * x, 0) for k, x in own.items()}

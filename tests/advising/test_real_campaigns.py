@@ -87,7 +87,7 @@ def test_a_clinics_round_from_the_command_line(cli):
     people.loc[people["agent"] == "Strozzi", "max_effort"] = 0
     people.to_csv("people.csv", index=False)
     command = "advise log.csv --network florentine --agents people.csv --scale 1 7 --horizon 4"
-    command += " --budget 25 --whole-units --goal at-least --target 6 --draws 19 --left Ginori"
+    command += " --budget 25 --whole-units --goal at-least --target 6 --draws 399 --left Ginori"
     answer = cli.json(command, "--out next.csv")
     effort = dict(zip(answer["agents"], answer["effort"]))
     assert set(answer["left"]) == {"Medici", "Ginori"} and answer["joined"] == ["Pazzi"]

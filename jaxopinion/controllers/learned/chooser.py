@@ -33,8 +33,8 @@ SIZES = {
     PACE: (_WIDE, len(OUTCOMES)),
     "weigh": (_HIDDEN + _TRIED, _HIDDEN),
     "amend": (_HIDDEN, 1),
-    **timer.sizes(_WIDE + _COMMON + SHARED),
 }
+TIMER_SIZES = timer.sizes(_WIDE + _COMMON + SHARED)
 _MOST_HASTE, _LONGEST_STEP = 12.0, 3.0
 
 

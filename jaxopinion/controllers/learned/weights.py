@@ -14,7 +14,7 @@ from jaxopinion.controllers.learned import chooser, tracker
 from jaxopinion.errors import InputError
 
 FORMAT_VERSION = 1
-SIZES = tracker.SIZES | chooser.SIZES
+SIZES = tracker.SIZES | chooser.SIZES | chooser.TIMER_SIZES
 SHIPPED = os.path.join(os.path.dirname(__file__), "shipped.npz")
 _MOST_BYTES = 2**24
 # These give results, so they start near zero.
