@@ -23,8 +23,7 @@ POLICIES = {
 
 def _error(society: jo.Society, policy: Any, horizon: int) -> float:
     terms = {"horizon": horizon, "budget": 1.5 * society.size, "noise": 0.03, "record": "final"}
-    with jax.enable_x64(True):
-        return float(jo.simulate(society, *policy, **terms).final_error)
+    return float(jo.simulate(society, *policy, **terms).final_error)
 
 
 def runs_on(society: jo.Society, horizon: int) -> dict[str, Callable[[], float]]:
@@ -40,6 +39,7 @@ def _compiled(network: str, horizon: str) -> dict[str, Callable[[], float]]:
 
 
 if __name__ == "__main__":
+    jax.config.update("jax_enable_x64", True)
     for line in sys.stdin:
         runs = _compiled(*line.split())
         seconds = {label: timeit.timeit(run, number=1) for label, run in runs.items()}

@@ -9,7 +9,7 @@ _SMALL_BLOCK = 20_000
 
 
 class Build(IntEnum):
-    """Each compiles about three times slower than the one before, and runs faster."""
+    """Each compiles two or three times slower than the one before, and runs faster."""
 
     QUICK = 0
     LIGHT = 1

@@ -39,12 +39,11 @@ _with_transpose.defvjp(
 
 def _reversible_spread(talk: Talk) -> Operator:
     """JAX's own transposes are a scatter, and a product that XLA does not tile. Both are slow."""
-    mixing, kind, matrices = talk.mixing, type(talk.mixing), talk.matrices
-    if matrices is None:
-        ways = [Partial(way, mixing) for way in (kind.neighbour_sum, kind.audience_sum)]
+    if talk.matrices is None:
+        backward = Partial(type(talk.mixing).audience_sum, talk.mixing)
     else:
-        ways = [Partial(product, way) for way in (matrices, matrices.T)]
-    return partial(_with_transpose, *ways)
+        backward = Partial(product, talk.matrices.T)
+    return partial(_with_transpose, Partial(Talk.spread, talk), backward)
 
 
 def _for_either_talk(method: Callable[..., Any]) -> Callable[..., Any]:
