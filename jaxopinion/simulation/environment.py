@@ -1,12 +1,15 @@
 """A campaign as an environment, for people who train policies of their own."""
 
-from dataclasses import dataclass
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax._src.xla_bridge import backends_are_initialized
 
 from jaxopinion.controllers.protocol import Controller, View
 from jaxopinion.errors import InputError
@@ -16,12 +19,31 @@ from jaxopinion.model.noise import survey_noise
 from jaxopinion.model.problem import DEFAULT_HORIZON
 from jaxopinion.model.society import Society
 from jaxopinion.numerics.randomness import read_seed
-from jaxopinion.simulation.loop import Planner, Progress, Reality, begin, play_round
+from jaxopinion.simulation.loop import Planner, Progress, Reality, begin, play_round, view_of
 from jaxopinion.simulation.request import read_campaign
 
+# For each fork that led to this process, whether JAX had started. Its threads are then lost.
+_forks: list[bool] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _forks.append(backends_are_initialized()))
 
-class Observation(NamedTuple):
-    """All that a planner may see. The first four have a value for each agent."""
+
+def check_not_forked() -> None:
+    if any(_forks):
+        raise InputError(
+            "This process was forked from one that had used JAX, so JAX would hang here. Start it "
+            'with "spawn", as in AsyncVectorEnv(..., context="spawn"), or map reset and step over '
+            "episodes with jax.vmap."
+        )
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Observation(Sequence[Array]):
+    """All that a planner may see. Each but `round` and `budget_left` has a value for each agent.
+
+    It is also a named tuple of its first six fields, which programs unpack.
+    """
 
     # As reported. One who gave no answer has the model's guess.
     opinion: Array
@@ -30,13 +52,28 @@ class Observation(NamedTuple):
     total_effort: Array
     round: Array
     budget_left: Array
+    # The most effort that keeps a push within `max_rate` for any h in the prior, and in the rules.
+    cap: Any = None
+    price: Any = None
+    target: Any = None
+
+    _fields = tuple(__annotations__)
+    _replace = replace
+
+    def _asdict(self) -> dict[str, Array]:
+        return dict(vars(self))
+
+    def __len__(self) -> int:
+        return 6
+
+    def __getitem__(self, index: Any) -> Any:
+        return tuple(vars(self).values())[: len(self)][index]
 
 
 class State(NamedTuple):
-    """It holds the truth, so it is not for a policy's eyes."""
+    """It holds the truth, so it is not for a policy's eyes. The graph is the environment's."""
 
-    planner: Planner
-    reality: Reality
+    seed: Array
     progress: Progress
     observation: Observation
 
@@ -44,30 +81,49 @@ class State(NamedTuple):
 @dataclass(frozen=True)
 class _Told(Controller):
     effort: Any = 0.0
+    capped: bool = False
 
     def step(self, state: Any, view: View) -> tuple[Any, Array]:
-        return state, self.effort
+        effort = jnp.where(jnp.isfinite(self.effort) & (self.effort >= 0), self.effort, 0)
+        return state, jnp.minimum(effort, view.cap) if self.capped else effort
 
 
 class Environment:
     """Takes the keywords of `simulate`. `reset` and `step` are pure, and work under jit and vmap.
 
+    With `capped`, effort is cut to the observation's `cap`, which cautious policies keep to.
+
     The key of `reset` fixes all chance in an episode, as the `seed` of `simulate` does. So the key
     of `step` changes nothing. After the last round, a step does nothing and has no reward.
     """
 
-    def __init__(self, society: Society, *, horizon: int = DEFAULT_HORIZON, **terms: Any) -> None:
+    def __init__(
+        self,
+        society: Society,
+        *,
+        horizon: int = DEFAULT_HORIZON,
+        capped: bool = False,
+        **terms: Any,
+    ) -> None:
         terms.pop("record", None)
-        self._campaign = read_campaign(society, _Told(), Prior(), "final", horizon=horizon, **terms)
-        self.horizon, self.size = int(horizon), society.size
+        told = _Told(capped=capped)
+        self.campaign = read_campaign(society, told, Prior(), "final", horizon=horizon, **terms)
+        self.horizon, self.size, self.capped = int(horizon), society.size, capped
+        self.seed = None if terms.get("seed") is None else self.campaign.seed
+
+    def _set_up(self, seed: Any) -> tuple[Planner, Reality]:
+        """What no seed changes becomes a constant of the program, which all episodes share."""
+        check_not_forked()
+        with jax.ensure_compile_time_eval():
+            return self.campaign._replace(seed=seed).set_up(self.horizon)
 
     def reset(self, key: Any = None) -> tuple[Observation, State]:
         """Without a key, chance is that of `simulate`."""
-        seed = self._campaign.seed if key is None else read_seed(key)
-        planner, reality = self._campaign._replace(seed=seed).set_up(self.horizon)
+        seed = self.campaign.seed if key is None else read_seed(key)
+        planner, reality = self._set_up(seed)
         progress, zero = begin(planner, reality, _noise(reality, 0)), planner.problem.per_agent(0)
         seen = _observed(planner, progress, zero, zero, jnp.zeros((), jnp.int32))
-        return seen, State(planner, reality, progress, seen)
+        return seen, State(jnp.asarray(seed).astype(jnp.uint32), progress, seen)
 
     def step(
         self, key: Any, state: State, effort: Any
@@ -76,16 +132,15 @@ class Environment:
 
         `info` has the `effort` that was given, its `cost`, and the true `error`.
         """
-        planner, reality, before, seen = state
+        seed, before, seen = state
+        planner, reality = self._set_up(seed)
         problem, effort = planner.problem, jnp.asarray(effort, before.deviation.dtype)
         if effort.shape not in ((), (self.size,)):
             raise InputError(
                 f"effort has the shape {effort.shape}. Give one value for each of the "
                 f"{self.size:,} agents, and use jax.vmap for a batch."
             )
-        told = planner._replace(
-            controller=_Told(jnp.where(jnp.isfinite(effort) & (effort >= 0), effort, 0))
-        )
+        told = planner._replace(controller=_Told(effort, self.capped))
         after, given = play_round(
             told, reality, before, seen.round, _noise(reality, seen.round + 1)
         )
@@ -97,13 +152,7 @@ class Environment:
         )
         first, error = (outcomes.error(problem, each.deviation) for each in (before, after))
         info = {"effort": given, "cost": after.spent - before.spent, "error": error}
-        return (
-            now,
-            State(planner, reality, after, now),
-            first - error,
-            now.round >= self.horizon,
-            info,
-        )
+        return now, State(seed, after, now), first - error, now.round >= self.horizon, info
 
     def to_gymnasium(self) -> Any:
         """The same as a `gymnasium.Env`, with a dict of NumPy arrays for an observation."""
@@ -122,7 +171,7 @@ def _noise(reality: Reality, round: Any) -> Array | None:
 def _observed(
     planner: Planner, progress: Progress, effort: Array, had: Array, round: Array
 ) -> Observation:
-    problem = planner.problem
+    problem, view = planner.problem, view_of(planner, progress, round)
     answered = jnp.ones(effort.shape, bool) if progress.answered is None else progress.answered
-    opinion, left = progress.seen + problem.target, problem.budget - progress.spent
-    return Observation(opinion, answered, effort, had, round, left)
+    terms = (view.cap, problem.rules.cost(problem.per_agent(1)), problem.per_agent(problem.target))
+    return Observation(view.opinion, answered, effort, had, round, view.budget_left, *terms)
