@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxopinion.fitting.log import Log
+from jaxopinion.evidence.log import Log
 
 # One missed survey is never taken for leaving.
 _LEAST_SILENCE = 2

@@ -14,8 +14,8 @@ from jaxopinion.errors import InputError, some_of
 from jaxopinion.estimators.filtering.hypotheses import Bank
 from jaxopinion.estimators.kalman import Kalman, KalmanState
 from jaxopinion.estimators.protocol import Estimator
+from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.learned import Learned
-from jaxopinion.fitting.log import Log
 from jaxopinion.graphs.names import locate
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import steps

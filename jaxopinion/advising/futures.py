@@ -15,8 +15,8 @@ from jaxopinion.estimators.filtering.forecast import Unknowns
 from jaxopinion.estimators.filtering.hypotheses import Hypothesis
 from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.kalman import Kalman, KalmanState
+from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.learned import Learned
-from jaxopinion.fitting.log import Log
 from jaxopinion.model.settings import with_numbers
 from jaxopinion.model.talk import PAPERS_HABITS, habits_in, legal_habits, most_openness
 from jaxopinion.numerics.compiling import Lightly

@@ -19,7 +19,7 @@ from jaxopinion.advising.imagined import Future
 from jaxopinion.advising.replay import Ends, Moment, Record
 from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.kalman import Kalman, KalmanState
-from jaxopinion.fitting.log import Log
+from jaxopinion.evidence.log import Log
 from jaxopinion.limits import usable_cores
 from jaxopinion.mixing.dense import DenseMixing
 from jaxopinion.model.outcome_names import OUTCOMES

@@ -18,8 +18,8 @@ from jaxopinion.errors import Doubt, InputError, count_of, some_of, warn_of_doub
 from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.kalman import Kalman
 from jaxopinion.estimators.protocol import Estimator
-from jaxopinion.fitting.holdout import held_out
-from jaxopinion.fitting.log import Log, in_order_of
+from jaxopinion.evidence.holdout import held_out
+from jaxopinion.evidence.log import Log, in_order_of
 from jaxopinion.graphs.names import locate
 from jaxopinion.model.problem import DEFAULT_HORIZON, DEFAULT_MAX_RATE, check_number
 from jaxopinion.model.rules import UNLIMITED, read_rules

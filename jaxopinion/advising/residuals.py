@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopinion.fitting.log import Log
+from jaxopinion.evidence.log import Log
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.simulation import gaps

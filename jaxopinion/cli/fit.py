@@ -10,7 +10,7 @@ from jaxopinion.cli.cache import keep_compilations
 from jaxopinion.cli.output import number, print_notes, print_table, printable, tell, to_json
 from jaxopinion.cli.progress import heartbeat
 from jaxopinion.errors import count_of, some_of
-from jaxopinion.fitting.log import Log
+from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.request import fit
 from jaxopinion.fitting.result import Fit
 from jaxopinion.io.world_files import world_text

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from jaxopinion.cli import inputs, request
+from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.groups import Complete
-from jaxopinion.fitting.log import Log
 from jaxopinion.fitting.result import Fit
 from jaxopinion.graphs.network import Network
 from jaxopinion.io.learned_file import LEARNED_FILE, learned_bytes

@@ -20,8 +20,8 @@ from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.randomness import check_seed
 
 if TYPE_CHECKING:
+    from jaxopinion.evidence.log import Log
     from jaxopinion.fitting.groups import Complete
-    from jaxopinion.fitting.log import Log
     from jaxopinion.model.society import Society
 
 

@@ -182,7 +182,7 @@ def _save(
     people: inputs.People,
     scale: Scale,
 ) -> None:
-    from jaxopinion.fitting.log import Log
+    from jaxopinion.evidence.log import Log
     from jaxopinion.io.surveys.logs import write_log
     from jaxopinion.io.writing.saving import csv_bytes, save_outputs
     from jaxopinion.reporting.run_figures import run_figures

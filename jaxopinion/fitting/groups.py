@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxopinion.fitting.log import Log
+from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.ties import CompleteTies
 from jaxopinion.graphs.names import locate
 from jaxopinion.graphs.network import Network

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxopinion.errors import InputError, count_of, some_of, worded
+from jaxopinion.evidence.holdout import held_out
+from jaxopinion.evidence.log import Log, in_order_of
 from jaxopinion.fitting.groups import Complete, for_each_group, members_of
-from jaxopinion.fitting.holdout import held_out
-from jaxopinion.fitting.log import Log, in_order_of
 from jaxopinion.fitting.pooled.method import fit_together
 from jaxopinion.fitting.pooled.one_world import bytes_needed
 from jaxopinion.fitting.result import Fit

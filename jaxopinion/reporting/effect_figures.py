@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxopinion.fitting.log import Log
+from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.result import Fit
 from jaxopinion.reporting.effect_words import EFFECTS, series
 from jaxopinion.reporting.style import (

@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxopinion.fitting.log import Log
+from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.result import Fit
 from jaxopinion.io.world_files import settings_in_use
 from jaxopinion.reporting import effect_figures

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxopinion.advising.advice import Advice
 from jaxopinion.errors import InputError
-from jaxopinion.fitting.log import Log
+from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.result import Fit
 from jaxopinion.graphs.names import names_behind
 from jaxopinion.graphs.network import Network, is_first_of_edge

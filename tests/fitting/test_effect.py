@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxopinion as jo
-from jaxopinion.fitting.holdout import held_out
+from jaxopinion.evidence.holdout import held_out
 
 from .made_up_logs import at_random, campaign, mostly_low
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from jaxopinion.errors import InputError
-from jaxopinion.fitting.log import Log
+from jaxopinion.evidence.log import Log
 from jaxopinion.io.surveys.logs import read_log, write_log
 from jaxopinion.model.scale import Scale
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxopinion.evidence.holdout import lottery
+from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.effects.measuring import measure
 from jaxopinion.fitting.effects.verdict import in_agreement, judge
 from jaxopinion.fitting.groups import group_numbers
-from jaxopinion.fitting.holdout import lottery
-from jaxopinion.fitting.log import Log
 from jaxopinion.fitting.pooled.behaviour import Behaviour
 from jaxopinion.fitting.pooled.forecasting import forecast
 from jaxopinion.fitting.pooled.one_world import Pooled

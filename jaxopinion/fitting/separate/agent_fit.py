@@ -15,7 +15,7 @@ from scipy import stats
 
 from jaxopinion.estimators.least_squares import GATE
 from jaxopinion.estimators.protocol import FAINTEST_SIGNAL
-from jaxopinion.fitting.log import Log
+from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.separate.estimates import LEAST_NOISE, Estimates, pooled_noise, why_unpushed
 from jaxopinion.graphs.network import Network, attention_of
 

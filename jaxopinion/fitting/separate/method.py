@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.fitting.log import Log
+from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.pooled.behaviour import Behaviour
 from jaxopinion.fitting.result import Fit
 from jaxopinion.fitting.scoring import held_out_rounds, misses, root_mean_square

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from jaxopinion.errors import Doubt, InputError, count_of, some_of, warn_of_doubts
-from jaxopinion.fitting.log import Log
+from jaxopinion.evidence.log import Log
 from jaxopinion.graphs.names import locate
 from jaxopinion.graphs.network import Network
 from jaxopinion.io.networks.review import look_alikes, suspect_codes

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxopinion.errors import InputError
-from jaxopinion.model.problem import check_number
 
 
 def lottery(agents: Sequence[str], seed: int = 0) -> np.ndarray:
@@ -18,9 +17,8 @@ def lottery(agents: Sequence[str], seed: int = 0) -> np.ndarray:
 
 def held_out(agents: Sequence[str], share: float) -> np.ndarray:
     """Each is held out with chance `share`, whatever their order and whoever else takes part."""
-    check_number("holdout", share, -np.inf)
-    if not 0 <= share < 1:
+    if np.asarray(share).dtype.kind not in "iuf" or not 0 <= share < 1:
         raise InputError(
-            f"holdout = {share:g} is out of range. Give a share from 0 to under 1, such as 0.2."
+            f"holdout = {share!r} is out of range. Give a share from 0 to under 1, such as 0.2."
         )
     return lottery(agents) < share
