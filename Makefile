@@ -1,13 +1,17 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint weights
+.PHONY: demo test quick lint weights
 
 demo: $(VENV)/.package
 	$(VENV)/bin/jaxopinion sweep cost-of-learning
 
+PYTEST = OPENBLAS_NUM_THREADS=1 $(VENV)/bin/pytest -q -n auto --maxprocesses 8 --dist worksteal
 test: $(VENV)/.dev
-	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/pytest -q -n auto --maxprocesses 8 --dist worksteal
+	$(PYTEST)
+
+quick: $(VENV)/.dev
+	$(PYTEST) --quick
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .

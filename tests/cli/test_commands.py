@@ -232,6 +232,7 @@ def test_real_networks(cli, real_networks, arguments, agents):
     assert end < 0.5 * start
 
 
+@pytest.mark.usefixtures("without_jaxs_cache")
 def test_the_cache_is_filled_can_be_switched_off_and_survives_being_unwritable(tmp_path):
     def run(cache, *flags):
         words = [

@@ -40,7 +40,7 @@ GRID = {"horizon": 3, "network": {"generator": "ring", "n": 10}, "policy": {"con
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
+def folder(tmp_path, monkeypatch, without_jaxs_cache):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("JAXOPINION_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(compiler, "_programs", {})

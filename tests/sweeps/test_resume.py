@@ -53,7 +53,9 @@ def wait_for(count, out, process):
         time.sleep(0.002)
 
 
-def test_a_sweep_killed_at_several_points_resumes_to_the_unbroken_rows(tmp_path):
+def test_a_sweep_killed_at_several_points_resumes_to_the_unbroken_rows(
+    tmp_path, without_jaxs_cache
+):
     spec, out = write_spec(tmp_path, seeds=1200, horizon=800), tmp_path / "out"
     environment = os.environ | {"JAXOPINION_CACHE": str(tmp_path / "cache")}
     for kind, more in [
