@@ -18,8 +18,8 @@ from jaxopinion.io.surveys.sources import read_table
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.io.tables.table import Table, header_key
 from jaxopinion.io.writing.saving import csv_bytes
+from jaxopinion.io.writing.societies import agents_file, edge_list
 from jaxopinion.io.writing.spreadsheet import unescape
-from jaxopinion.model.distributions import RULES
 from jaxopinion.model.scale import Scale
 
 _PEOPLE = (*AGENT_HEADERS, "candidate", "candidates", "champion", "champions", "people", "names")
@@ -78,40 +78,20 @@ def files_of(found: Design, people: People, susceptibility: Any, scale: Scale) -
     from jaxopinion.reporting.design_figures import choice_figure, gain_figure
     from jaxopinion.reporting.style import render
 
-    def on_scale(opinion: Any) -> np.ndarray:
-        return np.clip(scale.from_unit(opinion), scale.low, scale.high)
-
     network = found.network
     traits = {
-        "agent": network.agents,
-        "opinion": on_scale(found.opinion),
+        "opinion": found.opinion,
         "openness": found.openness,
         "susceptibility": susceptibility,
+        "target": people.target * np.ones(network.size) if np.any(people.target != 1) else None,
     }
-    if np.any(people.target != 1):
-        traits["target"] = on_scale(people.target * np.ones(network.size))
-    traits |= {rule: people.given[rule] for rule in RULES if rule in people.given}
     return {
         "champions.csv" if found.measure == "distance" else "ties.csv": csv_bytes(found.columns()),
-        "network.csv": _edge_list(network),
-        "agents.csv": csv_bytes(traits),
+        "network.csv": edge_list(network),
+        "agents.csv": agents_file(network.agents, traits | people.rules, scale),
         **render("gain", gain_figure(found)),
         **render("network", choice_figure(found, scale)),
     }
-
-
-def _edge_list(network: Network) -> bytes:
-    """A pair of weight 0 is no tie, and keeps an isolated agent in the network."""
-    once = network.directed | (network.listener <= network.speaker)
-    alone = np.setdiff1d(np.arange(network.size), np.append(network.listener, network.speaker))
-    names = np.array(network.agents, object)
-    columns = {
-        "source": names[np.append(network.listener[once], alone)],
-        "target": names[np.append(network.speaker[once], alone)],
-        "weight": np.append(network.weight[once], np.zeros(len(alone))).tolist(),
-    }
-    kind = "Directed" if network.directed else "Undirected"
-    return f"# {kind} graph\n".encode() + csv_bytes(columns)
 
 
 def run_command(arguments: Namespace, network: Network) -> str:

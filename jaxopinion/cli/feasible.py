@@ -7,7 +7,6 @@ from pathlib import Path
 from jaxopinion.cli import inputs, request
 from jaxopinion.cli.cache import keep_compilations
 from jaxopinion.cli.output import number, print_notes, print_table, to_json
-from jaxopinion.model.distributions import RULES
 from jaxopinion.model.problem import check_number
 from jaxopinion.model.traits import read_target
 from jaxopinion.theory.feasibility import Verdict, feasible, pose
@@ -21,9 +20,9 @@ def main(arguments: Namespace) -> None:
         inputs.scale_of(arguments),
     )
     # A certificate for drawn susceptibilities would say nothing about the user's own agents.
-    if ruled := [rule for rule in RULES if rule in people.given]:
+    if people.rules:
         people.notes.append(
-            f"This verdict takes no account of {' or '.join(ruled)}. `jaxopinion run` does."
+            f"This verdict takes no account of {' or '.join(people.rules)}. `jaxopinion run` does."
         )
     missing = "susceptibility" not in people.given
     unknown = arguments.unknown or (missing and bool(arguments.agents or arguments.prior))

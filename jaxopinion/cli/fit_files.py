@@ -16,6 +16,7 @@ from jaxopinion.io.learned_file import LEARNED_FILE, learned_bytes
 from jaxopinion.io.surveys.wide import NUMBERED_NOTE
 from jaxopinion.io.world_files import WORLD_FILE, toml_lines, world_table
 from jaxopinion.io.writing.saving import csv_bytes, save_outputs
+from jaxopinion.io.writing.societies import agents_file, edge_list
 from jaxopinion.model.distributions import WIDE_PRIOR
 from jaxopinion.model.scale import UNIT
 from jaxopinion.reporting.fit_page import fit_page
@@ -60,9 +61,9 @@ def save(
     }
     files = {"report.html": fit_page(fitted, log, people.notes), "fit.csv": csv_bytes(table)}
     files[LEARNED_FILE] = learned_bytes(fitted.learned)
-    traits = _traits(arguments, fitted, people)
+    traits = _traits(fitted, people)
     if traits:
-        files["agents.csv"] = csv_bytes({"agent": log.agents, **traits})
+        files["agents.csv"] = agents_file(log.agents, traits, scale)
     # What `run`, `advise` and a sweep must all be told, by their common names.
     shared = _shared_terms(arguments, fitted, people)
     world = world_table(fitted.world_name, fitted.world, scale)
@@ -72,7 +73,7 @@ def save(
         # The user's own file may be there under the usual name.
         mine = given is not None and _is_same(arguments.network, folder / "network.csv")
         ties = "fitted-network.csv" if mine else "network.csv"
-        files[ties] = _edge_list(network)
+        files[ties] = edge_list(network)
         files["sweep.toml"] = _sweep(shared, ties, network, bool(traits), world).encode()
         spent = float((log.effort * people.given.get("price", 1)).sum())
         commands = _commands(arguments, shared, ties, network, bool(traits), log, spent)
@@ -96,16 +97,15 @@ def _is_same(one: str, other: Path) -> bool:
     return other.exists() and Path(one).exists() and other.samefile(one)
 
 
-def _traits(arguments: Namespace, fitted: Fit, people: inputs.People) -> dict[str, np.ndarray]:
+def _traits(fitted: Fit, people: inputs.People) -> dict[str, np.ndarray]:
     """agents.csv is input for other commands, so it takes only columns with no gap."""
-    scale = inputs.scale_of(arguments)
     columns = {
-        "opinion": scale.from_unit(np.clip(fitted.latest_opinion, 0, 1)),
+        "opinion": fitted.latest_opinion,
         "openness": fitted.latest_openness,
         "susceptibility": np.where(fitted.susceptibility > 0, fitted.susceptibility, np.nan),
     }
     if np.ndim(people.target):
-        columns["target"] = scale.from_unit(people.target)
+        columns["target"] = people.target
     whole = {name: values for name, values in columns.items() if not np.isnan(values).any()}
     if not fitted.pooled and (left_out := [name for name in columns if name not in whole]):
         people.notes.append(
@@ -118,7 +118,7 @@ def _traits(arguments: Namespace, fitted: Fit, people: inputs.People) -> dict[st
             "what they say of effort does not hold for these people."
         )
     # What the user said of each person, and no fit estimates, goes along.
-    return whole | {name: v for name, v in people.given.items() if name not in (*columns, "target")}
+    return whole | people.rules
 
 
 def _shared_terms(arguments: Namespace, fitted: Fit, people: inputs.People) -> dict[str, Any]:
@@ -152,22 +152,6 @@ def _network(
         )
         return None
     return used.network(log) if isinstance(used, Complete) else used
-
-
-def _edge_list(network: Network) -> bytes:
-    once = network.directed | (network.listener <= network.speaker)
-    # A self-loop keeps an agent without edges in the list, and changes nothing.
-    alone = np.setdiff1d(np.arange(network.size), np.append(network.listener, network.speaker))
-    names = np.array(network.agents, object)
-    weight = np.append(network.weight[once], np.ones(len(alone)))
-    return csv_bytes(
-        {
-            "source": names[np.append(network.listener[once], alone)],
-            "target": names[np.append(network.speaker[once], alone)],
-            "weight": weight.tolist(),
-            "type": ["Directed" if network.directed else "Undirected"] * len(weight),
-        }
-    )
 
 
 def _sweep(

@@ -15,7 +15,7 @@ from jaxopinion.errors import InputError, located
 from jaxopinion.graphs.network import Network
 from jaxopinion.io.networks.load import NAMED, load_network
 from jaxopinion.io.networks.named import named_network
-from jaxopinion.model.distributions import DEFAULTS, check_trait
+from jaxopinion.model.distributions import DEFAULTS, RULES, check_trait
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.randomness import check_seed
 
@@ -98,6 +98,10 @@ class People:
     given: dict[str, np.ndarray]
     target: Any
     notes: list[str]
+
+    @property
+    def rules(self) -> dict[str, np.ndarray]:
+        return {rule: self.given[rule] for rule in RULES if rule in self.given}
 
     def society(self, arguments: Namespace, used: tuple[str, ...] = tuple(DEFAULTS)) -> Society:
         """Draws the traits that are not given, and notes it for those in `used`."""

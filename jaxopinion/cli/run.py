@@ -14,7 +14,7 @@ from jaxopinion.cli.output import number, print_notes, print_table, printable, t
 from jaxopinion.errors import count_of, located
 from jaxopinion.estimators.fixed import Known
 from jaxopinion.limits import check_memory
-from jaxopinion.model.distributions import RULES
+from jaxopinion.model.distributions import DEFAULTS
 from jaxopinion.model.problem import check_prior, check_prior_covers
 from jaxopinion.model.rules import GOALS
 from jaxopinion.model.run import Run
@@ -184,26 +184,19 @@ def _save(
 ) -> None:
     from jaxopinion.evidence.log import Log
     from jaxopinion.io.surveys.logs import write_log
-    from jaxopinion.io.writing.saving import csv_bytes, save_outputs
+    from jaxopinion.io.writing.saving import save_outputs
+    from jaxopinion.io.writing.societies import agents_file
     from jaxopinion.reporting.run_figures import run_figures
     from jaxopinion.reporting.style import render
 
     agents, log = people.network.agents, io.StringIO()
     write_log(log, Log(agents, run.observed, run.effort), scale)
-    traits = {
-        "agent": agents,
-        "opinion": scale.from_unit(society.opinion),
-        "openness": society.openness,
-        "susceptibility": society.susceptibility,
-    }
-    if np.ndim(people.target):
-        traits["target"] = scale.from_unit(people.target)
-    for rule in (rule for rule in RULES if rule in people.given):
-        traits[rule] = people.given[rule]
+    traits = {trait: getattr(society, trait) for trait in DEFAULTS}
+    traits["target"] = people.target if np.ndim(people.target) else None
     files = {
         "run.json": f"{to_json(answer)}\n".encode(),
         "log.csv": log.getvalue().encode(),
-        "agents.csv": csv_bytes(traits),
+        "agents.csv": agents_file(agents, traits | people.rules, scale),
     }
     for name, figure in run_figures(run, agents, society.susceptibility, people.target, scale):
         files |= render(name, figure)

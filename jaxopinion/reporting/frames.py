@@ -12,7 +12,8 @@ from jaxopinion.errors import InputError
 from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.result import Fit
 from jaxopinion.graphs.names import names_behind
-from jaxopinion.graphs.network import Network, is_first_of_edge
+from jaxopinion.graphs.network import Network
+from jaxopinion.io.writing.societies import edge_columns
 from jaxopinion.limits import check_memory
 from jaxopinion.model.run import Run
 from jaxopinion.numerics.arrays import is_traced
@@ -92,6 +93,4 @@ def advice_frame(advice: Advice) -> pd.DataFrame:
 
 
 def network_frame(network: Network) -> pd.DataFrame:
-    names, once = np.array(network.agents, object), is_first_of_edge(network)
-    ends = {"source": names[network.listener[once]], "target": names[network.speaker[once]]}
-    return pd.DataFrame(ends | {"weight": network.weight[once]})
+    return pd.DataFrame(edge_columns(network))

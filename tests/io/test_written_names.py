@@ -6,12 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxopinion as jo
-from jaxopinion.cli.fit_files import _edge_list
 from jaxopinion.graphs.names import spelling
 from jaxopinion.graphs.network import Network
 from jaxopinion.io.surveys.agents import read_agents
 from jaxopinion.io.surveys.logs import write_log
-from jaxopinion.io.writing.saving import csv_bytes
+from jaxopinion.io.writing.societies import agents_file, edge_list
 
 from .network_samples import ties
 
@@ -40,7 +39,7 @@ def test_networks_logs_and_agents_files_keep_their_names(tmp_path_factory, names
     chain = np.diag(values[1:], 1)
     plain = jo.load_network(chain if directed else chain + chain.T)
     network = Network(size, plain.listener, plain.speaker, plain.weight, directed, tuple(names))
-    path.write_bytes(_edge_list(network))
+    path.write_bytes(edge_list(network))
     back = jo.load_network(path)
     assert (set(back.agents), back.directed, ties(back)) == (set(names), directed, ties(network))
 
@@ -48,6 +47,15 @@ def test_networks_logs_and_agents_files_keep_their_names(tmp_path_factory, names
     log = jo.read_log(path)
     assert (list(log.agents), log.effort.tolist()) == (names, [values.tolist()])
 
-    path.write_bytes(csv_bytes({"agent": names, "opinion": values, "openness": values}))
+    path.write_bytes(agents_file(names, {"opinion": values, "openness": values}, jo.Scale()))
     table = read_agents(path)
     assert (list(table.agents), table.values["opinion"].tolist()) == (names, values.tolist())
+
+
+@pytest.mark.filterwarnings("error::jaxopinion.errors.InputWarning")
+@pytest.mark.parametrize("edges", [0, 1])
+def test_an_isolated_agent_stays_in_the_network_and_gets_no_tie(tmp_path, edges):
+    network = Network(4, np.zeros(edges, int), np.ones(edges, int), np.ones(edges), True, "abcd")
+    (path := tmp_path / "written.csv").write_bytes(edge_list(network))
+    back = jo.load_network(path)
+    assert (back.agents, ties(back)) == (tuple("abcd"), ties(network))
