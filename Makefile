@@ -18,12 +18,15 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 
-# The second stage starts from what the first wrote.
-TRAIN = $(VENV)/bin/jaxopinion train --out jaxopinion/controllers/learned/shipped.npz
-CASES = $(patsubst %,sweeps/training/%.toml,largest sizes outcomes)
+# The second stage starts from what the first shipped. `train` replaces no finished weights.
+SHIPPED = jaxopinion/controllers/learned/shipped.npz
+TRAIN = $(VENV)/bin/jaxopinion train $(patsubst %,sweeps/training/%.toml,largest sizes outcomes)
 weights: $(VENV)/.package
-	$(TRAIN) $(CASES) --from-scratch --steps 21000
-	$(TRAIN) $(CASES) sweeps/training/even.toml --steps 2500
+	$(TRAIN) --from-scratch --steps 21000 --out out/weights/first.npz
+	cp out/weights/first.npz $(SHIPPED)
+	$(TRAIN) sweeps/training/even.toml --steps 2500 --out out/weights/second.npz
+	cp out/weights/second.npz $(SHIPPED)
+	rm -r out/weights
 
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)

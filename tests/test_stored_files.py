@@ -25,6 +25,8 @@ COMMANDS = {
 @pytest.fixture(autouse=True)
 def stored(cli):
     shutil.copytree(STORED, ".", dirs_exist_ok=True)
+    # It was written after the table, which a checkout may not show.
+    Path("next.png").touch()
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -51,6 +53,11 @@ def test_its_training_goes_on_where_it_was(out, next_step):
 
     with pytest.raises(InterruptedError, match=next_step):
         jo.train("cases.toml", out, steps=3, progress=stop)
+
+
+@pytest.mark.parametrize("table", ["next.csv", "next.xlsx"])
+def test_its_advice_is_replaced_by_the_next(cli, table):
+    assert f"Wrote {table} and next.png" in cli("advise campaign.toml --out", table)
 
 
 def test_the_sweep_of_its_fit_runs():

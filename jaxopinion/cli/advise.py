@@ -31,17 +31,16 @@ def main(arguments: Namespace) -> None:
 
         from jaxopinion.cli import advise_files, advise_report, inputs
 
-        if arguments.out:
-            advise_files.table_at(Path(arguments.out))
+        output = arguments.out and advise_files.output_for(arguments)
         advice, people, rounds = _advised(arguments, progress)
         scale, notes = inputs.scale_of(arguments), [*people.notes, *advice.notes]
         if arguments.controller == "targeted" and (advice.noise >= 0.01 or arguments.horizon <= 20):
             notes.append(
                 "With noisy surveys or few rounds, --controller robust ends nearer the target."
             )
-        if arguments.out:
+        if output:
             state("drawing the network")
-            notes += advise_files.save(Path(arguments.out), advice, people.network, scale)
+            notes += advise_files.save(output, Path(arguments.out), advice, people.network, scale)
     answer = advise_report.answer_of(advice, scale)
     if arguments.json:
         print(to_json(answer | {"notes": notes}))

@@ -1,61 +1,63 @@
-"""What `advise --out` writes: a table, and a drawing beside it. Others' files are left alone."""
+"""What `advise --out` writes: a table, and a drawing beside it."""
 
+import csv
+import io
 import zipfile
+from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxopinion.advising.advice import Advice
+from jaxopinion.cli.request import files_named
 from jaxopinion.errors import InputError
 from jaxopinion.graphs.network import Network
-from jaxopinion.io.writing.saving import csv_bytes, make_folder, write_whole, writing_to
+from jaxopinion.io.writing.output import Output
+from jaxopinion.io.writing.saving import csv_bytes
+from jaxopinion.io.writing.spreadsheet import unescape
 from jaxopinion.model.scale import Scale
 
 _COLUMNS = ("round", "agent", "effort", "latest_opinion", "estimated_susceptibility")
-# In the metadata of a drawing or a workbook, so that the next round knows it for its own.
+# In the metadata of a drawing or a workbook.
 _MARK = "jaxopinion advise"
+# The seconds by which copying may part the dates of two files.
+_COPYING = 0.2
 
 
-def table_at(path: Path) -> Path:
-    """Where the table goes, if it may."""
+def output_for(arguments: Namespace) -> Output:
+    """The table must have its place. The drawing is left out if it has none."""
+    path = Path(arguments.out)
     if path.suffix.lower() not in ("", ".csv", ".xlsx", ".png"):
         raise InputError(
             f"--out {path}: advice is not written as {path.suffix}. Give a name that ends in .csv "
             "or .xlsx."
         )
     table = path.with_suffix(".csv") if path.suffix.lower() == ".png" else path
-    with writing_to(table):
-        if table.exists() and not (table.is_file() and _is_table(table)):
-            raise InputError(
-                f"{table} exists and is not earlier advice, so it was left as it is. Give --out"
-                " another file."
-            )
-    return table
+    return Output(path.parent, "advise", [table.name], files_named(arguments), _looks_unchanged)
 
 
-def save(path: Path, advice: Advice, network: Network, scale: Scale) -> list[str]:
+def save(output: Output, path: Path, advice: Advice, network: Network, scale: Scale) -> list[str]:
     """Returns notes on what was written."""
     from jaxopinion.reporting.network_figures import effort_figure
     from jaxopinion.reporting.style import render
 
-    table = table_at(path)
-    make_folder(path.parent)
-    with writing_to(table):
-        columns = _columns(advice, scale)
-        if _is_workbook(table):
-            from jaxopinion.io.writing.workbook import workbook_bytes
+    table, columns = path.with_name(output.names[0]), _columns(advice, scale)
+    if table.suffix.lower() == ".xlsx":
+        from jaxopinion.io.writing.workbook import workbook_bytes
 
-            write_whole(table, workbook_bytes(columns, _MARK))
-        else:
-            write_whole(table, csv_bytes(columns))
+        files = {table.name: workbook_bytes(columns, _MARK)}
+    else:
+        files = {table.name: csv_bytes(columns)}
     drawing = path if table != path else path.with_suffix(".png")
-    with writing_to(drawing):
-        if drawing.exists() and not (drawing.is_file() and _is_drawing(drawing)):
-            return [f"Wrote {table}. {drawing} is not earlier advice, so nothing was drawn there."]
-        figure = effort_figure(network, advice, scale)
-        write_whole(drawing, render("advice", figure, _MARK)["advice.png"])
-    return [f"Wrote {table} and {drawing}."]
+    if cause := output.obstacle(drawing.name):
+        note = f"Wrote {table}. {drawing} {cause}, so nothing was drawn there."
+    else:
+        figure, note = effort_figure(network, advice, scale), f"Wrote {table} and {drawing}."
+        files[drawing.name] = render("advice", figure, _MARK)["advice.png"]
+    output.save(files, keep_earlier=True)
+    return [note]
 
 
 def _columns(advice: Advice, scale: Scale) -> dict[str, list[Any]]:
@@ -67,22 +69,37 @@ def _columns(advice: Advice, scale: Scale) -> dict[str, list[Any]]:
     return dict(zip(_COLUMNS, values))
 
 
-def _is_workbook(path: Path) -> bool:
-    return path.suffix.lower() == ".xlsx"
-
-
-def _is_table(path: Path) -> bool:
-    if zipfile.is_zipfile(path):
-        # Once a spreadsheet program has saved it, it may hold someone's work.
-        with zipfile.ZipFile(path) as book:
-            named = "docProps/core.xml" in book.namelist()
-            about = book.read("docProps/core.xml") if named else b""
-        return _MARK.encode() in about and b"lastModifiedBy" not in about
-    with path.open("rb") as file:
-        header = file.readline(200).strip().removeprefix(b"\xef\xbb\xbf")
-    return header in (b"", ",".join(_COLUMNS).encode())
+def _looks_unchanged(path: Path) -> bool:
+    """For advice that has no receipt, as that of older releases. Most edits leave a trace."""
+    with suppress(KeyError, ValueError, csv.Error, zipfile.BadZipFile):
+        if path.suffix.lower() == ".png":
+            return _is_drawing(path)
+        if zipfile.is_zipfile(path):
+            return _is_fresh_workbook(path)
+        # The drawing was written last.
+        drawing = path.with_suffix(".png")
+        if _is_drawing(drawing) and path.stat().st_mtime > drawing.stat().st_mtime + _COPYING:
+            return False
+        return _is_as_we_write(path.read_bytes())
+    return False
 
 
 def _is_drawing(path: Path) -> bool:
-    with path.open("rb") as file:
-        return _MARK.encode() in file.read(1024)
+    return path.is_file() and _MARK.encode() in path.read_bytes()[:1024]
+
+
+def _is_fresh_workbook(path: Path) -> bool:
+    """Any program that saves a sheet states its dimension, and we do not."""
+    with zipfile.ZipFile(path) as book:
+        about, sheet = book.read("docProps/core.xml"), book.read("xl/worksheets/sheet1.xml")
+    return _MARK.encode() in about and b"lastModifiedBy" not in about and b"<dimension" not in sheet
+
+
+def _is_as_we_write(content: bytes) -> bool:
+    """One round, each agent once, the most effort first, and every cell in our spelling."""
+    _, *rows = csv.reader(io.StringIO(content.decode(), newline=""))
+    rounds, names, *cells = zip(*rows, strict=True)
+    effort, *others = ([float(cell) for cell in column] for column in cells)
+    columns: list[Any] = [[int(rounds[0])] * len(rows), map(unescape, names), sorted(effort)[::-1]]
+    rewritten = csv_bytes(dict(zip(_COLUMNS, [*columns, *others], strict=True)))
+    return rewritten == content and len(set(names)) == len(names)

@@ -25,7 +25,7 @@ def with_campaign_file(parser: Parser, argv: Sequence[str], given: Namespace) ->
     arguments, path = given, given.log if names_file else given.campaign
     if path:
         with located(path):
-            settings = _settings(Path(path), parser, command)
+            settings = campaign_settings(Path(path), parser, command)
             log, actions = settings.pop("log", None), _actions(parser, command)
             words = {key: list(_words(key, x, actions[key])) for key, x in settings.items()}
             parser.parse_args([command, *(word for each in words.values() for word in each)])
@@ -40,6 +40,8 @@ def with_campaign_file(parser: Parser, argv: Sequence[str], given: Namespace) ->
         arguments = parser.parse_args([command, *kept, *argv[argv.index(command) + 1 :]])
         arguments.log = log if names_file or given.log is None else given.log
         arguments.campaign = path
+    # What was typed, as against what the file says.
+    arguments.typed = given
     for key, shown in (("log", "LOG"), ("network", "--network"))[: 1 + (command == "advise")]:
         if getattr(arguments, key) is None:
             cure = f'Add {key} = "FILE" to {path}' if path else f"See `jaxopinion {command} --help`"
@@ -56,7 +58,7 @@ def _actions(parser: Parser, command: str) -> dict[str, Action]:
     return {key: action for key, action in actions.items() if key not in ("help", "campaign")}
 
 
-def _settings(path: Path, parser: Parser, command: str) -> dict[str, Any]:
+def campaign_settings(path: Path, parser: Parser, command: str) -> dict[str, Any]:
     """Those that this command takes. Its own table, such as [advise], overrides the rest."""
     try:
         content = tomllib.loads(path.read_text(encoding="utf-8-sig"))

@@ -3,7 +3,6 @@
 import math
 from argparse import Namespace
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from jaxopinion.cli import inputs, request
@@ -13,15 +12,15 @@ from jaxopinion.designing.request import check_question, design
 from jaxopinion.designing.result import RULES, Design
 from jaxopinion.errors import count_of
 from jaxopinion.graphs.network import Network
-from jaxopinion.io.writing.saving import check_replaceable, save_outputs
 
 
 def main(arguments: Namespace) -> None:
     question = {name: getattr(arguments, name) for name in ("champions", "add_ties", "lower")}
     check_question(**question)
-    if arguments.out:
-        # A folder that can hold nothing is refused before the search.
-        check_replaceable(Path(arguments.out), "", [])
+    chosen = "champions" if arguments.champions else "ties"
+    names = [f"{chosen}.csv", "network.csv", "agents.csv", "design.json"]
+    names += request.figure_files("gain", "network")
+    output = arguments.out and request.output_of(arguments, names)
     people = inputs.people_of(arguments, inputs.network_of(arguments))
     society, candidates = people.society(arguments, ("opinion", "openness")), None
     if arguments.candidates is not None:
@@ -44,17 +43,14 @@ def main(arguments: Namespace) -> None:
     found = _on_scale(found, inputs.scale_of(arguments).width)
     if arguments.champions and "price" in people.given:
         people.notes.append("Champions are counted, so the choice takes no account of price.")
-    chosen = "champions" if arguments.champions else "ties"
     keys = (chosen, "measure", "before", "after", "gains", "baselines", "method")
     answer: dict[str, Any] = {key: getattr(found, key) for key in keys}
     answer["notes"] = [*people.notes, *found.notes]
-    if arguments.out:
+    if output:
         from jaxopinion.cli.design_files import files_of, run_command
 
-        text = to_json(answer)
         files = files_of(found, people, society.susceptibility, inputs.scale_of(arguments))
-        files["design.json"] = f"{text}\n".encode()
-        save_outputs(Path(arguments.out), request.request_of(arguments, text), files)
+        output.save(files | {"design.json": f"{to_json(answer)}\n".encode()})
         answer["command"] = run_command(arguments, people.network)
     if arguments.json:
         print(to_json(answer))

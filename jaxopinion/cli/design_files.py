@@ -1,13 +1,12 @@
 """The file that `design --candidates` reads, and those that `design --out` writes."""
 
-import shlex
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxopinion.cli.inputs import People
+from jaxopinion.cli.printed import command_line, flag, place
 from jaxopinion.designing.result import Design
 from jaxopinion.errors import InputError
 from jaxopinion.graphs.names import locate
@@ -96,10 +95,9 @@ def files_of(found: Design, people: People, susceptibility: Any, scale: Scale) -
 
 def run_command(arguments: Namespace, network: Network) -> str:
     """One round without effort, which ends at the values that were reported."""
-    folder = Path(arguments.out)
-    words = ["jaxopinion", "run", folder / "network.csv", "--agents", folder / "agents.csv"]
+    words = [place(arguments.out, "network.csv"), "--agents", place(arguments.out, "agents.csv")]
     words += ["--directed"] if network.directed else []
     words += ["--laplacian", network.laplacian] if network.laplacian != "random-walk" else []
-    words += ["--scale", *(f"{end:.15g}" for end in arguments.scale)] if arguments.scale else []
-    words += ["--controller", "none", "--estimator", "known", "--horizon", "1"]
-    return shlex.join(map(str, words))
+    words += flag("scale", *arguments.scale) if arguments.scale else []
+    idle = ["--controller", "none", "--estimator", "known", "--horizon", "1"]
+    return command_line("run", *words, *idle)

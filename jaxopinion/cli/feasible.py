@@ -7,6 +7,7 @@ from pathlib import Path
 from jaxopinion.cli import inputs, request
 from jaxopinion.cli.cache import keep_compilations
 from jaxopinion.cli.output import number, print_notes, print_table, to_json
+from jaxopinion.cli.printed import flag
 from jaxopinion.model.problem import check_number
 from jaxopinion.model.traits import read_target
 from jaxopinion.theory.feasibility import Verdict, feasible, pose
@@ -15,6 +16,7 @@ from jaxopinion.theory.feasibility import Verdict, feasible, pose
 def main(arguments: Namespace) -> None:
     keep_compilations(arguments)
     check_number("--tolerance", arguments.tolerance, 0)
+    output = arguments.out and request.output_of(arguments, request.figure_files("feasible-region"))
     people, scale = (
         inputs.people_of(arguments, inputs.network_of(arguments)),
         inputs.scale_of(arguments),
@@ -34,10 +36,8 @@ def main(arguments: Namespace) -> None:
     )
     policy = "--controller schedule --estimator known"
     if prior and verdict.a is not None:
-        policy = (
-            f"--controller uniform --estimator prior --set cautious=true --prior {prior[0]:g}"
-            f" {prior[1]:g}"
-        )
+        policy = "--controller uniform --estimator prior --set cautious=true "
+        policy += " ".join(flag("prior", *prior))
         people.notes.append(
             "The susceptibilities are taken as unknown: the certificate holds for all in"
             f" [{prior[0]:g}, {prior[1]:g}], with the effort a*b^t/{prior[1]:g} for everyone."
@@ -60,8 +60,7 @@ def main(arguments: Namespace) -> None:
         "notes": people.notes,
     }
     target = read_target(people.target, society.size)
-    if arguments.out and exact.a is not None:
-        from jaxopinion.io.writing.saving import save_outputs
+    if output and exact.a is not None:
         from jaxopinion.reporting.other_figures import region_figure
         from jaxopinion.reporting.style import render
 
@@ -71,15 +70,13 @@ def main(arguments: Namespace) -> None:
             budget,
             arguments.horizon,
         )
-        save_outputs(
-            Path(arguments.out),
-            request.request_of(arguments, to_json(answer)),
-            render("feasible-region", figure),
-        )
+        output.save(render("feasible-region", figure))
         people.notes.append(
             f"The feasible region is drawn in {Path(arguments.out, 'feasible-region.png')}."
         )
-    elif arguments.out:
+    elif output:
+        if output.folder.exists():
+            output.save({})
         people.notes.append("There is no feasible region to draw for per-agent targets.")
     if arguments.json:
         print(to_json(answer))

@@ -39,6 +39,10 @@ _EFFECTS = [
 
 def main(arguments: Namespace) -> None:
     keep_compilations(arguments)
+    if arguments.out:
+        from jaxopinion.cli import fit_files
+
+        output = fit_files.output_for(arguments)
     log, people = inputs.campaign_of(arguments, list_complete=False, negative="keep")
     scale = inputs.scale_of(arguments)
     network = inputs.complete_of(arguments) or (arguments.network and people.network) or None
@@ -57,9 +61,7 @@ def main(arguments: Namespace) -> None:
         )
     answer = _answer(fitted, scale) | {"notes": people.notes}
     if arguments.out:
-        from jaxopinion.cli.fit_files import save
-
-        answer["commands"] = save(arguments, answer, fitted, log, people, network)
+        answer["commands"] = fit_files.save(output, arguments, answer, fitted, log, people, network)
     if arguments.json:
         print(to_json(answer))
         for warning in fitted.warnings:

@@ -1,13 +1,17 @@
 """What `fit --out` writes: the estimates, and the fitted world as input for other commands."""
 
-import shlex
 from argparse import Namespace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxopinion.cli import inputs, request
+from jaxopinion.cli.arguments import build_parser
+from jaxopinion.cli.arguments.reading import log_flags, text_flags
+from jaxopinion.cli.campaign_file import campaign_settings
+from jaxopinion.cli.printed import command_line, flag, place, repeated
 from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.groups import Complete
 from jaxopinion.fitting.result import Fit
@@ -15,9 +19,11 @@ from jaxopinion.graphs.network import Network
 from jaxopinion.io.learned_file import LEARNED_FILE, learned_bytes
 from jaxopinion.io.surveys.wide import NUMBERED_NOTE
 from jaxopinion.io.world_files import WORLD_FILE, toml_lines, world_table
-from jaxopinion.io.writing.saving import csv_bytes, save_outputs
+from jaxopinion.io.writing.output import Output, is_among
+from jaxopinion.io.writing.saving import csv_bytes
 from jaxopinion.io.writing.societies import agents_file, edge_list
 from jaxopinion.model.distributions import WIDE_PRIOR
+from jaxopinion.model.problem import DEFAULT_HORIZON
 from jaxopinion.model.scale import UNIT
 from jaxopinion.reporting.fit_page import fit_page
 from jaxopinion.reporting.other_figures import intervals_figure
@@ -43,7 +49,20 @@ _POLICIES: list[dict[str, Any]] = [
 ]
 
 
+def output_for(arguments: Namespace) -> Output:
+    tables = ["report.html", "fit.csv", LEARNED_FILE, "agents.csv", WORLD_FILE, "sweep.toml"]
+    figures = request.figure_files("susceptibility", "openness")
+    return request.output_of(arguments, [*tables, _name_for_ties(arguments), *figures])
+
+
+def _name_for_ties(arguments: Namespace) -> str:
+    """An input may be there under the usual name."""
+    taken = is_among(Path(arguments.out, "network.csv"), request.files_named(arguments))
+    return "fitted-network.csv" if taken else "network.csv"
+
+
 def save(
+    output: Output,
     arguments: Namespace,
     answer: dict[str, Any],
     fitted: Fit,
@@ -52,7 +71,7 @@ def save(
     given: Network | Complete | None,
 ) -> list[str]:
     """Returns the commands that use what was written."""
-    folder, scale = Path(arguments.out), inputs.scale_of(arguments)
+    scale = inputs.scale_of(arguments)
     table = {
         "agent": log.agents,
         **{key: answer[key] for key in _FIRST_COLUMNS},
@@ -70,9 +89,7 @@ def save(
     files[WORLD_FILE] = f"{toml_lines({'scale': [scale.low, scale.high]})}\n{world}".encode()
     commands, network = [], _network(fitted, log, people, given)
     if network is not None:
-        # The user's own file may be there under the usual name.
-        mine = given is not None and _is_same(arguments.network, folder / "network.csv")
-        ties = "fitted-network.csv" if mine else "network.csv"
+        ties = _name_for_ties(arguments)
         files[ties] = edge_list(network)
         files["sweep.toml"] = _sweep(shared, ties, network, bool(traits), world).encode()
         spent = float((log.effort * people.given.get("price", 1)).sum())
@@ -88,13 +105,9 @@ def save(
     if "openness" not in people.given and np.nansum(fitted.openness):
         intervals = (fitted.openness, fitted.openness_lower, fitted.openness_upper)
         files |= render("openness", intervals_figure(log.agents, *intervals, "Openness"))
-    save_outputs(folder, request.request_of(arguments, ""), files)
+    output.save(files)
     people.notes.append(f"Wrote {', '.join(files)} in {arguments.out}.")
     return commands
-
-
-def _is_same(one: str, other: Path) -> bool:
-    return other.exists() and Path(one).exists() and other.samefile(one)
 
 
 def _traits(fitted: Fit, people: inputs.People) -> dict[str, np.ndarray]:
@@ -177,41 +190,51 @@ def _commands(
     log: Log,
     spent: float,
 ) -> list[str]:
-    def inside(name: str) -> str:
-        return str(Path(arguments.out) / name)
-
-    common = ["--agents", inside("agents.csv")] if has_agents else []
+    out = arguments.out
+    common = ["--agents", place(out, "agents.csv")] if has_agents else []
     fitted: list[str] = []
-    world = ["--world", inside(WORLD_FILE)]
+    world = ["--world", place(out, WORLD_FILE)]
     for name, value in shared.items():
         # With --fit, advise knows these already.
         words = fitted if name in ("noise", "prior") else common
-        words += [f"--{name}", *(f"{number:.15g}" for number in np.ravel(value))]
-    if network.laplacian != "random-walk":
+        words += flag(name, *np.ravel(value))
+    # Under a campaign file, the default too must be said.
+    if {network.laplacian, arguments.laplacian} != {"random-walk"}:
         common += ["--laplacian", network.laplacian]
-    run = ["run", inside(ties), *common, *world, *fitted, "--horizon", str(_ROUNDS)]
+    run = ["run", place(out, ties), *common, *world, *fitted, "--horizon", str(_ROUNDS)]
     # Only a world can say what negative ties do.
     common += world if network.weight.min(initial=0) < 0 else []
-    advise = _advise_command(arguments, log, ["--network", inside(ties), *common], spent)
-    # The default folder is named after the file, and so would be the same for every fit.
-    sweep = ["sweep", inside("sweep.toml"), "--out", inside("sweep")]
-    return [shlex.join(["jaxopinion", *words]) for words in (run, sweep, advise)]
+    advise = ["advise", place(arguments.log), *_reading(arguments, log)]
+    advise += ["--network", place(out, ties), *common, *_campaign(arguments, log, spent)]
+    # The default folder would be the same for every fit, and an earlier fit's holds other results.
+    folders = (place(out, f"sweep-{k}" if k > 1 else "sweep") for k in count(1))
+    results = next(folder for folder in folders if not Path(folder).exists())
+    sweep = ["sweep", place(out, "sweep.toml"), "--out", results]
+    return [command_line(*words) for words in (run, sweep, advise)]
 
 
-def _advise_command(arguments: Namespace, log: Log, terms: list[str], spent: float) -> list[str]:
-    words = ["advise", arguments.log, *_log_flags(arguments, log), *terms, "--fit", arguments.out]
-    words += ["--holdout", f"{arguments.holdout:.15g}"] if arguments.holdout else []
-    if arguments.campaign:
-        return [*words, "--campaign", arguments.campaign]
-    words += ["--controller", "robust", "--horizon", str(log.rounds + _ROUNDS)]
-    return [*words, "--budget", str(int(np.ceil(spent)) + len(log.agents))]
-
-
-def _log_flags(arguments: Namespace, log: Log) -> list[str]:
+def _reading(arguments: Namespace, log: Log) -> list[str]:
     """How the log was read."""
-    flags = ["--log-column", "agent=none"] if NUMBERED_NOTE in log.notes else []
-    for name in ("group", "log_column", "log_missing", "log_sheet", "log_delimiter", "decimal"):
-        given = getattr(arguments, name) or []
-        for value in [given] if isinstance(given, str) else given:
-            flags += [f"--{name.replace('_', '-')}", value]
-    return flags
+    words = repeated(arguments, log_flags, text_flags)
+    return words + (["--log-column", "agent=none"] if NUMBERED_NOTE in log.notes else [])
+
+
+def _campaign(arguments: Namespace, log: Log, spent: float) -> list[str]:
+    """That of the campaign file, with a horizon and a budget to go on if it has none left."""
+    words = flag("holdout", arguments.holdout) if arguments.holdout else []
+    words += ["--fit", place(arguments.out)]
+    if arguments.campaign:
+        words += ["--campaign", place(arguments.campaign)]
+        told = campaign_settings(Path(arguments.campaign), build_parser(), "advise")
+        horizon, budget = told.get("horizon", DEFAULT_HORIZON), told.get("budget", len(log.agents))
+        # A key `out` for both commands names the fit's folder.
+        words += ["--out", place(arguments.out, "advice.csv")] * (told.get("out") == arguments.out)
+    else:
+        words += ["--controller", "robust"]
+        horizon, budget = 0, -1
+    # A value that is no number is for advise to refuse.
+    if isinstance(horizon, int) and horizon <= log.rounds:
+        words += flag("horizon", log.rounds + _ROUNDS)
+    if isinstance(budget, int | float) and budget < spent:
+        words += flag("budget", np.ceil(spent) + len(log.agents))
+    return words

@@ -1,7 +1,6 @@
 """jaxopinion info"""
 
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,8 @@ from jaxopinion.cli.output import number, print_notes, print_table, printable, t
 from jaxopinion.errors import InputError, some_of
 from jaxopinion.graphs.network import Network
 from jaxopinion.io.tables.accounts import accounting
+from jaxopinion.io.writing.output import Output
+from jaxopinion.io.writing.saving import csv_bytes
 from jaxopinion.mixing.influence import Character, characterise
 
 _LISTED = 5
@@ -38,12 +39,14 @@ def main(arguments: Namespace) -> None:
         raise InputError("Name a network, a log or an agents file, as in: jaxopinion info karate")
     if arguments.out and "network" not in kinds:
         raise InputError("--out draws a network. Name one, or leave --out out.")
+    names = ["influence.csv", *request.figure_files("network")]
+    output = arguments.out and request.output_of(arguments, names)
     network, described = None, {}
     for kind in kinds:
         with accounting() as accounts:
             if kind == "network":
                 network = inputs.network_of(arguments, negative="keep")
-                answer, lines = _describe_network(arguments, network)
+                answer, lines = _describe_network(network, output)
             else:
                 answer = (describe_log if kind == "log" else describe_agents)(arguments, network)
                 lines = _summary(answer)
@@ -88,7 +91,7 @@ def _print(answer: dict[str, Any], lines: list[list[str]]) -> None:
     print_notes(answer["notes"])
 
 
-def _describe_network(arguments: Namespace, network: Network) -> Description:
+def _describe_network(network: Network, output: Output | None) -> Description:
     character = characterise(network)
     leaders = np.argsort(-character.influence.round(14), kind="stable")[:_LISTED]
     answer: dict[str, Any] = {
@@ -105,8 +108,8 @@ def _describe_network(arguments: Namespace, network: Network) -> Description:
         "half_life": character.half_life,
         "notes": list(network.notes),
     }
-    if arguments.out:
-        answer["notes"] += _save(arguments, to_json(answer), network, character)
+    if output:
+        answer["notes"] += _save(output, network, character)
     once = np.flatnonzero(network.directed | (network.listener <= network.speaker))[:SHOWN_ROWS]
     answer["first_rows"] = [
         {
@@ -153,8 +156,7 @@ def _describe_network(arguments: Namespace, network: Network) -> Description:
     )
 
 
-def _save(arguments: Namespace, answer: str, network: Network, character: Character) -> list[str]:
-    from jaxopinion.io.writing.saving import csv_bytes, save_outputs
+def _save(output: Output, network: Network, character: Character) -> list[str]:
     from jaxopinion.reporting.network_figures import LEGIBLE_AGENTS, LEGIBLE_EDGES, network_figure
     from jaxopinion.reporting.style import render
 
@@ -164,12 +166,9 @@ def _save(arguments: Namespace, answer: str, network: Network, character: Charac
     legible = network.size <= LEGIBLE_AGENTS and network.edges <= LEGIBLE_EDGES
     if legible:
         files |= render("network", network_figure(network, character.influence))
-    # The flags of other files change nothing that is saved.
-    of_tables = ("log", "agents", "scale", "series", "add_isolated", "group")
-    asked = Namespace(**{k: v for k, v in vars(arguments).items() if not k.startswith(of_tables)})
-    save_outputs(Path(arguments.out), request.request_of(asked, answer), files)
+    output.save(files)
     skipped = (
         f" A drawing is legible up to {LEGIBLE_AGENTS} agents and {LEGIBLE_EDGES:,} edges, so there"
         " is none."
     )
-    return [f"Wrote {', '.join(files)} in {arguments.out}.{'' if legible else skipped}"]
+    return [f"Wrote {', '.join(files)} in {output.folder}.{'' if legible else skipped}"]

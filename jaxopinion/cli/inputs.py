@@ -6,15 +6,20 @@ import math
 import os
 from argparse import Namespace
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxopinion.cli.arguments.parser import declared
+from jaxopinion.cli.arguments.reading import network_flags, table_flags, text_flags
 from jaxopinion.cli.cache import cache_folder
 from jaxopinion.errors import InputError, located
 from jaxopinion.graphs.network import Network
 from jaxopinion.io.networks.load import NAMED, load_network
 from jaxopinion.io.networks.named import named_network
+from jaxopinion.io.writing.output import is_unchanged, receipt_of
 from jaxopinion.model.distributions import DEFAULTS, RULES, check_trait
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.randomness import check_seed
@@ -23,6 +28,9 @@ if TYPE_CHECKING:
     from jaxopinion.evidence.log import Log
     from jaxopinion.fitting.groups import Complete
     from jaxopinion.model.society import Society
+
+# These hold for a network whatever its file.
+_STILL_TRUE = {"laplacian", "negative"}
 
 
 def assignments(flag: str, items: list[str] | None) -> dict[str, str]:
@@ -33,7 +41,27 @@ def assignments(flag: str, items: list[str] | None) -> dict[str, str]:
     return {key.strip(): value.strip() for key, _, value in pairs}
 
 
+def _for_reading(arguments: Namespace, key: str, *names: str) -> Namespace:
+    """The arguments for the file of this flag, which `names` say how to read.
+
+    A file of the fit in --fit is in our own form. What was said of the user's files is not for it.
+    """
+    fit, file = getattr(arguments, "fit", None), Path(getattr(arguments, key))
+    if not (fit and file.is_file() and os.path.exists(fit)):
+        return arguments
+    folder = Path(fit) if os.path.isdir(fit) else Path(fit).parent
+    entry = receipt_of(folder).get(file.name, [""])
+    if entry[0] != "fit" or not folder.samefile(file.parent):
+        return arguments
+    typed = vars(arguments.typed)
+    plain = {name: typed[name] for name in names if typed[key]}
+    # Whoever edits it may save it in their own encoding.
+    plain |= dict.fromkeys(declared(text_flags) if is_unchanged(file, entry) else ())
+    return Namespace(**vars(arguments) | plain)
+
+
 def network_of(arguments: Namespace, negative: str = "refuse") -> Network:
+    arguments = _for_reading(arguments, "network", *declared(network_flags).keys() - _STILL_TRUE)
     if arguments.directed and arguments.undirected:
         raise InputError("--directed and --undirected contradict each other. Keep one.")
     check_seed(arguments.seed)
@@ -129,6 +157,8 @@ def people_of(arguments: Namespace, network: Network) -> People:
     if arguments.agents is not None:
         from jaxopinion.io.surveys.agents import match_agents, read_agents
 
+        flags = declared(partial(table_flags, name="agents"))
+        arguments = _for_reading(arguments, "agents", "series", *flags)
         table = read_agents(
             arguments.agents, series=arguments.series, **table_options(arguments, "agents")
         )

@@ -15,6 +15,8 @@ from jaxopinion.cli.output import tell, telling_warnings
 from jaxopinion.errors import InputError, RunError, naming_flags
 
 _RESUME = "Finished chunks are kept. Run the same command again to resume."
+# Only a command that has imported this can have drafts.
+_SAVING = "jaxopinion.io.writing.saving"
 
 
 @naming_flags()
@@ -42,6 +44,8 @@ def dispatch(argv: Sequence[str]) -> int:
 def main() -> NoReturn:
     def stop(number: int, _: FrameType | None) -> NoReturn:
         # Every file is written whole or not at all, so there is nothing to wait for.
+        if discard := getattr(sys.modules.get(_SAVING), "discard_drafts", None):
+            discard()
         advice = _RESUME if sys.argv[1:2] == ["sweep"] else ""
         cursor = "\x1b[?25h" if sys.stderr.isatty() else ""
         os.write(2, f"{cursor}\njaxopinion: stopped. {advice}\n".encode())

@@ -10,10 +10,13 @@ from typing import Any
 
 from jaxopinion.errors import Doubt, InputWarning
 
+# Spaces and joiners that ordinary names hold. A printed command needs them as they are.
+_HARMLESS = "\xa0\xad\u2007\u2009\u200c\u200d\u202f\u3000"
+
 
 def printable(text: str) -> str:
     """Users' text must not steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return "".join(c if c.isprintable() or c in _HARMLESS else repr(c)[1:-1] for c in text)
 
 
 def _strict(value: Any) -> Any:

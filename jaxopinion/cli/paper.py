@@ -2,11 +2,10 @@
 
 from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 from jaxopinion.cli.cache import cache_folder, claim_process
 from jaxopinion.cli.output import tell
-from jaxopinion.io.writing.saving import check_replaceable, save_outputs
+from jaxopinion.cli.request import output_of
 from jaxopinion.sweeps.planning.spec import shipped_specs
 from jaxopinion.sweeps.storage.results import Results
 from jaxopinion.sweeps.watching import Watcher
@@ -19,9 +18,9 @@ def main(arguments: Namespace) -> None:
     from jaxopinion.reporting.paper import FIGURES
     from jaxopinion.sweeps.runner import run_sweep
 
-    out = Path(arguments.out or ("out/paper-quick" if arguments.quick else "results/paper"))
-    request = "paper --quick" if arguments.quick else "paper"
-    check_replaceable(out, request, [name for figure in FIGURES for name in figure.file_names])
+    arguments.out = arguments.out or ("out/paper-quick" if arguments.quick else "results/paper")
+    names = [name for figure in FIGURES for name in figure.file_names]
+    output = output_of(arguments, names, "paper --quick" if arguments.quick else "paper")
 
     def compute(name: str) -> Results:
         spec, seeds = str(shipped_specs()[name]), _QUICK_SEEDS if arguments.quick else None
@@ -33,5 +32,5 @@ def main(arguments: Namespace) -> None:
     with ThreadPoolExecutor(2) as pool:
         running = [[pool.submit(compute, name) for name in figure.specs] for figure in FIGURES]
         for figure, futures in zip(FIGURES, running):
-            save_outputs(out, request, figure.files(*(future.result() for future in futures)))
-            print(out / f"{figure.name}.png")
+            output.save(figure.files(*(each.result() for each in futures)), keep_earlier=True)
+            print(output.folder / f"{figure.name}.png")

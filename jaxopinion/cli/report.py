@@ -1,18 +1,23 @@
 """jaxopinion report"""
 
+import shlex
 from argparse import Namespace
 from pathlib import Path
 
 from jaxopinion.cli.output import print_table, printable
+from jaxopinion.cli.printed import place
 from jaxopinion.cli.reporter import Tables
 from jaxopinion.errors import count_of
+from jaxopinion.reporting.report_files import report_output
 from jaxopinion.sweeps.storage.results import Results
 
 _MOST_PRINTED = 20
 
 
 def main(arguments: Namespace) -> None:
-    show(Results(arguments.folder), Path(arguments.folder))
+    results, folder = Results(arguments.folder), Path(arguments.folder)
+    report_output(folder)
+    show(results, folder)
 
 
 def show(results: Results, folder: Path, written: Tables | None = None) -> None:
@@ -29,9 +34,12 @@ def show(results: Results, folder: Path, written: Tables | None = None) -> None:
             if results.damaged
             else ""
         )
+        # The folder may have been moved or copied since.
+        command, out, _ = results.manifest["command"].partition(" --out ")
+        command += out and out + shlex.quote(place(folder))
         print(
             f"The results are partial: {len(results):,} of {results.planned:,} runs{damaged}. To"
-            f" finish, run: {printable(results.manifest['command'])}"
+            f" finish, run: {printable(command)}"
         )
     for table in (best, failures):
         if len(table) > 1:

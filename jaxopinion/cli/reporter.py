@@ -52,12 +52,15 @@ def serve() -> None:
     import warnings
     from queue import SimpleQueue
 
+    from jaxopinion.io.writing.saving import discard_drafts
+
     asked: SimpleQueue[bytes] = SimpleQueue()
 
     def listen() -> None:
         asked.put(sys.stdin.buffer.readline())
         # The pipe closes when the command ends, however it does.
         sys.stdin.buffer.read()
+        discard_drafts()
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()

@@ -1,27 +1,18 @@
-"""From arguments to what is asked for: the terms, the rules, the policy and the world."""
+"""From arguments to what is asked for: the terms, the rules, the policy, the world and output."""
 
 from __future__ import annotations
 
 import os
 from argparse import Namespace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxopinion.cli.inputs import People, assignments, scale_of
-from jaxopinion.errors import located
-from jaxopinion.model.distributions import RULES
+from jaxopinion.errors import InputError, located
+from jaxopinion.io.writing.output import Output
 
 if TYPE_CHECKING:
     from jaxopinion.worlds.protocol import World
-
-# Any other flag counts only if it is given, so a folder written before it existed is still ours.
-_FIRST_FLAGS = {
-    "add_isolated", "agents", "agents_column", "agents_delimiter", "agents_sheet", "budget",
-    "column", "command", "controller", "decimal", "delimiter", "directed", "encoding", "estimator",
-    "format", "header", "horizon", "laplacian", "log", "log_column", "log_delimiter", "log_sheet",
-    "max_rate", "negative", "network", "noise", "precision", "prior", "quick", "reverse", "scale",
-    "seed", "series", "set", "sheet", "target", "tolerance", "undirected", "unknown", "unweighted",
-}  # fmt: skip
-_PRINTING = ("out", "json", "trace", "no_cache")
 
 
 def terms_of(arguments: Namespace) -> dict[str, Any]:
@@ -34,7 +25,7 @@ def rules_of(arguments: Namespace, people: People) -> dict[str, Any]:
     from jaxopinion.model.problem import read_outcome
 
     outcome = read_outcome(arguments.outcome or "max", arguments.threshold, scale_of(arguments))
-    return {rule: people.given.get(rule) for rule in RULES} | {
+    return people.rules | {
         "goal": arguments.goal or "exact",
         "whole_units": bool(arguments.whole_units),
         "outcome": outcome.aim,
@@ -44,15 +35,27 @@ def rules_of(arguments: Namespace, people: People) -> dict[str, Any]:
 
 
 def policy_of(arguments: Namespace) -> Any:
-    from jaxopinion.simulation.by_name import build_policy, find_class, setting_from_text
+    from jaxopinion.simulation import by_name
 
-    usual = find_class("controller", arguments.controller).usual_estimator
-    arguments.estimator = arguments.estimator or usual or "least-squares"
-    given = {
-        key.replace("-", "_"): setting_from_text(text)
-        for key, text in assignments("--set", arguments.set).items()
-    }
-    return build_policy(arguments.controller, arguments.estimator, given)
+    folder = _campaign_folder(arguments)
+    controller = by_name.find_class("controller", arguments.controller, folder)
+    arguments.estimator = arguments.estimator or controller.usual_estimator or "least-squares"
+    estimator = by_name.find_class("estimator", arguments.estimator, folder)
+    settings = by_name.settings_of(controller) | by_name.settings_of(estimator)
+    given, typed = {}, assignments("--set", getattr(arguments, "typed", arguments).set)
+    for written, text in assignments("--set", arguments.set).items():
+        key = written.replace("-", "_")
+        given[key] = by_name.setting_from_text(text)
+        # A file may have any name, and none stands for no file.
+        if key in settings and settings[key].metadata.get("file"):
+            beside = os.path.join("" if written in typed else folder, os.path.expanduser(text))
+            found = [path for path in (beside, text) if os.path.exists(path)]
+            given[key] = found[0] if found else None if given[key] is None else beside
+    return by_name.build_policy(arguments.controller, arguments.estimator, given)
+
+
+def _campaign_folder(arguments: Namespace) -> str:
+    return os.path.dirname(getattr(arguments, "campaign", None) or "")
 
 
 def world_of(arguments: Namespace) -> World:
@@ -64,16 +67,21 @@ def world_of(arguments: Namespace) -> World:
     with located("--world"):
         if text not in WORLDS and (text.lower().endswith(".toml") or os.path.exists(text)):
             return read_world(text, scale)
-        return build_world(*split_world(text), scale=scale)
+        return build_world(*split_world(text), _campaign_folder(arguments), scale)
 
 
-def request_of(arguments: Namespace, answer: str) -> str:
-    """Identifies a command by what it asked and what came out, however it was printed."""
-    from jaxopinion.io.writing.saving import digest
+def files_named(arguments: Namespace) -> list[str]:
+    """Every word that may name an input, be it from a flag or from the campaign file."""
+    return [x for key, x in vars(arguments).items() if key != "out" and isinstance(x, str)]
 
-    asked = {
-        k: v
-        for k, v in vars(arguments).items()
-        if k not in _PRINTING and (v or k in _FIRST_FLAGS or (k, v) == ("pool", False))
-    }
-    return digest(f"{sorted(asked.items())}{answer}".encode())
+
+def figure_files(*figures: str) -> list[str]:
+    return [f"{name}.{kind}" for name in figures for kind in ("png", "pdf")]
+
+
+def output_of(arguments: Namespace, names: list[str], command: str = "") -> Output:
+    """The folder of --out, for files with these names."""
+    folder = Path(arguments.out)
+    if os.path.exists(folder / "manifest.json"):
+        raise InputError(f"{folder} holds a sweep's results. Give --out another folder.")
+    return Output(folder, command or arguments.command, names, files_named(arguments))

@@ -2,7 +2,6 @@
 
 import io
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -25,11 +24,14 @@ from jaxopinion.simulation.single_run import simulate
 
 # Bytes for each agent and round, as Python objects and text.
 _TEXT_BYTES = 300
+_FIGURES = request.figure_files("opinions", "error", "effort", "estimate", "phases")
+_FILES = ["run.json", "log.csv", "agents.csv", *_FIGURES]
 
 
 def main(arguments: Namespace) -> None:
     keep_compilations(arguments)
     controller, estimator = request.policy_of(arguments)
+    output = arguments.out and request.output_of(arguments, _FILES)
     scale = inputs.scale_of(arguments)
     world = request.world_of(arguments)
     negative = "keep" if world.has_distrust else "refuse"
@@ -70,8 +72,8 @@ def main(arguments: Namespace) -> None:
         )
         run = jax.device_get(run)
     answer = _answer(run, scale) | {"notes": people.notes}
-    if arguments.out:
-        _save(arguments, answer, run, society, people, scale)
+    if output:
+        output.save(_files(answer, run, society, people, scale))
     if arguments.json:
         print(
             to_json(
@@ -174,17 +176,11 @@ def _print(
         print(f"Figures, log.csv and agents.csv are in {arguments.out}")
 
 
-def _save(
-    arguments: Namespace,
-    answer: dict[str, Any],
-    run: Any,
-    society: Society,
-    people: inputs.People,
-    scale: Scale,
-) -> None:
+def _files(
+    answer: dict[str, Any], run: Any, society: Society, people: inputs.People, scale: Scale
+) -> dict[str, bytes]:
     from jaxopinion.evidence.log import Log
     from jaxopinion.io.surveys.logs import write_log
-    from jaxopinion.io.writing.saving import save_outputs
     from jaxopinion.io.writing.societies import agents_file
     from jaxopinion.reporting.run_figures import run_figures
     from jaxopinion.reporting.style import render
@@ -200,6 +196,4 @@ def _save(
     }
     for name, figure in run_figures(run, agents, society.susceptibility, people.target, scale):
         files |= render(name, figure)
-    # A folder that was written before this measure existed is still ours.
-    known = to_json({key: x for key, x in answer.items() if key != "final_mean_error"})
-    save_outputs(Path(arguments.out), request.request_of(arguments, known), files)
+    return files

@@ -8,10 +8,12 @@ from pathlib import Path
 
 from jaxopinion.cli.cache import cache_folder, claim_process
 from jaxopinion.cli.output import tell
+from jaxopinion.cli.printed import command_line, place
 from jaxopinion.cli.progress import Progress
 from jaxopinion.cli.reporter import Reporter
 from jaxopinion.errors import InputError
 from jaxopinion.limits import usable_cores
+from jaxopinion.reporting.report_files import report_output
 from jaxopinion.sweeps.watching import PHASES
 
 
@@ -26,6 +28,8 @@ def main(arguments: Namespace) -> None:
         logging.disable(logging.ERROR)
     name = Path(arguments.spec).stem
     out = Path(arguments.out or Path("out", name))
+    if not arguments.no_report and (out / "manifest.json").exists():
+        report_output(out)
     alone = claim_process()
     with closing(Progress(name)) as progress, closing(Reporter()) as reporter:
         # Of several shards, only the last to finish writes the report.
@@ -51,7 +55,7 @@ def main(arguments: Namespace) -> None:
             )
         elif arguments.no_report:
             runs = f"{len(results):,} runs are in {out / 'runs'}"
-            print(f"{runs}. `jaxopinion report {out}` draws them.")
+            print(f"{runs}. `{command_line('report', place(out))}` draws them.")
         else:
             with progress.timing("report"):
                 show(results, out, reporter.write(out))

@@ -1,5 +1,6 @@
 """jaxopinion train"""
 
+import shlex
 from argparse import Namespace
 
 from jaxopinion.cli.cache import claim_process, keep_compilations
@@ -34,4 +35,5 @@ def main(arguments: Namespace) -> None:
     print_table([["Case", "Outcome", "Trained", "Best simple rule", "", "Nothing"], *rows])
     wins = sum(score.trained < score.best_rule for score in done.scores)
     print(f"It beats the best simple rule in {wins} of {len(rows)}.")
-    print(f"To use it: --controller trained --set weights={printable(arguments.out)}")
+    setting = shlex.quote(f"weights={arguments.out}")
+    print(f"To use it: --controller trained --set {printable(setting)}")

@@ -13,7 +13,7 @@ from jaxopinion.controllers.learned import chooser, features, timer, tracker
 from jaxopinion.controllers.learned.layers import narrow
 from jaxopinion.controllers.learned.weights import read_weights
 from jaxopinion.controllers.protocol import Controller, View, Workload
-from jaxopinion.errors import Doubt, InputError
+from jaxopinion.errors import Doubt
 from jaxopinion.model.problem import Problem, Terms
 from jaxopinion.numerics.arrays import is_traced
 
@@ -45,8 +45,7 @@ class Trained(Controller):
     is_network = True
 
     def __post_init__(self) -> None:
-        if not isinstance(self.weights, str | os.PathLike | None):
-            raise InputError(f"weights is {self.weights!r}. Give the path of a file.")
+        super().__post_init__()
         object.__setattr__(self, "weights", self.weights and os.fspath(self.weights))
         if self.parameters is None or self.weights:
             self.__dict__.update(read_weights(self.weights)._asdict())

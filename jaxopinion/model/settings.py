@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from copy import copy
 from dataclasses import Field, dataclass, field, fields
 from functools import cache, partial
+from os import PathLike
 from typing import Any, ClassVar, TypeVar
 
 import jax
@@ -124,6 +125,8 @@ def check_setting(setting: Field, value: Any) -> None:
         raise InputError(f"{name} is {value!r}. Give true or false.")
     if kind == "int" and (isinstance(value, bool) or not hasattr(value, "__index__")):
         raise InputError(f"{name} is {value!r}. Give a whole number.")
+    if setting.metadata.get("file") and not isinstance(value, str | PathLike):
+        raise InputError(f"{name} is {value!r}. Give the path of a file, in quotes.")
     if "range" in setting.metadata:
         check_number(name, value, *setting.metadata["range"])
     choices = setting.metadata.get("choices")

@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxopinion.io.writing.saving import csv_bytes, locked, write_whole, writing_to
+from jaxopinion.io.writing.saving import csv_bytes, locked, writing_to
 from jaxopinion.reporting.comparison import Comparison, by_outcome, compare, describe
 from jaxopinion.reporting.costs import differ
 from jaxopinion.reporting.curve_figures import CURVE_FIGURES
 from jaxopinion.reporting.fonts import NO_FONT, fill_gaps
 from jaxopinion.reporting.rendering import render_all
+from jaxopinion.reporting.report_files import report_output
 from jaxopinion.reporting.sweep_figures import sweep_figures
 from jaxopinion.sweeps.storage.results import Results
 
@@ -35,6 +36,12 @@ _FIGURES = (
     "heat-map",
     *CURVE_FIGURES,
 )
+_FIGURE_FILES = [
+    f"figures/{name}{outcome}.{kind}"
+    for name in _FIGURES
+    for outcome in ("", "-max", "-mean", "-share")
+    for kind in ("png", "pdf")
+]
 
 
 def csv_of(frame: pd.DataFrame, digits: int | None = None) -> bytes:
@@ -127,11 +134,5 @@ def write_report(results: Results, folder: Path) -> tuple[list[list[str]], list[
     )
     files["report.html"] = page.encode()
     with writing_to(folder), locked(folder / ".lock"):
-        (folder / "figures").mkdir(exist_ok=True)
-        for outdated in {
-            f"figures/{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")
-        } - files.keys():
-            (folder / outdated).unlink(missing_ok=True)
-        for name, content in files.items():
-            write_whole(folder / name, content)
+        report_output(folder, _FIGURE_FILES).save(files)
     return best, failures

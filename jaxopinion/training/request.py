@@ -3,8 +3,9 @@
 import hashlib
 import os
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,13 @@ from jaxopinion.controllers.learned.weights import (
 )
 from jaxopinion.controllers.trained import Trained
 from jaxopinion.errors import InputError
-from jaxopinion.io.writing.saving import make_folder, write_whole, writing_to
+from jaxopinion.io.writing.saving import (
+    check_folder,
+    make_folder,
+    sole_writer,
+    write_whole,
+    writing_to,
+)
 from jaxopinion.limits import usable_cores
 from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.numerics.randomness import check_seed
@@ -75,24 +82,24 @@ def train(
         raise InputError(f"steps is {steps!r}. Give a whole number, 1 or more.")
     check_seed(seed)
     path, listed = Path(out), spec if isinstance(spec, list | tuple) else [spec]
-    _check_replaceable(path)
+    check_folder(path.parent)
     progress("reading the cases")
     cases = [Cases(each if isinstance(each, Mapping) else os.fspath(each)) for each in listed]
     first = fresh_weights(seed) if from_scratch else read_weights(None)
     asked = ([(c.plan.resolved, c.plan.inputs) for c in cases], int(steps), from_scratch, int(seed))
     identity = hashlib.sha256(repr(asked).encode()).hexdigest()
     checkpoint = path.with_name(f"{path.name}.partial")
-    make_folder(path.parent)
     with jax.enable_x64(False), blas().limit(limits=1):
-        if not (path.exists() and unpacked(str(path))[1].get("request") == identity):
+        if not _is_finished(path, identity):
             optimiser = learning.optimiser(int(steps), _RATES[from_scratch])
             work = _Work(
                 cases, optimiser, from_scratch, int(steps), int(seed), checkpoint, identity
             )
             parameters = work.finished(first, progress)
             ranges = _widened(first.ranges, (each for c in cases for each in c.ranges()))
-            with writing_to(path):
-                write_whole(path, packed(parameters, {"ranges": ranges, "request": identity}))
+            with _writing(path):
+                if not _is_finished(path, identity):
+                    write_whole(path, packed(parameters, {"ranges": ranges, "request": identity}))
                 checkpoint.unlink(missing_ok=True)
         controller = Trained(str(path))
         return Training(path, steps, tuple(scores(cases, controller, progress)), controller)
@@ -143,11 +150,11 @@ class _Work:
 
     def _save(self, step: int, state: Any) -> None:
         leaves = {str(k): leaf for k, leaf in enumerate(jax.tree.leaves(state))}
-        with writing_to(self.checkpoint):
+        with _writing(self.checkpoint):
             write_whole(self.checkpoint, packed(leaves, {"step": step, "request": self.identity}))
 
     def _resumed(self, blank: Any) -> tuple[int, Any]:
-        if not self.checkpoint.exists():
+        if not os.path.lexists(self.checkpoint):
             return 0, blank
         try:
             leaves, about = unpacked(str(self.checkpoint))
@@ -161,14 +168,28 @@ class _Work:
         return about["step"], jax.tree.unflatten(jax.tree.structure(blank), leaves.values())
 
 
-def _check_replaceable(path: Path) -> None:
+def _is_finished(path: Path, identity: str) -> bool:
+    """Weights name their request. They take long to make, so no other request replaces them."""
+    if not os.path.lexists(path):
+        return False
     try:
-        if path.exists():
-            read_weights(str(path))
+        read_weights(str(path))
+        if unpacked(str(path))[1].get("request") == identity:
+            return True
+        held = "the weights of another request"
     except InputError:
-        raise InputError(
-            f"{path} exists and holds no weights, so it was left as it is. Give --out another file."
-        ) from None
+        held = "no weights"
+    raise InputError(
+        f"{path} exists and holds {held}, so it was left as it is. Move it away, or give --out "
+        "another file."
+    )
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    make_folder(path.parent)
+    with writing_to(path), sole_writer(path.parent, tidy=True):
+        yield
 
 
 def _widened(ranges: Mapping[str, Any], found: Iterable[Mapping[str, Any]]) -> dict[str, Any]:

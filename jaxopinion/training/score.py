@@ -80,7 +80,8 @@ def scores(
             best = min(rules, key=rules.__getitem__)
             # A rule with no money shares the rule's program.
             numbers = runs.inputs.blocks.numbers
-            idle = runs.inputs.blocks._replace(numbers=numbers._replace(budget=0 * numbers.budget))
+            numbers = numbers._replace(budget=np.zeros_like(numbers.budget))
+            idle = runs.inputs.blocks._replace(numbers=numbers)
             nothing = mean_error(runs.recipe, runs.inputs._replace(blocks=idle), _RULES["uniform"])
             case = (cases.described(int(setting)), runs.inputs.outcome.aim)
             found.append(Score(*case, mean_error(*runs, trained), best, rules[best], nothing))

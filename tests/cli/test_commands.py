@@ -83,13 +83,9 @@ def test_the_files_of_a_run_feed_fit_and_advise(cli, files):
         dict(zip(on_truth["agents"], on_truth["effort"])), abs=1e-6
     )
     assert pd.read_csv("next.csv")["effort"].sum() == pytest.approx(2)
-    assert "not earlier advice" in cli.refuses(
+    assert "is an input" in cli.refuses(
         "advise probed/log.csv --network ties.csv --agents agents.csv --horizon 13 --budget 6 --out"
         " agents.csv"
-    )
-
-    assert "already holds" in cli.refuses(
-        "run ties.csv --agents agents.csv --horizon 12 --controller probe --budget 2 --out probed"
     )
 
 

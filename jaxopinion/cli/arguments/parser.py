@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from jaxopinion.errors import InputError, suggest
@@ -41,3 +42,11 @@ class Parser(argparse.ArgumentParser):
                         f" {suggest(flag, self._option_string_actions)}"
                     )
         return super().parse_known_args(args, namespace)
+
+
+def declared(*declarations: Callable[[Parser], Any]) -> dict[str, argparse.Action]:
+    """The flags that these functions add to a parser."""
+    parser = Parser(add_help=False)
+    for declare in declarations:
+        declare(parser)
+    return parser.actions

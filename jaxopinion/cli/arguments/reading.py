@@ -15,6 +15,11 @@ def _missing(add: Any, flag: str, meaning: str) -> None:
 
 
 def reading_flags(parser: Parser) -> None:
+    network_flags(parser)
+    text_flags(parser)
+
+
+def network_flags(parser: Parser) -> None:
     add = parser.add_argument_group("reading the network").add_argument
     add("--directed", action="store_true", help="an edge 'a b' means that a listens to b")
     add("--undirected", action="store_true", help="every edge goes both ways")
@@ -43,6 +48,10 @@ def reading_flags(parser: Parser) -> None:
         help="whether the first row names the columns",
     )
     _missing(add, "--missing", "no tie, such as 9 10")
+
+
+def text_flags(parser: Parser) -> None:
+    add = parser.add_argument_group("reading any table").add_argument
     add("--encoding", help="the encoding of every table, such as cp1250")
     add("--decimal", help="the decimal mark of every table")
 
@@ -95,6 +104,7 @@ def agents_flags(parser: Parser) -> Any:
 
 
 def log_flags(parser: Parser) -> None:
+    """The advise command that fit prints repeats all of these."""
     parser.add_argument(
         "--group",
         action="append",

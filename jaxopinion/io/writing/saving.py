@@ -1,13 +1,11 @@
-"""Writing files whole, under locks, and never over someone else's results."""
+"""Writing files whole, and under locks."""
 
 import errno
-import hashlib
 import io
-import json
 import os
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,8 +13,9 @@ from typing import Any
 from jaxopinion.errors import InputError, RunError
 from jaxopinion.io.writing.spreadsheet import write_csv
 
-# Lists the files that a command wrote in a folder, with their hashes.
-_RECEIPT = ".jaxopinion.json"
+# Parquet readers skip names that start with a dot.
+_DRAFT_NAMES = f".{'[0-9a-f]' * 32}.tmp"
+_drafts: set[Path] = set()
 # How a file system says that it has no locks.
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 _PATIENCE_SECONDS = 15
@@ -32,6 +31,18 @@ def writing_to(
         raise RunError(f"Cannot write to {place}: {error.strerror or error}. {cure}") from None
 
 
+def check_folder(folder: Path) -> None:
+    """Refuses one that could not be made or written to, and makes nothing."""
+    nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+    if not nearest.is_dir():
+        cause = f"{'it' if nearest == folder else nearest} is a file"
+    elif not os.access(nearest, os.W_OK | os.X_OK):
+        cause = f"{nearest} is closed to writing"
+    else:
+        return
+    raise InputError(f"Cannot use {folder} as a folder: {cause}. Give another --out.")
+
+
 def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -40,19 +51,53 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"Cannot use {folder} as a folder: {cause}. Give another --out.") from None
 
 
-def write_whole(path: Path, content: bytes, mode: int = 0o666) -> None:
-    """Readers see the old file or all of the new one, also after a crash."""
-    # Parquet readers skip names that start with a dot.
-    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+@contextmanager
+def drafted(folder: Path, content: bytes, mode: int = 0o666) -> Iterator[Path]:
+    """A hidden file with this content. It is removed afterwards, unless it was renamed."""
+    _drafts.add(draft := folder / f".{uuid.uuid4().hex}.tmp")
     try:
-        with open(temporary, "wb", opener=partial(os.open, mode=mode)) as file:
+        with open(draft, "wb", opener=partial(os.open, mode=mode)) as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, path)
+        yield draft
     finally:
+        _remove([draft])
+        _drafts.discard(draft)
+
+
+def discard_drafts() -> None:
+    """For a process that ends without unwinding."""
+    _remove(_drafts.copy())
+
+
+def _remove(paths: Iterable[Path]) -> None:
+    for path in paths:
         with suppress(OSError):
-            temporary.unlink(missing_ok=True)
+            path.unlink()
+
+
+def write_whole(path: Path, content: bytes, mode: int = 0o666) -> None:
+    """Readers see the old file or all of the new one, also after a crash."""
+    with drafted(path.parent, content, mode) as draft:
+        os.replace(draft, path)
+
+
+@contextmanager
+def sole_writer(folder: Path, tidy: bool = False) -> Iterator[None]:
+    """Commands take turns, where a folder itself can be locked. It needs no file of its own.
+
+    With `tidy`, the drafts that killed commands left are removed.
+    """
+    with ExitStack() as stack:
+        with suppress(OSError, ImportError):
+            import fcntl
+
+            stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        if tidy:
+            _remove(folder.glob(_DRAFT_NAMES))
+        yield
 
 
 @contextmanager
@@ -110,47 +155,3 @@ def csv_bytes(columns: Mapping[str, Iterable[Any]]) -> bytes:
     text = io.StringIO()
     write_csv(text, list(columns), zip(*columns.values()))
     return text.getvalue().encode()
-
-
-def digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
-def _receipts(folder: Path) -> dict[str, list[str]]:
-    try:
-        receipts = json.loads((folder / _RECEIPT).read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        return {}
-    return receipts if isinstance(receipts, dict) else {}
-
-
-def check_replaceable(folder: Path, request: str, names: list[str]) -> None:
-    """Only the same request may replace a file, and only one that nobody has edited since."""
-    if (folder / "manifest.json").exists():
-        raise InputError(f"{folder} holds a sweep's results. Give --out another folder.")
-    if folder.exists() and not folder.is_dir():
-        make_folder(folder)
-    receipts = _receipts(folder)
-    for name in names:
-        path = folder / name
-        if path.exists() and not (
-            path.is_file() and receipts.get(name) == [request, digest(path.read_bytes())]
-        ):
-            raise InputError(
-                f"{folder} already holds {name}, from another command or edited since. Nothing was "
-                "changed. Give --out another folder, or remove that one."
-            )
-
-
-def save_outputs(folder: Path, request: str, files: Mapping[str, bytes]) -> None:
-    """`request` identifies what was asked, so that asking again may replace the answer."""
-    check_replaceable(folder, request, list(files))
-    make_folder(folder)
-    receipts = _receipts(folder)
-    with writing_to(folder):
-        try:
-            for name, content in files.items():
-                write_whole(folder / name, content)
-                receipts[name] = [request, digest(content)]
-        finally:
-            write_whole(folder / _RECEIPT, json.dumps(receipts, indent=1).encode() + b"\n")

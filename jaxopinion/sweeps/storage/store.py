@@ -92,7 +92,7 @@ class Store:
             runs, whole = self.folder / "runs", sift(self.folder, checked)[0]
             done, good = _by_part(whole), {chunk.path.name for chunk in whole}
             # Writers hold the lock, so a temporary file seen now was left by one that died.
-            for leftover in runs.glob(".*.tmp"):
+            for leftover in (*runs.glob(".*.tmp"), *self.folder.glob(".*.tmp")):
                 leftover.unlink(missing_ok=True)
             others = sorted(n for n in os.listdir(runs) if n not in good and n[0] not in "._")
             for name in others:
