@@ -16,7 +16,7 @@ from jaxopinion.estimators.kalman import Kalman, KalmanState
 from jaxopinion.estimators.protocol import Estimator
 from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.learned import Learned
-from jaxopinion.graphs.names import locate
+from jaxopinion.graphs.names import NUMBERED_NOTE, locate
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import steps
 from jaxopinion.model.problem import Problem
@@ -77,19 +77,29 @@ def matched(fit: Any, log: Log, notes: list[str]) -> Learned:
             "fit takes the result of jaxopinion.fit(log, ..., pool=True), or the folder that "
             "`jaxopinion fit LOG --pool --out DIR` wrote."
         )
-    found = locate(log.agents, learned.agents)
+    found, shift = _common(learned, log, notes)
     place = np.array([found.get(name, -1) for name in log.agents])
 
     def of_log(values: np.ndarray, otherwise: float) -> np.ndarray:
         return np.where((place < 0) | np.isnan(values[place]), otherwise, values[place])
 
+    held = learned.rounds if learned.seen is None else len(learned.seen.effort)
+    rounds = 0 if shift is None else max(held - shift, 0)
     if newcomers := [name for name in log.agents if name not in found]:
         notes.append(f"Not in the fit, so taken to be like its population: {some_of(newcomers)}.")
+    # The filter holds everyone's h through the same rounds.
+    unseen = (place < 0) | (np.arange(log.rounds)[:, None] < -(shift or 0))
+    if (log.effort * unseen)[:rounds].any():
+        notes.append(
+            f"Up to round {log.first_round + rounds - 1} the log has effort that the fit has not "
+            "seen, and that teaches nothing here. Fit again to use it."
+        )
     if np.isnan(learned.population_mean):
         notes.append("The fit says nothing of susceptibility, so that starts from the prior.")
-    elif learned.population_mean < 2 * learned.population_mean_error:
+    elif _verdict(learned) in ("none", "unknown"):
         notes.append("The fit found no clear effect of effort, so more of it may do nothing.")
-    rounds = learned.first_round + learned.rounds - log.first_round
+    left_open = steps.left_open(learned.habits, max(shift or 0, 0))
+    openness = learned.openness * (1 if left_open is None else np.asarray(left_open))
     return replace(
         learned,
         agents=log.agents,
@@ -97,9 +107,63 @@ def matched(fit: Any, log: Log, notes: list[str]) -> Learned:
         susceptibility_deviation=of_log(
             learned.susceptibility_deviation, learned.population_deviation
         ),
-        openness=of_log(learned.openness, learned.openness.mean()),
-        rounds=max(rounds, 0) if found else 0,
+        openness=of_log(openness, openness.mean()),
+        rounds=rounds,
     )
+
+
+def _common(learned: Learned, log: Log, notes: list[str]) -> tuple[dict[str, int], int | None]:
+    """The fit's place for each person whom it knows, and its round that the log starts in.
+
+    That is None if they share no round. The answers decide, as numbers and rows may start again.
+    """
+    found, seen = locate(log.agents, learned.agents), learned.seen
+    shifts, by_number = seen and seen.shifts(log), log.first_round - learned.first_round
+    if not found:
+        return found, None
+    if shifts:
+        return found, min(shifts, key=lambda shift: abs(shift - by_number))
+    if seen is not None and (seen.numbered or NUMBERED_NOTE in log.notes):
+        notes.append(
+            f"The {'log of the fit' if seen.numbered else 'log'} has no names, and the answers "
+            "differ, so nobody was matched to the fit by a row's number."
+        )
+        return {}, None
+    if shifts is None:
+        if by_number < learned.rounds:
+            notes.append(
+                "The fit keeps none of these people's answers. It is taken to have seen the same "
+                f"people under these names, up to round {learned.first_round + learned.rounds}. "
+                "If this is another campaign, or its log had no names, run that fit again."
+            )
+        return found, by_number if by_number < learned.rounds else None
+    if by_number <= learned.rounds:
+        notes.append(
+            "The answers are not those that the fit has seen, so this is taken as a new campaign "
+            "on the people with these names, and every round teaches. If you only corrected the "
+            "log, fit again."
+        )
+    return found, None
+
+
+def _verdict(learned: Learned) -> str:
+    mean, margin = learned.population_mean, 2 * learned.population_mean_error
+    by_mean = "backfires" if mean < -margin else "none" if mean < margin else "helps"
+    return learned.verdict or by_mean
+
+
+def harmed(learned: Learned, notes: list[str]) -> np.ndarray:
+    """Who must get no effort. Policies take h to be positive, and would give these the most."""
+    mean, margin = learned.susceptibility, 2 * learned.susceptibility_deviation
+    marked = mean <= margin if _verdict(learned) == "backfires" else mean < -margin
+    if marked.any():
+        names = some_of([learned.agents[k] for k in np.flatnonzero(marked)])
+        who = "nobody gets any" if marked.all() else f"these get none: {names}"
+        notes.append(
+            f"The fit found that effort backfires, so {who}. If you have changed what you do "
+            "since, advise without the fit."
+        )
+    return marked
 
 
 def prior_of(learned: Learned) -> tuple[float, float] | None:

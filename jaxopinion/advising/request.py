@@ -110,6 +110,9 @@ def advise(
     if gone.all():
         raise InputError("Everyone has left, so there is nothing to advise. Check --left.")
     rules = read_rules(society.mixing, price, max_effort, goal, whole_units, gone)
+    if learned is not None and (harmed := fitted.harmed(learned, notes)).any():
+        most = UNLIMITED if rules.max_effort is None else rules.max_effort
+        rules = rules._replace(max_effort=most * np.where(harmed, 0.0, 1.0))
     terms = with_aims(terms._replace(rules=rules), outcome, threshold, round_budget)
     prices = np.ones(society.size) if rules.price is None else rules.price
     spent, held = float((log.effort * prices).sum()), held_out(log.agents, holdout) & ~gone

@@ -96,7 +96,7 @@ def print_prospects(
             gains_little = sign * (blind - nothing) > _WORTH_THE_TROUBLE * sign * (
                 advised - nothing
             )
-        if gains_little:
+        if gains_little and blind != nothing:
             print("Targeting gains under a tenth here. The same effort for all is simpler.")
     if (cost := answer["holdout_cost"]) is not None:
         costs = f"about {shown(cost)}" if cost > 0 else "nothing that the simulations can show"

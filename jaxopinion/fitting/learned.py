@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from jaxopinion.fitting.seen import Seen
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.steps import Habits
 
@@ -36,3 +37,6 @@ class Learned:
     rounds: int
     # The number that the log gives its first round.
     first_round: int
+    # Older fits have neither. One that is not pooled has no verdict.
+    seen: Seen | None = field(default=None, repr=False)
+    verdict: str | None = None

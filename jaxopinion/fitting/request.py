@@ -14,6 +14,7 @@ from jaxopinion.fitting.pooled.method import fit_together
 from jaxopinion.fitting.pooled.one_world import bytes_needed
 from jaxopinion.fitting.result import Fit
 from jaxopinion.fitting.scoring import held_out_rounds
+from jaxopinion.fitting.seen import Seen
 from jaxopinion.fitting.separate.graph_fit import fit_graph
 from jaxopinion.fitting.separate.method import fit_separately
 from jaxopinion.fitting.ties import ListedTies, Ties
@@ -95,6 +96,7 @@ def fit(
     }
     warnings = (*_held_out_warnings(fitted, scale), *fitted.warnings, *_lopsided(log, scale))
     fitted = replace(fitted, rounds=log.rounds, first_round=int(log.first_round), scale=scale)
+    fitted = replace(fitted, seen=Seen.of(log))
     return replace(fitted, agents=agents, warnings=tuple(map(worded, warnings)), **per_agent)  # type: ignore[arg-type]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxopinion.errors import count_of
 from jaxopinion.fitting.learned import Learned
+from jaxopinion.fitting.seen import Seen
 from jaxopinion.graphs.network import Network
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.model.steps import Habits
@@ -77,6 +78,7 @@ class Fit:
     rounds: int = 0
     first_round: int = 0
     scale: Scale = UNIT
+    seen: Seen | None = field(default=None, repr=False)
 
     def to_pandas(self) -> Any:
         """A row for each agent."""
@@ -133,6 +135,8 @@ class Fit:
             scale=self.scale,
             rounds=self.rounds,
             first_round=self.first_round,
+            seen=self.seen,
+            verdict=self.verdict,
         )
 
     @property

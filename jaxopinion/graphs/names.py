@@ -12,6 +12,8 @@ from jaxopinion.errors import InputError, count_of, some_of
 from jaxopinion.numerics.tracing import is_tracer
 
 Labels = Sequence[str] | np.ndarray
+# Among the notes of a log whose names mean nothing outside it.
+NUMBERED_NOTE = "No column names the agents, so they are numbered by row from 1."
 _tagged: dict[tuple[float, ...], Labels] = {}
 
 

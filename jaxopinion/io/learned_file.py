@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxopinion.errors import InputError
 from jaxopinion.fitting.learned import Learned
+from jaxopinion.fitting.seen import Seen
 from jaxopinion.io.tables.text import PathLike
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.steps import Habits
@@ -26,12 +27,18 @@ def learned_bytes(learned: Learned) -> bytes:
         "scale": [learned.scale.low, learned.scale.high],
         "habits": {name: x for name, x in learned.habits._asdict().items() if x is not None},
         "agents": learned.agents,
+        **{name: _listed(getattr(learned, name)) for name in _NUMBERS},
+        "verdict": learned.verdict,
     }
-    for name in _NUMBERS:
-        value = getattr(learned, name)
-        content[name] = np.where(np.isfinite(value), value, np.array(None)).tolist()
+    if (seen := learned.seen) is not None:
+        tables = {"opinions": _listed(seen.opinions), "effort": _listed(seen.effort)}
+        content["seen"] = seen._asdict() | tables
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def _listed(value: Any) -> Any:
+    return np.where(np.isfinite(value), value, np.array(None)).tolist()
 
 
 def read_learned(path: PathLike) -> Learned:
@@ -62,5 +69,12 @@ def _record(content: dict[str, Any]) -> Learned:
         scale=Scale(*content["scale"]),
         rounds=int(content["rounds"]),
         first_round=int(content["first_round"]),
+        seen=_seen(**content["seen"]) if content.get("seen") else None,
+        verdict=content.get("verdict"),
         **numbers,  # type: ignore[arg-type]
     )
+
+
+def _seen(agents: list[Any], opinions: Any, effort: Any, numbered: bool) -> Seen:
+    opinions, effort = (np.array(x, float).reshape(len(x), len(agents)) for x in (opinions, effort))
+    return Seen(tuple(map(str, agents)), opinions, effort, bool(numbered))

@@ -9,6 +9,8 @@ from numpy.testing import assert_array_equal
 
 import jaxopinion as jo
 from jaxopinion.controllers.learned.weights import SHIPPED, fresh_weights, packed, read_weights
+from jaxopinion.training.cases import Cases
+from jaxopinion.training.score import scores
 
 from support import geometric_mean, societies
 
@@ -105,6 +107,9 @@ def test_training_learns_and_a_stop_changes_nothing(cli, monkeypatch):
         assert_array_equal(resumed.controller.parameters[name], values)
     (score,) = whole.scores
     assert score.trained < score.best_rule < score.nothing
+
+    unlimited = Cases(CASES | {"budget": np.inf})
+    assert scores([unlimited], whole.controller, told.append)[0].nothing == score.nothing
 
     Path("mine.npz").write_text("my own work")
     assert "left as it is" in cli.refuses("train field --out mine.npz")

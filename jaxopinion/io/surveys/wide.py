@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import chain
 
 from jaxopinion.errors import Doubt, InputError, some_of, suggest
+from jaxopinion.graphs.names import NUMBERED_NOTE
 from jaxopinion.io.surveys.roles import AGENT_HEADERS, DERIVED, OF_AGENTS, people_column
 from jaxopinion.io.surveys.rounds import FROM_HEADER, earliest
 from jaxopinion.io.surveys.waves import Wave, wave_of
@@ -15,7 +16,6 @@ from jaxopinion.io.tables.table import SAMPLE_ROWS, TITLE_ROWS, Table
 from jaxopinion.io.tables.times import label_dates
 from jaxopinion.io.writing.spreadsheet import escape
 
-NUMBERED_NOTE = "No column names the agents, so they are numbered by row from 1."
 _RANGE = re.compile(r"[(\[]\s*-?\d{1,3}\s*(-|–|to)\s*\d{1,3}\s*[)\]]")
 # What survey tools add to every row.
 _RECORDED = re.compile(
