@@ -55,8 +55,8 @@ class Futures:
         zero, openness = 0 * self._limit, np.asarray(self._planner.problem.mixing.openness)
         unknowns = Unknowns(zero, zero, openness, np.array(PAPERS_HABITS))
         if now is not None:
-            unknowns = unknowns._replace(deviation=now.progress.observed)
-            if isinstance(state := now.progress.learning, KalmanState):
+            unknowns = unknowns._replace(deviation=now.state.observed)
+            if isinstance(state := now.state.learning, KalmanState):
                 unknowns = Unknowns(*(part[:, state.log_weight.argmax()] for part in state.mean))
                 start = state.past.start
             unknowns = unknowns._replace(susceptibility=now.estimate)

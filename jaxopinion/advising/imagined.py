@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.model import steps
+from jaxopinion.model.scene import Scene
 from jaxopinion.model.talk import habits_in, talk_of
 from jaxopinion.numerics.hashing import chance_of, scrambled
-from jaxopinion.worlds.happening import on_points
 from jaxopinion.worlds.protocol import World
-from jaxopinion.worlds.scene import Scene
+from jaxopinion.worlds.reality import on_points
 
 _KINDS = _ERROR, _ANSWER, _STRAY = range(3)
 

@@ -115,7 +115,7 @@ def look_ahead(
         ends = [[getattr(each, measure) for each in predicted]]
         if not count:
             return Prospects(now, predicted[0], _lost(ends, sign))
-        learned = state.result() if state else now.progress.learning
+        learned = state.result() if state else now.state.learning
         draw = partial(futures.drawn, judge, learned)
         tried = [[blindly(each, b) for b in BLIND_DECAYS] for each in draw(_DRAWS_TO_PICK_BLIND)]
         decay = BLIND_DECAYS[(sign * np.mean(tried, axis=0)).argmin()]

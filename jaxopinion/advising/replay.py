@@ -4,31 +4,32 @@ The log's length is no part of a program, so a campaign compiles once and not in
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxopinion.advising.imagined import Future
+from jaxopinion.advising.imagined import Future, Surveys
 from jaxopinion.controllers.schedule import Uniform
 from jaxopinion.estimators.fixed import Prior
 from jaxopinion.model import outcomes
 from jaxopinion.model.problem import Problem
+from jaxopinion.model.scene import Scene
 from jaxopinion.numerics.arrays import largest, length
-from jaxopinion.simulation import gaps
 from jaxopinion.simulation.loop import (
     Planner,
-    Progress,
-    Reality,
-    as_believed,
+    RunState,
     begin,
+    carry_out,
     choose,
-    learn,
-    respond,
     view_of,
 )
-from jaxopinion.worlds.scene import Scene
+from jaxopinion.simulation.rollout import rollout
+from jaxopinion.worlds.protocol import lean
+from jaxopinion.worlds.reality import Reality, Truth
+from jaxopinion.worlds.settled import Settled
 
 
 class Record(NamedTuple):
@@ -43,7 +44,7 @@ class Record(NamedTuple):
 class Moment(NamedTuple):
     """A round's effort is chosen and paid for, but not yet given."""
 
-    progress: Progress
+    state: RunState
     effort: Any
     estimate: Any
     opinion: Any
@@ -58,31 +59,52 @@ class Ends(NamedTuple):
     final_share: Any
 
 
-def _survey(record: Record, round: Array, problem: Problem) -> tuple[Array, Array]:
-    opinion = record.opinions[round]
-    return opinion - problem.target, ~jnp.isnan(opinion)
+class _Answers(NamedTuple):
+    """The log's surveys, and after them the imagined ones. With neither, all is seen as it is."""
+
+    record: Record | None = None
+    later: Surveys | None = None
+
+    def of(self, deviation: Array, scene: Scene) -> Any:
+        if self.record is None:
+            return None, None
+        opinion = self.record.opinions[scene.round]
+        real = opinion - scene.target, ~jnp.isnan(opinion)
+        if self.later is None:
+            return real
+        logged = partial(jnp.where, scene.round <= self.record.rounds)
+        return tuple(map(logged, real, self.later.of(deviation, scene)))
 
 
 def opening(planner: Planner, susceptibility: Array, record: Record) -> Moment:
     """Only the estimator `known` is shown the susceptibilities."""
-    reported, answered = _survey(record, jnp.array(0), planner.problem)
-    first = gaps.fill_first(planner.problem, reported, answered)
-    progress = begin(planner, as_believed(planner, susceptibility, first), None, answered)
-    return Moment(progress, 0 * first, 0 * first, first)
+    zero = planner.problem.per_agent(0)
+    scene = Scene(planner.problem, jnp.uint32(0), zero)
+    first = begin(planner, Reality(lean(Settled()), scene, susceptibility, _Answers(record)), None)
+    return Moment(first, zero, zero, first.seen)
 
 
-def _reality(problem: Problem, future: Future) -> Reality:
-    mixing = replace(problem.mixing, distrust=future.distrust)
-    scene = Scene(
-        replace(problem, mixing=mixing), future.seed, future.start, fading_from=future.fading_from
-    )
-    scene = scene._replace(prepared=future.world.prepare(scene))
-    return Reality(future.world, scene, future.susceptibility)
+def _reality(problem: Problem, record: Record, future: Future) -> Reality:
+    true = replace(problem, mixing=replace(problem.mixing, distrust=future.distrust))
+    scene = Scene(true, future.seed, future.start, fading_from=future.fading_from)
+    reality = Reality.of(future.world, scene, future.susceptibility)
+    return reality._replace(surveys=_Answers(record, future.surveys))
 
 
-def _entering(progress: Progress, future: Future) -> Progress:
-    had = None if future.world.fatigue is None else future.had
-    return progress._replace(deviation=future.deviation, had=had)
+def _entering(state: RunState, reality: Reality, record: Record, future: Future) -> RunState:
+    """In the future's world. One with a state lives through the log, set right by each survey."""
+
+    def logged(round: Array, truth: Truth) -> Truth:
+        truth = reality.respond(truth, record.effort[round + 1], round)[0]
+        reported, answered = reality.answers(truth, None, round + 1)
+        return truth._replace(deviation=jnp.where(answered, reported, truth.deviation))
+
+    truth = reality.begin()
+    if truth.world_state is not None:
+        truth = lax.fori_loop(0, record.rounds, logged, truth)
+    had = None if truth.had is None else future.had
+    now = {"deviation": future.deviation, "had": had, "world_state": truth.world_state}
+    return state._replace(truth=state.truth._replace(**now))
 
 
 def _ends(problem: Problem, deviation: Array) -> Ends:
@@ -96,50 +118,46 @@ def _ends(problem: Problem, deviation: Array) -> Ends:
 def play_on(
     planner: Planner, record: Record, future: Future, moment: Moment, first: Array, last: Array
 ) -> tuple[Moment, Ends]:
-    """Takes the surveys `first` to `last`, and chooses after each."""
-    problem, reality = planner.problem, _reality(planner.problem, future)
+    """Takes the surveys `first` to `last`, and chooses after each.
 
-    def surveyed(progress: Progress, effort: Array, round: Array) -> Progress:
-        logged, view = round <= record.rounds, view_of(planner, progress, round - 1)
-        effort = jnp.where(logged, record.effort[round], effort)
-        moved, _ = respond(reality, progress, effort, round - 1)
-        imagined = future.surveys.of(moved.deviation, reality.scene._replace(round=round))
-        reported, answered = (
-            jnp.where(logged, real, drawn)
-            for real, drawn in zip(_survey(record, round, problem), imagined)
+    So a round here ends with the next one's choice, which every future then starts from.
+    """
+    problem, reality = planner.problem, _reality(planner.problem, record, future)
+
+    def surveyed(state: RunState, effort: Array, round: Array) -> RunState:
+        logged, view = round <= record.rounds, view_of(planner, state, round - 1)
+        state = state._replace(
+            answered=(future.surveys.are_exact & ~logged) | state.answered,
+            spent=jnp.where(logged, record.spent[round], state.spent),
         )
-        before = jnp.where(future.surveys.are_exact & ~logged, True, jnp.asarray(progress.answered))
-        seen = gaps.transition(view, effort, reported, before, answered)
-        spent = jnp.where(logged, record.spent[round], progress.spent)
-        return learn(planner, moved._replace(observed=seen.after, spent=spent), seen, answered)
+        effort = jnp.where(logged, record.effort[round], effort)
+        return carry_out(planner, reality, state, view, effort, None)
 
-    def decided(progress: Progress, round: Array) -> Moment:
-        view = view_of(planner, progress, round)
+    def decided(state: RunState, round: Array) -> Moment:
+        view = view_of(planner, state, round)
         estimate = problem.per_agent(view.belief.estimate)
-        return Moment(*choose(planner, progress, view), estimate, view.opinion)
+        return Moment(*choose(planner, state, view), estimate, view.opinion)
 
-    def one_round(round: Array, moment: Moment) -> Moment:
-        now = lax.cond(round > 0, lambda: surveyed(*moment[:2], round), lambda: moment.progress)
-        over = moment._replace(progress=now)
-        return lax.cond(round < problem.horizon, lambda: decided(now, round), lambda: over)
+    def one_round(_: Any, __: Any, moment: Moment, round: Array, noise: None) -> Any:
+        now = lax.cond(round > 0, lambda: surveyed(*moment[:2], round), lambda: moment.state)
+        over = moment._replace(state=now)
+        return lax.cond(round < problem.horizon, lambda: decided(now, round), lambda: over), None
 
-    moment = moment._replace(progress=_entering(moment.progress, future))
-    moment = lax.fori_loop(first, last + 1, one_round, moment)
-    end = moment.progress._replace(had=None)
-    return moment._replace(progress=end), _ends(problem, end.deviation)
+    start = moment._replace(state=_entering(moment.state, reality, record, future))
+    end = rollout(planner, reality, start, first, last + 1 - first, play=one_round).last
+    # Without what belongs to this world, so that any other can go on from here.
+    truth = end.state.truth._replace(had=None, world_state=None)
+    return end._replace(state=end.state._replace(truth=truth)), _ends(problem, truth.deviation)
 
 
 def play_blind(problem: Problem, record: Record, future: Future, decay: Array) -> Ends:
     """If all get the same effort, falling by `decay` a round; none if that is 0."""
     blind = replace(problem, rules=problem.rules._replace(stakes=None))
     planner = Planner(blind, Uniform(b=jnp.where(decay > 0, decay, 1)), Prior())
-    reality = _reality(problem, future)
-    start = _entering(begin(planner, as_believed(planner, decay, future.start), None), future)
+    reality = _reality(problem, record, future)
+    start = _entering(opening(planner, decay, record).state, reality, record, future)
     spent = jnp.where(decay > 0, record.spent[record.rounds], problem.budget)
-
-    def one_round(round: Array, progress: Progress) -> Progress:
-        progress, effort = choose(planner, progress, view_of(planner, progress, round))
-        return respond(reality, progress, effort, round)[0]
-
-    end = lax.fori_loop(record.rounds, problem.horizon, one_round, start._replace(spent=spent))
+    start = start._replace(observed=None, answered=None, spent=spent)
+    reality = reality._replace(surveys=_Answers())
+    end = rollout(planner, reality, start, record.rounds, problem.horizon - record.rounds).last
     return _ends(problem, end.deviation)

@@ -1,6 +1,7 @@
 """Results as pandas DataFrames, with a row for each thing observed."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -33,7 +34,7 @@ def as_batch(run: Run) -> Any:
     shape = np.shape(run.final_error)
     return jax.tree.map(
         lambda leaf: np.reshape(leaf, (math.prod(shape), *np.shape(leaf)[len(shape) :])),
-        jax.device_get(run),
+        jax.device_get(replace(run, world_state=None)),
     )
 
 

@@ -15,12 +15,13 @@ from jaxopinion.controllers.protocol import Controller, View
 from jaxopinion.errors import InputError
 from jaxopinion.estimators.fixed import Prior
 from jaxopinion.model import outcomes
-from jaxopinion.model.noise import survey_noise
 from jaxopinion.model.problem import DEFAULT_HORIZON
 from jaxopinion.model.society import Society
 from jaxopinion.numerics.randomness import read_seed
-from jaxopinion.simulation.loop import Planner, Progress, Reality, begin, play_round, view_of
+from jaxopinion.simulation.loop import Planner, RunState, begin, view_of
 from jaxopinion.simulation.request import read_campaign
+from jaxopinion.simulation.rollout import rollout
+from jaxopinion.worlds.reality import Reality
 
 # For each fork that led to this process, whether JAX had started. Its threads are then lost.
 _forks: list[bool] = []
@@ -74,7 +75,7 @@ class State(NamedTuple):
     """It holds the truth, so it is not for a policy's eyes. The graph is the environment's."""
 
     seed: Array
-    progress: Progress
+    run: RunState
     observation: Observation
 
 
@@ -121,9 +122,10 @@ class Environment:
         """Without a key, chance is that of `simulate`."""
         seed = self.campaign.seed if key is None else read_seed(key)
         planner, reality = self._set_up(seed)
-        progress, zero = begin(planner, reality, _noise(reality, 0)), planner.problem.per_agent(0)
-        seen = _observed(planner, progress, zero, zero, jnp.zeros((), jnp.int32))
-        return seen, State(jnp.asarray(seed).astype(jnp.uint32), progress, seen)
+        noise, zero = reality.noise(jnp.arange(1)), planner.problem.per_agent(0)
+        run = begin(planner, reality, None if noise is None else noise[0])
+        seen = _observed(planner, run, zero, zero, jnp.zeros((), jnp.int32))
+        return seen, State(jnp.asarray(seed).astype(jnp.uint32), run, seen)
 
     def step(
         self, key: Any, state: State, effort: Any
@@ -141,9 +143,7 @@ class Environment:
                 f"{self.size:,} agents, and use jax.vmap for a batch."
             )
         told = planner._replace(controller=_Told(effort, self.capped))
-        after, given = play_round(
-            told, reality, before, seen.round, _noise(reality, seen.round + 1)
-        )
+        after, _, (given,) = rollout(told, reality, before, seen.round, 1)
         now = _observed(planner, after, given, seen.total_effort + given, seen.round + 1)
         after, now, given = jax.tree.map(
             lambda new, old: jnp.where(seen.round < self.horizon, new, old),
@@ -163,15 +163,10 @@ class Environment:
         return wrapper(self)
 
 
-def _noise(reality: Reality, round: Any) -> Array | None:
-    draws = survey_noise(reality.scene.problem, reality.scene.seed, jnp.asarray(round)[None])
-    return None if draws is None else draws[0]
-
-
 def _observed(
-    planner: Planner, progress: Progress, effort: Array, had: Array, round: Array
+    planner: Planner, run: RunState, effort: Array, had: Array, round: Array
 ) -> Observation:
-    problem, view = planner.problem, view_of(planner, progress, round)
-    answered = jnp.ones(effort.shape, bool) if progress.answered is None else progress.answered
+    problem, view = planner.problem, view_of(planner, run, round)
+    answered = jnp.ones(effort.shape, bool) if run.answered is None else run.answered
     terms = (view.cap, problem.rules.cost(problem.per_agent(1)), problem.per_agent(problem.target))
     return Observation(view.opinion, answered, effort, had, round, view.budget_left, *terms)

@@ -16,9 +16,9 @@ from jaxopinion.controllers.schedule import Uniform
 from jaxopinion.controllers.trained import Trained
 from jaxopinion.estimators.fixed import Prior
 from jaxopinion.model import outcomes, steps
-from jaxopinion.model.noise import survey_noise
+from jaxopinion.model.scene import survey_noise
 from jaxopinion.numerics.hashing import chance_of
-from jaxopinion.simulation.loop import Planner, Progress, Reality, begin, play_round
+from jaxopinion.simulation.loop import Planner, Reality, RunState, begin, play_round
 from jaxopinion.sweeps.computing.programs import Inputs, Recipe
 from jaxopinion.training.cases import Runs, for_each_run
 from jaxopinion.training.score import errors
@@ -51,7 +51,7 @@ def _play(planner: Planner, reality: Reality, fork: Any, overruled: Any) -> _Pla
     rounds = jnp.arange(problem.table_rounds + 1)
     draws: Any = survey_noise(problem, reality.scene.seed, rounds)
 
-    def one_round(before: Progress, round: Array, draw: Array) -> tuple[Progress, Any]:
+    def one_round(before: RunState, round: Array, draw: Array) -> tuple[RunState, Any]:
         control = before.control._replace(overruled=overruled * (round == fork).astype(jnp.int32))
         before = before._replace(control=control)
         after = play_round(planner, reality, before, round, draw)[0]
@@ -67,7 +67,7 @@ def _play(planner: Planner, reality: Reality, fork: Any, overruled: Any) -> _Pla
 
     # Only what a round hands on is kept, so the rounds past the horizon cost nothing.
     @partial(jax.checkpoint, prevent_cse=False)
-    def if_due(progress: Progress, given: Any) -> tuple[Progress, Any]:
+    def if_due(progress: RunState, given: Any) -> tuple[RunState, Any]:
         return lax.cond(
             given[0] < problem.horizon,
             one_round,

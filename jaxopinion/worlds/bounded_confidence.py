@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
+from jaxopinion.model.scene import Scene
 from jaxopinion.model.settings import number
 from jaxopinion.model.steps import exchange
 from jaxopinion.numerics.arrays import Number, divide
 from jaxopinion.worlds.protocol import World
-from jaxopinion.worlds.scene import Scene
 
 
 def within(gap: Array, confidence: Number) -> Array:

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxopinion.model.scene import Scene, Stream, pair_chance
 from jaxopinion.model.settings import number
 from jaxopinion.numerics.arrays import Number
 from jaxopinion.worlds.bounded_confidence import within
 from jaxopinion.worlds.protocol import World
-from jaxopinion.worlds.scene import Scene, Stream, pair_chance
 
 
 @dataclass(frozen=True)

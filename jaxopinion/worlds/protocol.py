@@ -1,14 +1,15 @@
 """The settings that every world has, and the talk that each defines."""
 
+import inspect
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 from jax import Array
 
+from jaxopinion.model.scene import Scene
 from jaxopinion.model.settings import Settings, later, number, with_numbers
 from jaxopinion.model.steps import WEARING, Habits
 from jaxopinion.numerics.arrays import Number, is_traced
-from jaxopinion.worlds.scene import Scene
 
 # The value at which each optional step does nothing.
 IDLE = dict.fromkeys((*WEARING, "shock", "hidden_ties"), 0)
@@ -19,8 +20,8 @@ IDLE["response_rate"] = 1
 class World(Settings):
     """How people really respond and talk.
 
-    A round takes the steps of `model.steps` with the world's own `talk`. Last, opinions get noise
-    of deviation `shock` and are clipped to [0, 1].
+    A round takes the steps of `model.steps` with the world's own `talk`, or with its `step` if it
+    has a memory. Last, opinions get noise of deviation `shock` and are clipped to [0, 1].
 
     Answers are rounded to `levels` points, and each is given with chance `response_rate`. The
     planner's graph lacks each tie with chance `hidden_ties`, and with `hidden_openness` it gives
@@ -48,9 +49,20 @@ class World(Settings):
         """Anything to work out once for a run. `talk` finds it in `scene.prepared`."""
         return None
 
+    def init(self, scene: Scene) -> Any:
+        """The first state: any pytree of arrays."""
+        return None
+
+    def step(self, state: Any, opinion: Array, scene: Scene) -> tuple[Any, Array]:
+        """The next state, and the opinions after talk."""
+        return state, self.talk(opinion, scene)
+
     def talk(self, opinion: Array, scene: Scene) -> Array:
-        """The opinions after talk."""
-        raise NotImplementedError(f"{type(self).__name__} must define talk(self, opinion, scene).")
+        """The opinions after talk, in a world that needs no state."""
+        raise NotImplementedError(
+            f"{type(self).__name__} must define talk(self, opinion, scene), or "
+            "step(self, state, opinion, scene)."
+        )
 
     @property
     def talks_by_v(self) -> bool:
@@ -65,6 +77,18 @@ class World(Settings):
     @property
     def hides_graph(self) -> bool:
         return self.hidden_ties is not None or self.hidden_openness
+
+
+def overrides(world: World, method: str) -> bool:
+    """Of `init` and `step`. A world that talks may have a setting or a helper of either name."""
+    ours, own = getattr(World, method), getattr(type(world), method)
+    if own is ours or not callable(own):
+        return False
+    try:
+        inspect.signature(own).bind(*inspect.signature(ours).parameters)
+    except TypeError:
+        return type(world).talk.__module__.startswith("jaxopinion.")
+    return True
 
 
 def habits_of(world: World) -> Habits:

@@ -7,10 +7,10 @@ from jax import Array
 
 from jaxopinion.mixing.dense import DenseMixing
 from jaxopinion.mixing.iteration import sum_of_powers
+from jaxopinion.model.scene import Scene
 from jaxopinion.numerics.arrays import along
 from jaxopinion.worlds.protocol import World
-from jaxopinion.worlds.scene import Scene
-from jaxopinion.worlds.sweeping import settle_by_sweeps
+from jaxopinion.worlds.settled import settle_by_sweeps
 
 
 @dataclass(frozen=True)

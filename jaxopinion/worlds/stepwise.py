@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from jax import Array, lax
 
+from jaxopinion.model.scene import Scene
 from jaxopinion.model.settings import number
 from jaxopinion.model.steps import exchange
 from jaxopinion.worlds.protocol import World
-from jaxopinion.worlds.scene import Scene
 
 
 @dataclass(frozen=True)

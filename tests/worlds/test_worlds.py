@@ -11,8 +11,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxopinion as jo
+from jaxopinion.model.scene import Stream, pair_chance, stream_key
 from jaxopinion.simulation.by_name import BUILT_IN, WORLDS, build_policy
-from jaxopinion.worlds.scene import Stream, pair_chance, stream_key
 
 from . import reference_worlds as plain
 from support import CONTROLLERS, QUICK, random_adjacency

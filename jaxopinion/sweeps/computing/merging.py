@@ -7,7 +7,7 @@ from typing import Any
 from jaxopinion.sweeps.planning.costs import BLOCK_OVERHEAD
 from jaxopinion.sweeps.planning.plan import Group, Plan
 from jaxopinion.worlds.any_of import as_one
-from jaxopinion.worlds.protocol import World
+from jaxopinion.worlds.protocol import World, overrides
 
 # A world that takes every step is slower than the bare loop. With more kernel time than this in
 # each world, that costs more than compiling a program for each.
@@ -61,7 +61,10 @@ def merge(plan: Plan, groups: list[Group]) -> Merged:
 def can_merge(plan: Plan, group: Group) -> bool:
     ensemble = plan.ensembles[group.ensemble]
     plain = ensemble.dense and ensemble.distrust is None and "target" not in ensemble.traits
-    return plain and plan.is_built_in(group) and not plan.world(group).has_distrust
+    world = plan.world(group)
+    return (
+        plain and plan.is_built_in(group) and not (world.has_distrust or overrides(world, "step"))
+    )
 
 
 def _may_merge(plan: Plan, group: Group) -> bool:

@@ -1,4 +1,4 @@
-"""All that a world knows. None of it is within a policy's reach."""
+"""All that a world and an outcome know. A policy has only scenes of its own making."""
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxopinion.mixing.protocol import Mixing
-from jaxopinion.model.noise import normals
 from jaxopinion.model.problem import Problem
 from jaxopinion.numerics.hashing import chance_of
 
@@ -30,6 +29,25 @@ def stream_key(seed: Array, stream: Stream, round: Any) -> Array:
     return jax.random.fold_in(key, jnp.asarray(round, jnp.uint32))
 
 
+def normals(key: Array, size: int, dtype: Any) -> Array:
+    # These uniforms are exact, so precisions and machines differ only by their own rounding.
+    even = jax.random.uniform(key, (size,), jnp.float32, -1 + 2**-24, 1)
+    return 2**0.5 * lax.erf_inv(even.astype(dtype))
+
+
+def survey_noise(problem: Problem, seed: Array, rounds: Array) -> Array | None:
+    """Standard normals of shape (rounds, agents, ...): the same for any padding and precision."""
+    if problem.noise is None:
+        return None
+
+    def survey(seed: Array, round: Array) -> Array:
+        key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), round)
+        return normals(key, problem.mixing.size, problem.budget.dtype)
+
+    surveys = jax.vmap(survey, (0, None), 1) if jnp.ndim(seed) else survey
+    return jax.vmap(surveys, (None, 0))(seed, rounds.astype(jnp.uint32))
+
+
 def pair_chance(one: Array, other: Array) -> Array:
     """A number in (0, 1) for a pair of agents, from 32 random bits of each, in either order."""
     return chance_of(one + other)
@@ -48,6 +66,20 @@ class Scene(NamedTuple):
     left_open: Any = None
     # The round in which people have the openness given.
     fading_from: Any = 0
+    # What the world's `init` or its last `step` returned. None for a planner that has no model.
+    world_state: Any = None
+    # For a world's `step`: this round's effort, the push that it made, and x − d before that.
+    effort: Any = None
+    push: Any = None
+    before: Any = None
+
+    @property
+    def state(self) -> Any:
+        return self.world_state
+
+    @property
+    def target(self) -> Array:
+        return self.problem.target
 
     @property
     def mixing(self) -> Mixing:
@@ -60,7 +92,7 @@ class Scene(NamedTuple):
 
     @property
     def first_opinion(self) -> Array:
-        return self.start + self.problem.target
+        return self.start + self.target
 
     @property
     def key(self) -> Array:

@@ -1,0 +1,171 @@
+"""A world in one run: how it answers effort, and what it lets the planner see."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxopinion.errors import InputError
+from jaxopinion.mixing.protocol import Mixing
+from jaxopinion.model import steps
+from jaxopinion.model.dynamics import settle_again
+from jaxopinion.model.scene import Scene, Stream, pair_chance, stream_key, survey_noise
+from jaxopinion.worlds.any_of import AnyOf
+from jaxopinion.worlds.protocol import World, habits_of, overrides
+
+
+class Truth(NamedTuple):
+    """What is really so between two rounds."""
+
+    deviation: Array
+    # The pushes so far that were above 1.
+    saturated: Array
+    # The effort that each agent has had, where that tires them.
+    had: Array | None = None
+    # What the solver keeps of earlier rounds.
+    recall: Any = None
+    world_state: Any = None
+
+
+class Reality(NamedTuple):
+    """The world, which the planner's functions are never given."""
+
+    world: World
+    scene: Scene
+    susceptibility: Array
+    # Answers the surveys in the world's place: its `of` takes a deviation and the scene.
+    surveys: Any = None
+
+    @classmethod
+    def of(cls, world: World, scene: Scene, susceptibility: Array) -> "Reality":
+        return cls(world, scene._replace(prepared=world.prepare(scene)), susceptibility)
+
+    def begin(self) -> Truth:
+        world, scene, problem = self.world, self.scene, self.scene.problem
+        deviation, zero = problem.per_agent(scene.start), problem.per_agent(0)
+        had = None if world.fatigue is None else zero
+        recall = scene.mixing.recall(deviation) if world.talks_by_v else None
+        state = jax.tree.map(jnp.asarray, world.init(scene)) if overrides(world, "init") else None
+        if overrides(world, "step"):
+            acting = scene._replace(world_state=state, effort=zero, push=zero, before=deviation)
+            state = _fit_for_loop(world, acting)
+        return Truth(deviation, problem.per_run(0), had, recall, state)
+
+    def respond(self, truth: Truth, effort: Array, round: Any) -> tuple[Truth, Array]:
+        """One round, and how far the push shifted each agent before talk."""
+        world, habits, before = self.world, habits_of(self.world), truth.deviation
+        push = self.susceptibility * steps.felt(habits, effort, truth.had)
+        had = None if truth.had is None else truth.had + effort
+        shift = steps.shift_of(push, before)
+        faded_for = jnp.maximum(round - self.scene.fading_from, 0).astype(before.dtype)
+        scene = self.scene_at(truth, round)._replace(
+            left_open=steps.left_open(habits, faded_for), effort=effort, push=push, before=before
+        )
+        pushed = steps.faded(habits, before + shift, scene.start)
+        deviation, recall, state = _talk(world, scene, pushed, truth.recall)
+        if world.shock is not None:
+            shocked = deviation + scene.target + world.shock * scene.normal(Stream.SHOCK)
+            deviation = _within_scale(shocked) - scene.target
+        beyond = push > 1 + 4 * jnp.finfo(push.dtype).eps
+        saturated = truth.saturated + jnp.where(beyond, jnp.ones_like(push), 0).sum(axis=0)
+        return Truth(scene.problem.per_agent(deviation), saturated, had, recall, state), shift
+
+    def scene_at(self, truth: Truth, round: Any) -> Scene:
+        return self.scene._replace(round=round, world_state=truth.world_state)
+
+    def noise(self, rounds: Array) -> Any:
+        """For `answers`, a row for each of these surveys. None if they need none."""
+        own = self.surveys is None
+        return survey_noise(self.scene.problem, self.scene.seed, rounds) if own else None
+
+    def answers(self, truth: Truth, noise: Array | None, round: Any) -> tuple[Any, Any]:
+        """The deviations reported, or None if exact; and who answers, or None if all do."""
+        world, scene, deviation = self.world, self.scene_at(truth, round), truth.deviation
+        if self.surveys is not None:
+            return self.surveys.of(deviation, scene)
+        problem, reported = scene.problem, None
+        if problem.noise is not None and noise is not None:
+            reported = deviation + problem.noise * problem.mask(problem.column(noise))
+        if world.levels is not None:
+            said = deviation if reported is None else reported
+            reported = on_points(said, scene.target, world.levels)
+        if world.response_rate is None:
+            return reported, None
+        answered = scene.uniform(Stream.RESPONSE) < world.response_rate
+        return reported, jnp.broadcast_to(answered, deviation.shape)
+
+
+def _talk(world: World, scene: Scene, pushed: Array, recall: Any) -> tuple[Array, Any, Any]:
+    """The next deviation, the solver's `recall`, and the world's state."""
+    state = scene.world_state
+    if isinstance(world, AnyOf):
+        talks = [partial(_talk, each, scene) for each in world.talks]
+        return lax.switch(world.which.astype(int), talks, pushed, recall)
+    if world.talks_by_v:
+        # On deviations, small errors keep their precision.
+        return *settle_again(scene.problem, pushed, recall), state
+    step = type(world).step if overrides(world, "step") else World.step
+    later, opinion = step(world, state, pushed + scene.target, scene)
+    return _within_scale(opinion) - scene.target, recall, jax.tree.map(_like, later, state)
+
+
+def _like(value: Any, other: Any) -> Array:
+    return jnp.broadcast_to(jnp.asarray(value).astype(other.dtype), other.shape)
+
+
+def _fit_for_loop(world: World, scene: Scene) -> Any:
+    """The first state, in shapes and types that hold the later ones too. So a 0 may start a sum."""
+    state, name = scene.world_state, type(world).__name__
+    at_start = scene._replace(round=jnp.asarray(0))
+    later = jax.eval_shape(lambda: world.step(state, scene.first_opinion, at_start))
+    if not isinstance(later, tuple | list) or len(later) != 2:
+        raise InputError(f"{name}.step must return two things: the next state, and the opinions.")
+
+    def widened(first: Array, later: Any) -> Array:
+        kind = first.dtype if first.dtype == later.dtype else jnp.result_type(first, later)
+        return _like(
+            first, jax.ShapeDtypeStruct(jnp.broadcast_shapes(first.shape, later.shape), kind)
+        )
+
+    try:
+        return jax.tree.map(widened, state, later[0])
+    except (ValueError, AttributeError):
+        first, second = (jax.tree.map(jnp.shape, each) for each in (state, later[0]))
+        raise InputError(
+            f"{name}.init gives a state with the shapes {first}, and its step one with {second}. "
+            "Give both the same form, in which each array keeps its shape."
+        ) from None
+
+
+def on_points(deviation: Array, target: Array, levels: Any) -> Array:
+    """Rounded to a scale with that many points. With under two, it is left as it is."""
+    rounded = jnp.round(_within_scale(deviation + target) * (levels - 1))
+    return jnp.where(levels > 1, rounded / jnp.maximum(levels - 1, 1) - target, deviation)
+
+
+def shown(world: World, mixing: Mixing, seed: Array) -> Mixing:
+    """The graph as the planner has it."""
+    whole = mixing if mixing.distrust is None else replace(mixing, distrust=None)
+    if not world.hides_graph:
+        return whole
+    share = 0 if world.hidden_ties is None else world.hidden_ties
+
+    def thinned() -> Mixing:
+        openness = jnp.where(world.hidden_openness, mixing.openness.mean(), mixing.openness)
+        marks = jnp.zeros(mixing.size, jnp.uint32)
+        if world.hidden_ties is not None:
+            key = stream_key(seed, Stream.HIDDEN_TIES, 0)
+            marks = jax.random.bits(key, marks.shape, marks.dtype)
+        return mixing.thinned(lambda a, b: pair_chance(a, b) > share, marks, openness)
+
+    if isinstance(world, AnyOf):
+        return lax.cond(share + world.hidden_openness > 0, thinned, lambda: whole)
+    return thinned()
+
+
+def _within_scale(opinion: Array) -> Array:
+    # Unlike a clip, this keeps a NaN, and the whole gradient at the ends.
+    return jnp.where(opinion < 0, 0, jnp.where(opinion > 1, 1, opinion))
