@@ -1,14 +1,14 @@
 # The public names. Type checkers read this file, and so does __init__.py.
 from . import theory as theory
 from .advising.request import advise as advise
-from .controllers.degree import Degree as Degree
-from .controllers.neediest import Neediest as Neediest
-from .controllers.nomination import Nomination as Nomination
 from .controllers.nrs_ofo import NrsOfo as NrsOfo
 from .controllers.optimal import Optimal as Optimal
 from .controllers.probe import Probe as Probe
 from .controllers.protocol import Controller as Controller
-from .controllers.random import Random as Random
+from .controllers.ranking import Degree as Degree
+from .controllers.ranking import Neediest as Neediest
+from .controllers.ranking import Nomination as Nomination
+from .controllers.ranking import Random as Random
 from .controllers.robust import Robust as Robust
 from .controllers.schedule import NoControl as NoControl
 from .controllers.schedule import Schedule as Schedule
@@ -32,6 +32,7 @@ from .io.networks.load import load_network as load_network
 from .io.surveys.logs import read_log as read_log
 from .model.dynamics import consensus as consensus
 from .model.dynamics import friedkin_johnsen as friedkin_johnsen
+from .model.outcomes import Outcome as Outcome
 from .model.run import Run as Run
 from .model.scale import Scale as Scale
 from .model.society import Society as Society

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxopinion.errors import count_of
-from jaxopinion.model.outcome_names import OUTCOMES
+from jaxopinion.model.outcome_names import measure_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +51,12 @@ class Advice:
     holdout_cost: float | None = None
     # One line on the people, rounds and budget that the advice rests on.
     understood: str = ""
+    predicted_final_outcome: float | None = None
 
     @property
     def measure(self) -> str:
         """The name of the outcome's measure, as in a `Run`."""
-        return OUTCOMES[self.outcome]
+        return measure_of(self.outcome)
 
     def to_pandas(self) -> Any:
         """A row for each agent."""

@@ -16,16 +16,17 @@ from jaxopinion.advising import replay
 from jaxopinion.advising.draws import PapersKalman, filtered
 from jaxopinion.advising.futures import Beliefs, Futures
 from jaxopinion.advising.imagined import Future
-from jaxopinion.advising.replay import Ends, Moment, Record
+from jaxopinion.advising.replay import Moment, Record
 from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.kalman import Kalman, KalmanState
 from jaxopinion.evidence.log import Log
 from jaxopinion.limits import usable_cores
 from jaxopinion.mixing.dense import DenseMixing
-from jaxopinion.model.outcome_names import OUTCOMES
-from jaxopinion.model.settings import is_built_in
+from jaxopinion.model.outcome_names import measure_of
+from jaxopinion.model.outcomes import name_of
 from jaxopinion.numerics.builds import Build
 from jaxopinion.numerics.compiling import Lightly
+from jaxopinion.simulation.by_name import all_built_in
 from jaxopinion.simulation.loop import Planner
 from jaxopinion.simulation.request import up_to_date
 
@@ -51,7 +52,7 @@ class Prospects(NamedTuple):
     # On the host.
     now: Moment
     # Were the estimates exact.
-    predicted: Ends
+    predicted: Any
     holdout_cost: float | None = None
     # None without draws.
     advised: Spread | None = None
@@ -71,9 +72,10 @@ def look_ahead(
     """A second planner is the first without its holdout."""
     planner, done = planners[0], log.rounds
     (problem, _, estimator), record = planner, _record(log, planner)
-    futures, measure = Futures(planner, log, beliefs, gone), OUTCOMES[problem.outcome.aim]
+    futures, outcome = Futures(planner, log, beliefs, gone), problem.outcome
+    measure = measure_of(name_of(outcome))
     count = _affordable(planner, problem.horizon - done) if draws is None else draws
-    sign, stand_in = -1 if problem.outcome.aim == "share" else 1, futures.likeliest()
+    sign, stand_in = -1 if outcome.counts_heads else 1, futures.likeliest()
     build = _build_for(log, _FEW_AGENTS)
     opening, play_blind = Lightly(replay.opening, build), Lightly(replay.play_blind, build)
     plans = count and planner.controller.plays_alone
@@ -82,18 +84,18 @@ def look_ahead(
     def replayed(planner: Planner, first: Moment) -> Moment:
         return play_on(planner, record, stand_in, first, np.int64(0), np.int64(done))[0]
 
-    def played(planner: Planner, moment: Moment, future: Future) -> Ends:
+    def played(planner: Planner, moment: Moment, future: Future) -> dict[str, Any]:
         rounds = np.int64(done + 1), np.int64(problem.horizon)
         return jax.device_get(play_on(planner, record, future, moment, *rounds)[1])
 
     def blindly(future: Future, decay: float) -> float:
-        return float(getattr(play_blind(problem, record, future, np.float64(decay)), measure))
+        return float(play_blind(problem, record, future, np.float64(decay))[measure])
 
     def all_code(planner: Planner, future: Future) -> Any:
         first = replay.opening(planner, future.susceptibility, record)
         return replay.play_on(planner, record, future, first, record.rounds, record.rounds)
 
-    parts = (*planner[1:], stand_in.world)
+    parts = (*planner[1:], stand_in.world, outcome)
     with up_to_date(parts, all_code, planner, stand_in), _workers(parts) as start:
         progress("replaying the log")
         judge, state = _judge(planner, beliefs, done), None
@@ -112,7 +114,7 @@ def look_ahead(
         now, first = jax.device_get((moments[0], firsts[0].opinion))
         players = [partial(played, *each) for each in zip(planners, moments)]
         predicted = [play(futures.likeliest(now, first)) for play in players]
-        ends = [[getattr(each, measure) for each in predicted]]
+        ends = [[each[measure] for each in predicted]]
         if not count:
             return Prospects(now, predicted[0], _lost(ends, sign))
         learned = state.result() if state else now.state.learning
@@ -121,7 +123,7 @@ def look_ahead(
         decay = BLIND_DECAYS[(sign * np.mean(tried, axis=0)).argmin()]
 
         def all_plans(future: Future) -> list[float]:
-            own = [getattr(play(future), measure) for play in players]
+            own = [play(future)[measure] for play in players]
             return [*own, blindly(future, decay), blindly(future, 0)]
 
         ends, waiting = [], [start(all_plans, future) for future in draw(count)]
@@ -173,7 +175,7 @@ def _workers(parts: Sequence[Any]) -> Iterator[Callable[..., Pending]]:
 
     pool: Any = ThreadPoolExecutor(usable_cores())
     try:
-        yield partial(pool.submit, in_float64) if all(map(is_built_in, parts)) else at_once
+        yield partial(pool.submit, in_float64) if all_built_in(*parts) else at_once
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -17,7 +16,6 @@ from jaxopinion.estimators.fixed import Prior
 from jaxopinion.model import outcomes
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.scene import Scene
-from jaxopinion.numerics.arrays import largest, length
 from jaxopinion.simulation.loop import (
     Planner,
     RunState,
@@ -48,15 +46,6 @@ class Moment(NamedTuple):
     effort: Any
     estimate: Any
     opinion: Any
-
-
-class Ends(NamedTuple):
-    """The measures of a campaign, named as in a `Run`."""
-
-    final_error: Any
-    final_error_l2: Any
-    final_mean_error: Any
-    final_share: Any
 
 
 class _Answers(NamedTuple):
@@ -107,17 +96,9 @@ def _entering(state: RunState, reality: Reality, record: Record, future: Future)
     return state._replace(truth=state.truth._replace(**now))
 
 
-def _ends(problem: Problem, deviation: Array) -> Ends:
-    miss, has_line = problem.rules.miss(deviation), problem.outcome.threshold is not None
-    share = outcomes.share_past(problem, deviation) if has_line else None
-    ends = Ends(largest(miss), length(miss), outcomes.mean_error(problem, deviation), share)
-    # A sum carries a NaN on every back end; a maximum does not.
-    return jax.tree.map(lambda end: end + 0 * miss.sum(), ends)
-
-
 def play_on(
     planner: Planner, record: Record, future: Future, moment: Moment, first: Array, last: Array
-) -> tuple[Moment, Ends]:
+) -> tuple[Moment, dict[str, Any]]:
     """Takes the surveys `first` to `last`, and chooses after each.
 
     So a round here ends with the next one's choice, which every future then starts from.
@@ -145,12 +126,13 @@ def play_on(
 
     start = moment._replace(state=_entering(moment.state, reality, record, future))
     end = rollout(planner, reality, start, first, last + 1 - first, play=one_round).last
+    ends = _ends(reality, end.state)
     # Without what belongs to this world, so that any other can go on from here.
     truth = end.state.truth._replace(had=None, world_state=None)
-    return end._replace(state=end.state._replace(truth=truth)), _ends(problem, truth.deviation)
+    return end._replace(state=end.state._replace(truth=truth)), ends
 
 
-def play_blind(problem: Problem, record: Record, future: Future, decay: Array) -> Ends:
+def play_blind(problem: Problem, record: Record, future: Future, decay: Array) -> dict[str, Any]:
     """If all get the same effort, falling by `decay` a round; none if that is 0."""
     blind = replace(problem, rules=problem.rules._replace(stakes=None))
     planner = Planner(blind, Uniform(b=jnp.where(decay > 0, decay, 1)), Prior())
@@ -160,4 +142,9 @@ def play_blind(problem: Problem, record: Record, future: Future, decay: Array) -
     start = start._replace(observed=None, answered=None, spent=spent)
     reality = reality._replace(surveys=_Answers())
     end = rollout(planner, reality, start, record.rounds, problem.horizon - record.rounds).last
-    return _ends(problem, end.deviation)
+    return _ends(reality, end)
+
+
+def _ends(reality: Reality, last: RunState) -> dict[str, Any]:
+    scene = reality.scene_at(last.truth, reality.scene.problem.horizon)
+    return outcomes.final_measures(last.deviation, scene)

@@ -153,7 +153,7 @@ def advise(
         ahead = look_ahead(planners, log, beliefs, gone, draws, progress)
         problem, now = planners[0].problem, ahead.now
         floor = float(_floor(problem.mixing, problem.target)) if problem.has_floor else None
-    if not np.all(np.isfinite(now.effort)) or not np.isfinite(ahead.predicted.final_error_l2):
+    if not np.all(np.isfinite(now.effort)) or not np.isfinite(ahead.predicted["final_error_l2"]):
         raise InputError(
             f"{log.source}: the policy gave no finite advice. Check the policy's settings, and "
             "lower any openness that is within 0.001 of 1."
@@ -182,7 +182,7 @@ def advise(
         notes.append("Opinions missing from the first round start at the mean of the others.")
     if holdout and not held.any():
         notes.append("By chance nobody is held out. Raise --holdout.")
-    ends = ahead.predicted._asdict()
+    ends = ahead.predicted
     predicted: Any = {f"predicted_{k}": x if x is None else float(x) for k, x in ends.items()}
     return Advice(
         round=log.first_round + log.rounds,
@@ -198,7 +198,7 @@ def advise(
         left=names(gone),
         joined=names(joined),
         blind_decay=ahead.blind_decay,
-        outcome=outcome,
+        outcome=terms.outcome.aim,
         held_out=names(held),
         holdout_cost=ahead.holdout_cost,
         understood=understood,

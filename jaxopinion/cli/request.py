@@ -22,14 +22,15 @@ def terms_of(arguments: Namespace) -> dict[str, Any]:
 
 def rules_of(arguments: Namespace, people: People) -> dict[str, Any]:
     """The keywords for what a real campaign adds, which simulate and advise share."""
-    from jaxopinion.model.problem import read_outcome
+    from jaxopinion.model.problem import read_threshold
+    from jaxopinion.simulation.by_name import Finder
 
-    outcome = read_outcome(arguments.outcome or "max", arguments.threshold, scale_of(arguments))
+    outcome = Finder().part("outcome", arguments.outcome or "max")
     return people.rules | {
         "goal": arguments.goal or "exact",
         "whole_units": bool(arguments.whole_units),
-        "outcome": outcome.aim,
-        "threshold": outcome.threshold,
+        "outcome": outcome,
+        "threshold": read_threshold(outcome, arguments.threshold, scale_of(arguments)),
         "round_budget": arguments.round_budget,
     }
 

@@ -1,6 +1,6 @@
 """The IODSFC-style baseline: the whole table of efforts by numerical optimisation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,11 +12,12 @@ from jax import Array, lax
 from jaxopinion.controllers.allocation import project_table
 from jaxopinion.controllers.protocol import Controller, View, Workload
 from jaxopinion.controllers.targeted import Targeted
-from jaxopinion.model import outcomes
 from jaxopinion.model.dynamics import move
 from jaxopinion.model.problem import Problem
-from jaxopinion.model.settings import choice, number
+from jaxopinion.model.scene import Scene, own_scene
+from jaxopinion.model.settings import choice, is_built_in, number
 from jaxopinion.numerics.arrays import Number, along, divide, largest, length
+from jaxopinion.worlds.reality import Reality
 
 # The largest error is approached through p-norms, with p rising between these.
 _SHARPNESS = (8.0, 512.0)
@@ -39,11 +40,24 @@ class _Search(NamedTuple):
     least: Array
 
 
+class OptimalState(NamedTuple):
+    plan: Array
+    # The first deviations, for a model or an outcome of the user's.
+    start: Any = None
+    # With a model: how it stood at the last survey, and the effort given since.
+    truth: Any = None
+    effort: Any = None
+    # Plans are in money, and a model takes effort. This is the effort for a unit.
+    bought: Any = None
+
+
 @dataclass(frozen=True)
 class Optimal(Controller):
     """Projected gradient with momentum on the log of the final error, from several plans.
 
     `objective` is the norm of that error, under the outcome `max`. Under another it aims at that.
+
+    `model` is a world to plan through, in place of the paper's. It has chance of its own.
 
     The problem is not convex, so the result is the best plan found. It plans once, from the
     first belief, or every `replan` rounds from the current one. Under `grad` the plan is fixed.
@@ -55,37 +69,61 @@ class Optimal(Controller):
     step_size: Number = number(1.25, 0, open_low=True)
     momentum: Number = number(0.9, 0, 1)
     replan: int | None = number(None, 1)
+    model: Any = field(default=None, metadata={"role": "world", "later": True})
 
     handles_blocks = True
     plans_in_money = True
 
-    def init(self, problem: Problem) -> Array:
-        return jnp.zeros((problem.table_rounds, *problem.shape), problem.budget.dtype)
+    def init(self, problem: Problem) -> OptimalState:
+        plan = jnp.zeros((problem.table_rounds, *problem.shape), problem.budget.dtype)
+        zero, price = problem.per_agent(0), problem.rules.price
+        if self.model is None:
+            return OptimalState(plan, None if is_built_in(problem.outcome) else zero)
+        bought = zero + (1 if price is None else problem.mean(price) / price)
+        truth = Reality.of(self.model, own_scene(problem, zero), zero).begin()
+        return OptimalState(plan, zero, truth._replace(recall=None), zero, bought)
 
-    def step(self, state: Array, view: View) -> tuple[Array, Array]:
-        fixed, self, plan = lax.stop_gradient((view, self, state))
+    def after_round(self, state: OptimalState, effort: Array, answered: Any) -> OptimalState:
+        return state if self.model is None else state._replace(effort=effort)
+
+    def _caught_up(self, state: OptimalState, view: View) -> tuple[OptimalState, Reality | None]:
+        """The model goes through the rounds as they were played, set right by each survey."""
+        if state.start is not None:
+            state = state._replace(start=jnp.where(view.round == 0, view.deviation, state.start))
+        if self.model is None:
+            return state, None
+        scene = own_scene(view.problem, state.start)._replace(round=0)
+        model = Reality.of(self.model, scene, view.belief.estimate / state.bought)
+        truth = lax.cond(
+            view.round == 0,
+            lambda: model.begin()._replace(recall=None),
+            lambda: model.respond(state.truth, state.effort, view.round - 1)[0],
+        )
+        return state._replace(truth=truth._replace(deviation=view.deviation)), model
+
+    def step(self, state: OptimalState, view: View) -> tuple[OptimalState, Array]:
+        fixed, self, state = lax.stop_gradient((view, self, state))
+        state, model = self._caught_up(state, fixed)
+        plan, improve = state.plan, partial(self._improve, partial(self._loss, state, model), fixed)
 
         def afresh() -> Array:
-            return self._improve(self._first_plans(fixed), fixed, self.iterations)
+            return improve(self._first_plans(fixed), self.iterations)
 
         def again() -> Array:
-            return self._improve(plan[:, :, None], fixed, -(-self.iterations // _WARM_SHARE))
+            return improve(plan[:, :, None], -(-self.iterations // _WARM_SHARE))
 
         if self.replan is None:
-            state = lax.cond(view.round == 0, afresh, lambda: plan)
+            best = lax.cond(view.round == 0, afresh, lambda: plan)
         else:
             due = jnp.where(view.round == 0, 0, jnp.where(view.round % self.replan == 0, 1, 2))
-            state = lax.switch(due, [afresh, again, lambda: plan])
-        return state, jnp.minimum(state[view.round], view.cap)
+            best = lax.switch(due, [afresh, again, lambda: plan])
+        return state._replace(plan=best), jnp.minimum(best[view.round], view.cap)
 
     def workload(self, horizon: int) -> Workload:
         replans = horizon / self.replan / _WARM_SHARE if self.replan else 0
         return Workload(
             12 * horizon * self.starts, 2 * self.iterations * (self.starts / 2 + replans)
         )
-
-    def _aim(self, view: View) -> str:
-        return self.objective if view.problem.outcome.aim == "max" else view.problem.outcome.aim
 
     def _first_plans(self, view: View) -> Array:
         """Plans of shape (rounds, agents, starts, ...): targeted bursts, and smooth ones."""
@@ -117,13 +155,15 @@ class Optimal(Controller):
         smooth = jnp.minimum(smooth * divide(view.budget_left, smooth.sum((0, 1))), cap)
         return jnp.concatenate([jnp.where(along(played, bursts), bursts, 0), smooth], axis=2)
 
-    def _improve(self, plans: Array, view: View, iterations: int) -> Array:
+    def _improve(self, score: Any, view: View, plans: Array, iterations: int) -> Array:
         horizon, rounds, runs = view.problem.horizon, jnp.arange(len(plans)), plans.shape[2:]
         ahead = along((rounds >= view.round) & (rounds < horizon), plans)
         cap = jnp.broadcast_to(ahead * view.cap[:, None], plans.shape).reshape(-1, *runs)
         # A step is measured against the effort that an agent can expect to get in one round.
         reach = jnp.minimum(cap.max(axis=0), view.budget_left)
-        sharpens = self._aim(view) in ("max", "share")
+        outcome = view.problem.outcome
+        # Steps shrink for an outcome that may have an edge, or its least within the budget.
+        sharpens = self.objective == "max" if outcome.follows_worst else not outcome.is_distance
 
         def project(wish: Array, price: Array) -> tuple[Array, Array]:
             tables = wish.reshape(plans.shape), cap.reshape(plans.shape)
@@ -133,7 +173,7 @@ class Optimal(Controller):
             return table.reshape(cap.shape), price
 
         optimiser = optax.trace(self.momentum, nesterov=True)
-        loss = jax.grad(partial(self._loss, view, plans.shape), has_aux=True)
+        loss = jax.grad(partial(score, view, plans.shape), has_aux=True)
 
         def leader(search: _Search) -> Array:
             best = jnp.take_along_axis(search.best, search.least.argmin(axis=0)[None, None], axis=1)
@@ -175,28 +215,49 @@ class Optimal(Controller):
         return leader(search)[:, :, 0]
 
     def _loss(
-        self, view: View, shape: tuple[int, ...], table: Array, sharpness: Array
+        self,
+        state: OptimalState,
+        model: Reality | None,
+        view: View,
+        shape: tuple[int, ...],
+        table: Array,
+        sharpness: Array,
     ) -> tuple[Array, Array]:
         """The smooth loss summed over plans, and each plan's true error."""
-        estimate = view.belief.estimate[:, None]
+        problem = view.problem
 
-        def one_round(deviation: Array, given: tuple[Array, Array]) -> tuple[Array, None]:
-            round, effort = given
-            moved = move(view.problem, deviation, estimate * effort)
-            if self.replan is None and view.problem.has_fixed_horizon:
-                return moved, None
-            ahead = (round >= view.round) & (round < view.problem.horizon)
-            return jnp.where(ahead, moved, deviation), None
+        def played(moved: Any, start: Any, efforts: Array) -> Any:
+            def one_round(now: Any, given: tuple[Array, Array]) -> tuple[Any, None]:
+                round, effort = given
+                later = moved(now, effort, round)
+                if self.replan is None and problem.has_fixed_horizon:
+                    return later, None
+                ahead = (round >= view.round) & (round < problem.horizon)
+                return jax.tree.map(partial(jnp.where, ahead), later, now), None
 
-        start = jnp.broadcast_to(view.deviation[:, None], shape[1:])
-        rounds = (jnp.arange(shape[0]), table.reshape(shape))
-        final, _ = lax.scan(jax.checkpoint(one_round, prevent_cse=False), start, rounds)
-        if view.problem.outcome.aim != "max":
-            smooth = outcomes.smooth_error(view.problem, final, None, _WIDTH / sharpness)
-            # A share moves in steps, so the smooth one decides among equals.
-            return smooth.sum(), outcomes.error(view.problem, final) + 1e-3 * smooth / len(final)
-        final = view.problem.rules.miss(final)
+            rounds = (jnp.arange(len(efforts)), efforts)
+            return lax.scan(jax.checkpoint(one_round, prevent_cse=False), start, rounds)[0]
+
+        def in_model(model: Reality, plan: Array) -> tuple[Array, Array]:
+            last = played(lambda *given: model.respond(*given)[0], state.truth, plan * state.bought)
+            return self._scores(last.deviation, model.scene_at(last, problem.horizon), sharpness)
+
+        if model is None:
+            h, start = view.belief.estimate[:, None], view.deviation[:, None]
+            start, plans = jnp.broadcast_to(start, shape[1:]), table.reshape(shape)
+            final = played(lambda now, effort, _: move(problem, now, h * effort), start, plans)
+            smooth, error = self._scores(final, own_scene(problem, state.start), sharpness)
+        else:
+            smooth, error = jax.vmap(partial(in_model, model), 2)(table.reshape(shape))
+        return smooth.sum(), error
+
+    def _scores(self, final: Array, scene: Scene, sharpness: Array) -> tuple[Array, Array]:
+        outcome = scene.problem.outcome
+        if not outcome.follows_worst:
+            smooth = outcome.at(final, scene, (None, _WIDTH / sharpness))
+            # An error may move in steps, so the smooth one decides among equals.
+            return smooth, outcome.at(final, scene) + 1e-3 * smooth / len(final)
+        final = scene.problem.rules.miss(final)
         error = length(final) if self.objective == "l2" else largest(final)
-        relative = divide(final, lax.stop_gradient(error))
         power = 2 if self.objective == "l2" else sharpness
-        return (jnp.abs(relative) ** power).sum(), error
+        return jnp.abs(divide(final, lax.stop_gradient(error))) ** power, error

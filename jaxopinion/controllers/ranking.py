@@ -70,7 +70,63 @@ class Ranking(Controller):
         return state._replace(made=state.made + (effort > 0))
 
 
-def luck_of(view: View) -> Array:
+@dataclass(frozen=True)
+class Random(Ranking):
+    """Everyone is as likely to be next."""
+
+    handles_blocks = True
+
+    def score(self, standing: Array, view: View) -> Array:
+        return _chances(view)
+
+
+@dataclass(frozen=True)
+class Degree(Ranking):
+    """Ranks by how many listen to the agent; with `by_gap`, times its gap to the target."""
+
+    by_gap: bool = False
+
+    handles_blocks = True
+
+    def standing(self, problem: Problem) -> Array:
+        return problem.column(problem.mixing.listeners())
+
+    def score(self, standing: Array, view: View) -> Array:
+        return (
+            standing * jnp.abs(view.problem.rules.miss(view.deviation)) if self.by_gap else standing
+        )
+
+
+@dataclass(frozen=True)
+class Nomination(Ranking):
+    """People are asked at random, and each names one whom they listen to, by the ties' weights.
+
+    See Kim and others, Lancet 2015.
+    """
+
+    handles_blocks = True
+
+    def standing(self, problem: Problem) -> Array:
+        mixing = problem.mixing
+        # Those whom nobody names come last, by chance.
+        return problem.column(mixing.audience_sum(divide(1.0, mixing.degree))) + 1e-12
+
+    def score(self, standing: Array, view: View) -> Array:
+        # The wait until one is first named is exponential, at the rate of being named.
+        return standing / -jnp.log(_chances(view))
+
+
+@dataclass(frozen=True)
+class Neediest(Ranking):
+    """Ranks by the observed gap to the target."""
+
+    handles_blocks = True
+
+    def score(self, standing: Array, view: View) -> Array:
+        return jnp.abs(view.problem.rules.miss(view.deviation))
+
+
+def _chances(view: View) -> Array:
     """A number in (0, 1) for each agent, new in each round."""
     names = scrambled(view.problem.column(view.problem.rank).astype(jnp.uint32))
     return view.problem.per_agent(chance_of(names ^ view.problem.luck, view.round))

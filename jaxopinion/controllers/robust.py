@@ -118,8 +118,8 @@ def _worth_of_learning(view: View, outlook: Outlook, search: Search) -> tuple[Ar
 
     A rehearsal learns nothing. With clear surveys a faint first push reveals h, so it pays to wait.
     With noisy ones only real effort teaches, so it pays to begin, unless there is time to see
-    first whether persuasion lasts. The mean and the share gain little by an early start, and lose
-    all to fading, so they wait for as long as that is in doubt.
+    first whether persuasion lasts. Outcomes other than the largest error gain little by an early
+    start, and lose all to fading, so they wait for as long as that is in doubt.
     """
 
     def expected(values: Array) -> Array:
@@ -132,7 +132,7 @@ def _worth_of_learning(view: View, outlook: Outlook, search: Search) -> tuple[Ar
     opens &= view.problem.rules.unit is None
     clarity = opens / (1 + (blur / _CLEAR) ** 4)
     probe = clarity * jnp.minimum(_PROBE * blur + _LEAST_PROBE, _MOST_PROBE)
-    if view.problem.outcome.aim != "max":
+    if not view.problem.outcome.follows_worst:
         fade, doubt = (habits_in(part.habits).fade[None] for part in (outlook.mean, outlook.doubt))
         may_fade = jnp.sqrt(expected(doubt**2 + (fade - expected(fade)) ** 2))
         patience = jnp.clip(may_fade * (view.rounds_left - 2), 0, 1)

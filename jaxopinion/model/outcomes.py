@@ -1,14 +1,139 @@
-"""What a campaign is judged by: the largest error, the mean one, or the share past a threshold.
+"""What a campaign is judged by: the largest error, the mean one, a share, or a user's own."""
 
-Deviations may have further axes after that of the agents, such as a planner's plans.
-"""
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxopinion.errors import InputError
 from jaxopinion.model.problem import Problem
-from jaxopinion.numerics.arrays import Number, divide, largest
+from jaxopinion.model.scene import Scene
+from jaxopinion.model.settings import Settings
+from jaxopinion.numerics.arrays import Number, divide, largest, length
+
+# How far to smooth: the power of a norm that stands for a maximum, and the width of a step.
+Smoothing = tuple[Number, Number]
+
+
+class NoStateError(InputError):
+    """An outcome read the world's state where there is none."""
+
+
+@dataclass(frozen=True)
+class Outcome(Settings):
+    """An aim. Planners lower its `error`, along the slope of `smooth`."""
+
+    # All that planners know of its shape. Whether the farthest agent decides it:
+    follows_worst: ClassVar[bool] = False
+    # Whether it is a distance between opinions, so that it has the scale's unit and ratios count:
+    is_distance: ClassVar[bool] = False
+    # Whether it counts those who are past the threshold:
+    counts_heads: ClassVar[bool] = False
+
+    @property
+    def aim(self) -> str:
+        return name_of(self)
+
+    def error(self, opinion: Array, scene: Scene) -> Array:
+        """One number for one run, which is the lower the better."""
+        raise NotImplementedError(f"{type(self).__name__} must define error(self, opinion, scene).")
+
+    def smooth(self, opinion: Array, scene: Scene) -> Array:
+        """The same with a useful slope, if `error` moves in steps."""
+        return self.error(opinion, scene)
+
+    def at(self, deviation: Array, scene: Scene, smoothing: Smoothing | None = None) -> Array:
+        """What the package calls. Axes after that of the agents, such as plans, are mapped over."""
+        if deviation.ndim > 1:
+            return jax.vmap(lambda one: self.at(one, scene, smoothing), 1)(deviation)
+        method, name = self.smooth if smoothing else self.error, type(self).__name__
+        try:
+            error = jnp.asarray(method(deviation + scene.target, scene), deviation.dtype)
+        except (TypeError, ValueError, AttributeError) as failure:
+            if scene.world_state is not None or "None" not in str(failure):
+                raise
+            raise NoStateError(
+                f"{name} seems to read the world's state, which is None here: the world has none, "
+                "or a planner asks, which is not told the world. Name the world, for a planner as "
+                f"in Optimal(model=world), or let {name} allow for None."
+            ) from failure
+        if error.size != 1:
+            raise InputError(
+                f"{name}.{method.__name__} gives the shape {error.shape}. Return one number, such "
+                "as a mean over the agents."
+            )
+        return error.reshape(())
+
+    def loss(self, deviation: Array, scene: Scene, smoothing: Smoothing, floor: float) -> Array:
+        """The smooth form, to average over runs. Distances below `floor` are all as good."""
+        smooth = self.at(deviation, scene, smoothing)
+        return jnp.log(smooth + floor) if self.is_distance else smooth
+
+
+class _OfDeviations(Outcome):
+    """Ours work on x − d, so that small errors keep their precision, and on many runs at once."""
+
+    def error(self, opinion: Array, scene: Scene) -> Array:
+        return self.at(opinion - scene.target, scene)
+
+
+class Max(_OfDeviations):
+    """The largest error."""
+
+    follows_worst = is_distance = handles_blocks = True
+
+    def at(self, deviation: Array, scene: Scene, smoothing: Smoothing | None = None) -> Array:
+        miss = scene.problem.rules.miss(deviation)
+        if smoothing is None or (power := smoothing[0]) is None:
+            return largest(miss)
+        size = lax.stop_gradient(largest(miss))
+        ratio = jnp.abs(divide(miss, size))
+        # One logarithm serves the value and its slope, which would each take a far dearer power.
+        terms = jnp.exp(power * jnp.log(jnp.where(ratio > 0, ratio, 1)))
+        total = jnp.where(ratio > 0, terms, 0).sum(axis=0)
+        return size * jnp.where(total > 0, total, 1) ** (1 / power)
+
+
+class Mean(_OfDeviations):
+    """The mean error."""
+
+    is_distance = handles_blocks = True
+
+    def at(self, deviation: Array, scene: Scene, smoothing: Smoothing | None = None) -> Array:
+        return _mean(scene.problem, jnp.abs(scene.problem.rules.miss(deviation)))
+
+
+class Share(_OfDeviations):
+    """The share who are not past the threshold."""
+
+    counts_heads = handles_blocks = True
+
+    def at(self, deviation: Array, scene: Scene, smoothing: Smoothing | None = None) -> Array:
+        problem = scene.problem
+        if smoothing is None:
+            return 1 - _share_past(problem, deviation)
+        return _mean(problem, jax.nn.sigmoid(-margin(problem, deviation) / smoothing[1]))
+
+
+def name_of(outcome: Outcome) -> str:
+    name = type(outcome).__name__
+    return name.lower() if type(outcome) in (Max, Mean, Share) else name
+
+
+def final_measures(deviation: Array, scene: Scene) -> dict[str, Any]:
+    """Those that say how near a campaign came, named as in a `Run`."""
+    problem, miss = scene.problem, scene.problem.rules.miss(deviation)
+    measures = {
+        "final_error": largest(miss),
+        "final_error_l2": length(miss),
+        "final_mean_error": Mean().at(deviation, scene),
+        "final_share": None if problem.threshold is None else _share_past(problem, deviation),
+        "final_outcome": problem.outcome.at(deviation, scene),
+    }
+    # A sum carries a NaN on every back end; a maximum or a comparison does not.
+    return jax.tree.map(lambda measure: measure + 0 * deviation.sum(axis=0), measures)
 
 
 def _beside(problem: Problem, values: Array, deviation: Array) -> Array:
@@ -27,41 +152,22 @@ def _mean(problem: Problem, values: Array) -> Array:
 
 def margin(problem: Problem, deviation: Array) -> Array:
     """How far each agent is past the threshold: on the goal's side, or else on the target's."""
-    room = problem.target - problem.outcome.threshold
+    room = problem.target - problem.threshold
     side = jnp.sign(jnp.where(room == 0, problem.target - 0.4999, room))
     if (stakes := problem.rules.stakes) is not None:
         side = jnp.where(stakes[0] == stakes[1], side, stakes[0] - stakes[1])
     return _beside(problem, side, deviation) * (deviation + _beside(problem, room, deviation))
 
 
-def mean_error(problem: Problem, deviation: Array) -> Array:
-    return _mean(problem, jnp.abs(problem.rules.miss(deviation)))
-
-
-def share_past(problem: Problem, deviation: Array) -> Array:
+def _share_past(problem: Problem, deviation: Array) -> Array:
     # Rounding alone must not put one who is at the threshold short of it.
     past = margin(problem, deviation) >= -4 * jnp.finfo(deviation.dtype).eps
     return _mean(problem, past.astype(deviation.dtype))
 
 
 def error(problem: Problem, deviation: Array) -> Array:
-    """The outcome, as a number to lower. For `share`, that is the share who are not past."""
-    if problem.outcome.aim == "max":
-        return largest(problem.rules.miss(deviation))
-    if problem.outcome.aim == "mean":
-        return mean_error(problem, deviation)
-    return 1 - share_past(problem, deviation)
+    return problem.outcome.at(deviation, Scene(problem, problem.luck, deviation))
 
 
 def smooth_error(problem: Problem, deviation: Array, power: Number, width: Number) -> Array:
-    """The same with a useful slope: a `power`-norm for the largest, and a step `width` wide."""
-    if problem.outcome.aim == "share":
-        return _mean(problem, jax.nn.sigmoid(-margin(problem, deviation) / width))
-    if problem.outcome.aim == "mean":
-        return mean_error(problem, deviation)
-    miss = problem.rules.miss(deviation)
-    size = lax.stop_gradient(largest(miss))
-    ratio = jnp.abs(divide(miss, size))
-    # One logarithm serves the value and its slope, which would each take a far dearer power.
-    total = jnp.where(ratio > 0, jnp.exp(power * jnp.log(jnp.where(ratio > 0, ratio, 1))), 0).sum(0)
-    return size * jnp.where(total > 0, total, 1) ** (1 / power)
+    return problem.outcome.at(deviation, Scene(problem, problem.luck, deviation), (power, width))

@@ -9,17 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopinion.errors import InputError, describe_range, suggest
+from jaxopinion.errors import InputError, describe_range
 from jaxopinion.limits import check_limit
 from jaxopinion.mixing.protocol import Mixing
-from jaxopinion.model.outcome_names import OUTCOMES
-from jaxopinion.model.rules import NO_RULES, UNLIMITED, Outcome, Rules
+from jaxopinion.model.rules import NO_RULES, UNLIMITED, Rules
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.arrays import Number, along, as_floats, divide, is_traced
 
 DEFAULT_HORIZON = 50
 DEFAULT_MAX_RATE = 0.9
-LARGEST_ERROR = Outcome()
 
 
 @jax.tree_util.register_pytree_node_class
@@ -43,7 +41,8 @@ class Problem:
     rules: Rules = NO_RULES
     # The most that one round may cost, if there is such a limit.
     round_budget: Array | None = None
-    outcome: Outcome = LARGEST_ERROR
+    outcome: Any = None
+    threshold: Any = None
     # Seeds a policy's own chance.
     luck: Any = None
 
@@ -126,7 +125,8 @@ class Terms(NamedTuple):
     prior: tuple[Number, Number]
     rules: Rules = NO_RULES
     round_budget: Number | None = None
-    outcome: Outcome = LARGEST_ERROR
+    outcome: Any = None
+    threshold: Any = None
 
 
 def make_problem(
@@ -137,14 +137,14 @@ def make_problem(
     room: int | None = None,
 ) -> Problem:
     """A target with an axis more than the budget has agents on axis 0."""
-    target, budget, noise, max_rate, prior, rules, round_budget, outcome = as_floats(terms)
+    target, budget, noise, max_rate, prior, rules, round_budget, *aim = as_floats(terms)
     round_budget = None if round_budget is None else jnp.minimum(round_budget, UNLIMITED)
     budget = jnp.minimum(budget, UNLIMITED)
     drift = drift_of(mixing, target, budget)
     present = None if present is None else along(present, budget[None])
     rules = jax.tree.map(lambda rule: along(rule, budget[None]), rules)
     numbers = (budget, noise, max_rate, prior, horizon)
-    return Problem(mixing, target, drift, *numbers, present, room, rules, round_budget, outcome)
+    return Problem(mixing, target, drift, *numbers, present, room, rules, round_budget, *aim)
 
 
 def drift_of(mixing: Mixing, target: Array, budget: Array) -> Array | None:
@@ -174,21 +174,19 @@ def check_tolerance(tolerance: Any) -> None:
     check_number("tolerance", tolerance, 0, 0.1, open_low=True)
 
 
-def read_outcome(aim: Any, threshold: Any, scale: Scale = UNIT) -> Outcome:
-    """`threshold` is on `scale`."""
-    if not isinstance(aim, str) or aim not in OUTCOMES:
-        raise InputError(f"Unknown outcome '{aim}'. {suggest(str(aim), OUTCOMES)}")
+def read_threshold(outcome: Any, threshold: Any, scale: Scale = UNIT) -> Any:
+    """From `scale` to the unit one."""
     if threshold is None:
-        if aim == "share":
+        if outcome.counts_heads:
             raise InputError(
                 "The outcome 'share' needs a threshold: the opinion that people should get past. "
                 f"Give one, such as threshold = {scale.from_unit(0.6):g} (--threshold)."
             )
-        return Outcome(aim)
+        return None
     if np.ndim(threshold):
         raise InputError("threshold is a single number. Use jax.vmap for several.")
     check_number("threshold", threshold, scale.low, scale.high)
-    return Outcome(aim, scale.to_unit(threshold))
+    return scale.to_unit(threshold)
 
 
 def check_horizon(horizon: Any) -> None:

@@ -1,9 +1,7 @@
 """What a real campaign adds to the paper's problem: prices, limits, goals and whole units."""
 
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -17,16 +15,6 @@ from jaxopinion.numerics.arrays import along, is_traced
 GOALS = {"exact": (1.0, 1.0), "at-least": (1.0, 0.0), "at-most": (0.0, 1.0)}
 # Stands for no limit, as an infinite one would make gradients NaN.
 UNLIMITED = 1e30
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Outcome:
-    """What a campaign is judged by. `model.outcomes` measures it."""
-
-    aim: str = field(default="max", metadata={"static": True})
-    # The opinion that agents should get past. `share` needs it.
-    threshold: Any = None
 
 
 class Rules(NamedTuple):

@@ -54,6 +54,8 @@ class Run(Tagged):
     final_mean_error: Array | None = None
     # Given a threshold: the share of agents at or past it.
     final_share: Array | None = None
+    # The error of the outcome that was aimed at.
+    final_outcome: Array | None = None
     # The world's last state, if it has one.
     world_state: Any = None
 

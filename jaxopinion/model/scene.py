@@ -121,3 +121,8 @@ class Scene(NamedTuple):
         return self.draw(
             stream, lambda key: jax.random.uniform(key, (self.mixing.size,), jnp.float32)
         )
+
+
+def own_scene(problem: Problem, start: Any) -> Scene:
+    """The end of the campaign, as a planner imagines it."""
+    return Scene(problem, problem.luck, start, problem.horizon)

@@ -55,5 +55,6 @@ def _draw_prospects(plot: Axes, advice: Advice) -> None:
             plot.plot(ends, [place, place], color=COLOURS[place])
             plot.plot(median, place, "o", color=COLOURS[place])
     plot.set_yticks(range(len(plans)), list(plans), fontsize=8)
-    plot.set(xlabel=label_of(advice.measure), xlim=(0, None), ylim=(len(plans) - 0.5, -0.5))
+    plot.set(xlabel=label_of(advice.measure), ylim=(len(plans) - 0.5, -0.5))
+    plot.set_xlim(left=min(plot.dataLim.x0, 0))
     plot.set_title("Median and 90% range", fontsize=10)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxopinion.model.outcome_names import OUTCOMES
+from jaxopinion.model.outcome_names import measure_of
 from jaxopinion.sweeps.storage.columns import POLICY_NAMES
 from jaxopinion.sweeps.storage.results import Results
 
@@ -19,6 +19,7 @@ WORDS = {
     "final_error": "final error",
     "final_mean_error": "final error of the average agent",
     "final_share": "share past the threshold",
+    "final_outcome": "outcome's final error",
 }
 
 
@@ -225,7 +226,7 @@ def compare(results: Results, summary: pd.DataFrame) -> Comparison:
     conditions = _needed(
         summary, sorted(conditions, key=lambda name: (name != "network", name != "world"))
     )
-    comparison = Comparison(summary, conditions, choices, measure=OUTCOMES[outcome])
+    comparison = Comparison(summary, conditions, choices, measure=measure_of(outcome))
     # The first figure holds every run, so its axis is one that no condition lacks.
     whole = (x for x in comparison.axes if x in choices or summary[x].notna().all())
     named = [x for x in conditions if x not in comparison.numeric and summary[x].notna().all()]

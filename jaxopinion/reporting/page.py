@@ -1,6 +1,7 @@
 """summary.csv, figures/ and report.html for a results folder."""
 
 import base64
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
@@ -110,7 +111,8 @@ def write_report(results: Results, folder: Path) -> tuple[list[list[str]], list[
                     warnings[NO_FONT] = None
                 if len(comparisons) > 1:
                     caption = f"Aiming at the outcome '{outcome}'. {caption}"
-                    name += f"-{outcome}" * any(name == other["name"] for other in figures)
+                    if any(name == other["name"] for other in figures):
+                        name += re.sub(r"[^\w-]+", "-", f"-{outcome}")
                 width = int(figure.get_figwidth() * 100)
                 figures.append({"name": name, "caption": caption, "width": width})
                 yield f"figures/{name}", figure

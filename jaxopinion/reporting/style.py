@@ -39,6 +39,7 @@ LABELS = {
     "final_error": "Final error, max |x − d|",
     "final_mean_error": "Final error, mean |x − d|",
     "final_share": "Share past the threshold",
+    "final_outcome": "Outcome's final error",
     "round_budget": "Budget of one round",
     "final_error_l2": "Final error, ‖x − d‖₂",
     "clusters": "Opinion clusters at the end",

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxopinion.errors import InputError, suggest
-from jaxopinion.model.outcome_names import OUTCOMES
+from jaxopinion.model.outcome_names import measure_of
 from jaxopinion.reporting.comparison import (
     BUDGETS,
     WORDS,
@@ -78,7 +78,7 @@ def _plans(results: Results, comparison: Comparison) -> Plans:
 def one_figure(results: Results, name: str | None, x: str | None) -> Figure:
     """What `Results.plot` gives. An outcome's measure is drawn for those who aimed at it."""
     summary = results.summary()
-    aimed = {OUTCOMES[outcome]: part for outcome, part in by_outcome(summary).items()}
+    aimed = {measure_of(aim): part for aim, part in reversed(by_outcome(summary).items())}
     comparison = compare(results, aimed.get(str(name).replace("-", "_"), summary))
     name = name or comparison.measure
     if comparison.points.empty:

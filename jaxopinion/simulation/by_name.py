@@ -1,4 +1,4 @@
-"""Controllers, estimators and worlds by name."""
+"""Controllers, estimators, worlds and outcomes by name."""
 
 import importlib
 import os
@@ -8,16 +8,17 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import MISSING, Field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxopinion.controllers.protocol import Controller
 from jaxopinion.errors import InputError, suggest
 from jaxopinion.estimators.protocol import Estimator
+from jaxopinion.model.outcomes import Outcome
 from jaxopinion.model.problem import check_number
 from jaxopinion.model.scale import UNIT, Scale
-from jaxopinion.model.settings import Settings, check_setting, is_built_in, kind_of
+from jaxopinion.model.settings import Settings, check_setting, is_built_in, kind_of, with_numbers
 from jaxopinion.simulation.footprint import Policy as Policy
-from jaxopinion.worlds.protocol import World
+from jaxopinion.worlds.protocol import World, lean
 
 BUILT_IN = {
     "controller": {
@@ -31,10 +32,10 @@ BUILT_IN = {
         "probe": "probe:Probe",
         "robust": "robust:Robust",
         "trained": "trained:Trained",
-        "random": "random:Random",
-        "degree": "degree:Degree",
-        "nomination": "nomination:Nomination",
-        "neediest": "neediest:Neediest",
+        "random": "ranking:Random",
+        "degree": "ranking:Degree",
+        "nomination": "ranking:Nomination",
+        "neediest": "ranking:Neediest",
     },
     "estimator": {
         "known": "fixed:Known",
@@ -51,15 +52,16 @@ WORLDS = {
     "signed": "signed:Signed",
     "deffuant": "deffuant:Deffuant",
 }
-_BASES = {"controller": Controller, "estimator": Estimator, "world": World}
-
-
-def built_in_name(cls: type) -> str | None:
-    for role, names in (BUILT_IN | {"world": WORLDS}).items():
-        for name, path in names.items():
-            if f"jaxopinion.{role}s.{path}" == f"{cls.__module__}:{cls.__name__}":
-                return name
-    return None
+_OUTCOMES = {"max": "outcomes:Max", "mean": "outcomes:Mean", "share": "outcomes:Share"}
+# For each role, its base class and where ours are.
+_ROLES: dict[str, tuple[type, str, dict[str, str]]] = {
+    "controller": (Controller, "jaxopinion.controllers", BUILT_IN["controller"]),
+    "estimator": (Estimator, "jaxopinion.estimators", BUILT_IN["estimator"]),
+    "world": (World, "jaxopinion.worlds", WORLDS),
+    "outcome": (Outcome, "jaxopinion.model", _OUTCOMES),
+}
+# The names of ours, by module:Class.
+NAMES = {f"{at}.{path}": name for _, at, ours in _ROLES.values() for name, path in ours.items()}
 
 
 def find_class(
@@ -69,16 +71,16 @@ def find_class(
     load: Callable[[str], Any] = importlib.import_module,
 ) -> Any:
     """A built-in name, or 'module:Class' for a user's own, also looked for in `folder`."""
+    base, package, built_in = _ROLES[role]
     if isinstance(name, type):
-        if not issubclass(name, _BASES[role]):
+        if not issubclass(name, base):
             raise InputError(
                 f"{name.__name__} is no {role}. Give a subclass of jaxopinion.{role.title()}."
             )
         return name
-    built_in = WORLDS if role == "world" else BUILT_IN[role]
     if name not in built_in and ":" not in name:
         raise InputError(f"Unknown {role} '{name}'. {suggest(name, built_in)}")
-    path = f"jaxopinion.{role}s.{built_in[name]}" if name in built_in else name
+    path = f"{package}.{built_in[name]}" if name in built_in else name
     module_name, _, class_name = path.partition(":")
     extra = [folder, ""]
     sys.path.extend(extra)
@@ -94,12 +96,23 @@ def find_class(
             if entry in sys.path:
                 del sys.path[len(sys.path) - 1 - sys.path[::-1].index(entry)]
     found = getattr(module, class_name, None)
-    if not (isinstance(found, type) and issubclass(found, _BASES[role])):
+    if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(
             f"{role} '{name}': '{module_name}' has no subclass of jaxopinion.{role.title()} called "
             f"'{class_name}'. Check the name and the base class."
         )
     return found
+
+
+def parts_of(*parts: Any) -> Iterator[Settings]:
+    """These, and those among their settings, such as the world that a controller plans through."""
+    for part in (part for part in parts if isinstance(part, Settings)):
+        yield part
+        yield from parts_of(*vars(part).values())
+
+
+def all_built_in(*parts: Any) -> bool:
+    return all(map(is_built_in, parts_of(*parts)))
 
 
 @contextmanager
@@ -110,7 +123,7 @@ def blaming_users_code(*parts: Settings) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        own = [type(part) for part in parts if not is_built_in(part)]
+        own = [type(part) for part in parts_of(*parts) if not is_built_in(part)]
         if not own:
             raise
         files = {getattr(sys.modules.get(cls.__module__), "__file__", None) for cls in own}
@@ -128,13 +141,18 @@ def settings_of(cls: type) -> dict[str, Field]:
     return {setting.name: setting for setting in fields(cls) if "loaded" not in setting.metadata}
 
 
+def is_number(setting: Field) -> bool:
+    """Whether the values of an axis over it can share a program."""
+    return kind_of(setting) == "float" and "role" not in setting.metadata
+
+
 def read_setting(setting: Field, value: Any) -> Any:
     """Check a value from a file or the command line, and give it the setting's type."""
     kind = kind_of(setting)
     if kind == "int" and isinstance(value, float) and value.is_integer():
         value = int(value)
     check_setting(setting, value)
-    if kind == "float" and value is not None:
+    if is_number(setting) and value is not None:
         check_number(setting.name, value, -sys.float_info.max)
         return float(value)
     return value
@@ -156,23 +174,63 @@ def check_keys(
             raise InputError(f"The setting '{key}' has no default. Give it a value.")
 
 
+class Finder(NamedTuple):
+    """Builds what a file, a flag or a keyword names."""
+
+    # Where modules and files are looked for.
+    folder: Any = ""
+    # That of the settings which are distances between opinions.
+    scale: Scale = UNIT
+    # Users' classes and instances that are known by name already.
+    known: Mapping[str, Any] = {}
+
+    def policy(self, controller: Any, estimator: Any, given: Mapping[str, Any]) -> Policy:
+        """The settings of both stand side by side in `given`."""
+        first, second = self._class("controller", controller), self._class("estimator", estimator)
+        check_keys(given, {str(controller): first, str(estimator): second})
+        return self.with_parts(self._built(first, given)), self._built(second, given)
+
+    def part(self, role: str, name: Any, given: Mapping[str, Any] = {}) -> Any:
+        """From an instance, a class, or a name that may have settings, as in 'stepwise:steps=2'."""
+        if isinstance(name, str):
+            name, inline = (name, {}) if name in self.known else split_name(name)
+            given = {**given, **inline}
+        part = self.known.get(name, name) if isinstance(name, str) else name
+        if isinstance(part, str | type):
+            check_keys(given, {str(name): (cls := self._class(role, part))})
+            part = self._built(cls, given)
+        if not isinstance(part, _ROLES[role][0]):
+            raise InputError(
+                f"Expected the {role}'s name or an instance of jaxopinion.{role.title()}, not "
+                f"{part!r}."
+            )
+        return part
+
+    def with_parts(self, controller: Controller) -> Controller:
+        """With the worlds that its settings name."""
+        names = (name for name, s in settings_of(type(controller)).items() if "role" in s.metadata)
+        given = {name: x for name in names if (x := getattr(controller, name)) is not None}
+        worlds = {name: lean(self.part("world", x)) for name, x in given.items()}
+        return with_numbers(controller, worlds) if worlds else controller
+
+    def _class(self, role: str, name: Any) -> Any:
+        return find_class(role, self.known.get(name, name), str(self.folder))
+
+    def _built(self, cls: type, given: Mapping[str, Any]) -> Any:
+        def read(setting: Field, value: Any) -> Any:
+            value = read_setting(setting, value)
+            if setting.metadata.get("file") and value:
+                return os.path.join(self.folder, value)
+            return value / self.scale.width if setting.metadata.get("scaled") else value
+
+        own = settings_of(cls)
+        return cls(**{key: read(own[key], value) for key, value in given.items() if key in own})
+
+
 def build_policy(
     controller: str | type, estimator: str | type, given: Mapping[str, Any], folder: Any = ""
 ) -> Policy:
-    """The settings of both stand side by side in `given`. Files are looked for in `folder`."""
-    first, second = (
-        find_class("controller", controller),
-        find_class("estimator", estimator),
-    )
-    check_keys(given, {str(controller): first, str(estimator): second})
-
-    def build(cls: type) -> Any:
-        own = settings_of(cls)
-        values = {key: read_setting(own[key], given[key]) for key in given if key in own}
-        files = (key for key in values if own[key].metadata.get("file") and values[key])
-        return cls(**values | {key: os.path.join(folder, values[key]) for key in files})
-
-    return build(first), build(second)
+    return Finder(folder).policy(controller, estimator, given)
 
 
 def setting_from_text(text: str) -> Any:
@@ -182,12 +240,12 @@ def setting_from_text(text: str) -> Any:
         return {"true": True, "false": False, "none": None}.get(text.lower(), text)
 
 
-def split_world(text: str) -> tuple[str, dict[str, Any]]:
+def split_name(text: str) -> tuple[str, dict[str, Any]]:
     """The name and the settings in 'stepwise:steps=2,fade=0.1' or 'module:Class:fade=0.1'."""
     first = re.search(r"[:,]\s*[\w-]+\s*=", text)
     name, listed = (text[: first.start()], text[first.start() + 1 :]) if first else (text, "")
     built_in, _, rest = name.partition(":")
-    if built_in.strip() in WORLDS:
+    if built_in.strip() in NAMES.values():
         name, listed = built_in, f"{rest},{listed}"
     given = {}
     for item in filter(str.strip, listed.split(",")):
@@ -204,10 +262,7 @@ def split_world(text: str) -> tuple[str, dict[str, Any]]:
 def build_world(
     name: str | type, given: Mapping[str, Any], folder: str = "", scale: Scale = UNIT
 ) -> World:
-    """Settings that are distances between opinions are given on `scale`."""
-    cls = find_class("world", name, folder)
-    check_keys(given, {str(name): cls})
-    own = settings_of(cls)
-    values = {key: read_setting(own[key], value) for key, value in given.items()}
-    scaled = (key for key in values if own[key].metadata.get("scaled"))
-    return cls(**values | {key: values[key] / scale.width for key in scaled})
+    return Finder(folder, scale).part("world", name, given)
+
+
+split_world = split_name

@@ -14,7 +14,6 @@ from jax._src.xla_bridge import backends_are_initialized
 from jaxopinion.controllers.protocol import Controller, View
 from jaxopinion.errors import InputError
 from jaxopinion.estimators.fixed import Prior
-from jaxopinion.model import outcomes
 from jaxopinion.model.problem import DEFAULT_HORIZON
 from jaxopinion.model.society import Society
 from jaxopinion.numerics.randomness import read_seed
@@ -150,7 +149,10 @@ class Environment:
             (after, now, given),
             (before, seen, 0 * given),
         )
-        first, error = (outcomes.error(problem, each.deviation) for each in (before, after))
+        first, error = (
+            problem.outcome.at(each.deviation, reality.scene_at(each.truth, then.round))
+            for each, then in ((before, seen), (after, now))
+        )
         info = {"effort": given, "cost": after.spent - before.spent, "error": error}
         return now, State(seed, after, now), first - error, now.round >= self.horizon, info
 

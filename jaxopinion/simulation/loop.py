@@ -18,10 +18,10 @@ from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import dynamics
 from jaxopinion.model.problem import Problem, Terms, drift_of, make_problem
 from jaxopinion.model.scene import Scene
-from jaxopinion.model.settings import is_built_in
 from jaxopinion.numerics.arrays import Number, as_floats
 from jaxopinion.numerics.hashing import scrambled
 from jaxopinion.simulation import gaps
+from jaxopinion.simulation.by_name import all_built_in, parts_of
 from jaxopinion.worlds.protocol import World
 from jaxopinion.worlds.reality import Reality, Truth, shown
 
@@ -115,7 +115,7 @@ def choose(planner: Planner, state: RunState, view: View) -> tuple[RunState, Arr
     outlook = estimator.outlook(state.learning, problem)
     control, effort = controller.decide(state.control, view, outlook)
     effort, invalid = problem.mask(problem.per_agent(effort)), state.invalid
-    if not (is_built_in(controller) and is_built_in(estimator)):
+    if not all_built_in(controller, estimator, problem.outcome):
         legal = jnp.isfinite(effort) & (effort >= 0)
         effort, invalid = jnp.where(legal, effort, 0), invalid | ~legal.all(axis=0)
     effort, asked = dynamics.trim(effort, view.available, rules)
@@ -179,6 +179,10 @@ def set_up(
     """
     world, mixing = as_floats(world), _widened(mixing)
     planner = make(shown(world, mixing, seed))
+    if any(getattr(part, "has_distrust", False) for part in parts_of(planner.controller)):
+        # A controller that plans through a world with distrust is shown the negative ties.
+        seen = replace(planner.problem.mixing, distrust=mixing.distrust)
+        planner = planner._replace(problem=replace(planner.problem, mixing=seen))
     problem = replace(planner.problem, mixing=mixing)
     if world.hides_graph:
         problem = replace(problem, drift=drift_of(mixing, problem.target, problem.budget))

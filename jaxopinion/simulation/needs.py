@@ -7,6 +7,7 @@ import jax.numpy as jnp
 
 from jaxopinion.mixing.dense import DenseMixing
 from jaxopinion.mixing.undefined import NoMixingError, UndefinedMixing
+from jaxopinion.model.outcomes import Max
 from jaxopinion.model.problem import Terms
 from jaxopinion.simulation.by_name import Policy, blaming_users_code
 from jaxopinion.simulation.loop import make_planner, set_up
@@ -20,6 +21,7 @@ def needs_v(
     def run(agents: Any, ties: Any) -> Any:
         graph = DenseMixing(agents, agents, agents, agents, False, ties, ties)
         terms = Terms(agents if own_targets else 1.0, 1.0, 0.1 if noisy else None, 0.9, (0.1, 1.0))
+        terms = terms._replace(outcome=Max())
         stage = set_up(
             lambda shown: make_planner(shown, *policy, terms, horizon),
             world,

@@ -14,6 +14,7 @@ from jaxopinion.errors import InputError, suggest, warn_of_doubts
 from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.protocol import Estimator
 from jaxopinion.mixing.protocol import Mixing
+from jaxopinion.model.outcomes import Outcome
 from jaxopinion.model.problem import (
     DEFAULT_HORIZON,
     DEFAULT_MAX_RATE,
@@ -23,21 +24,20 @@ from jaxopinion.model.problem import (
     check_prior_covers,
     check_terms,
     check_tolerance,
-    read_outcome,
+    read_threshold,
 )
 from jaxopinion.model.rules import read_rules
-from jaxopinion.model.settings import Settings, is_built_in
+from jaxopinion.model.settings import Settings
 from jaxopinion.model.society import Society
 from jaxopinion.model.traits import on_agents, read_target
 from jaxopinion.numerics.arrays import Number, as_floats, is_traced
 from jaxopinion.numerics.fresh import as_it_is_now
 from jaxopinion.numerics.randomness import read_seed
-from jaxopinion.simulation.by_name import build_world, find_class, settings_of, split_world
+from jaxopinion.simulation.by_name import Finder, all_built_in, find_class, settings_of
 from jaxopinion.simulation.footprint import check_run_fits
 from jaxopinion.simulation.loop import Planner, Reality, make_planner, set_up
 from jaxopinion.simulation.whole_run import RECORDS
 from jaxopinion.worlds.protocol import World, lean
-from jaxopinion.worlds.settled import Settled
 
 
 class Campaign(NamedTuple):
@@ -77,7 +77,7 @@ def read_campaign(
     goal: str = "exact",
     whole_units: bool = False,
     tolerance: Number | None = None,
-    outcome: str = "max",
+    outcome: Outcome | str = "max",
     threshold: Number | None = None,
     round_budget: Number | None = None,
 ) -> Campaign:
@@ -106,17 +106,11 @@ def up_to_date(
     parts: Iterable[Settings], function: Callable[..., Any], *given: Any
 ) -> AbstractContextManager[Any]:
     """Around calls that run these parts as `function` does. Ours need no trace."""
-    return nullcontext() if all(map(is_built_in, parts)) else as_it_is_now(function, *given)
+    return nullcontext() if all_built_in(*parts) else as_it_is_now(function, *given)
 
 
 def world_for(society: Society, world: World | str | None) -> World:
-    if isinstance(world, str):
-        world = build_world(*split_world(world))
-    world = Settled() if world is None else world
-    if not isinstance(world, World):
-        raise InputError(
-            f"Expected a world's name or an instance of jaxopinion.World, not {world!r}."
-        )
+    world = Finder().part("world", "settled" if world is None else world)
     for name, setting in settings_of(type(world)).items():
         if "range" in setting.metadata and np.ndim(getattr(world, name)):
             raise InputError(f"{name} is a single number. Use jax.vmap for several.")
@@ -146,6 +140,7 @@ def check_request(
         if not isinstance(part, base):
             raise InputError(f"Expected an instance of jaxopinion.{base.__name__}, not {part!r}.")
     society.check_single()
+    controller = Finder().with_parts(controller)
     if record not in RECORDS:
         raise InputError(f"Unknown record '{record}'. {suggest(record, RECORDS)}")
     budget = society.size if budget is None else budget
@@ -161,9 +156,11 @@ def check_request(
     return controller, estimator, terms
 
 
-def with_aims(terms: Terms, outcome: str, threshold: Any, round_budget: Any) -> Terms:
+def with_aims(terms: Terms, outcome: Any, threshold: Any, round_budget: Any) -> Terms:
     if round_budget is not None:
         check_number("round_budget", round_budget, 0)
         if np.ndim(round_budget):
             raise InputError("round_budget is a single number. Use jax.vmap for several.")
-    return terms._replace(outcome=read_outcome(outcome, threshold), round_budget=round_budget)
+    outcome = Finder().part("outcome", outcome)
+    threshold = read_threshold(outcome, threshold)
+    return terms._replace(outcome=outcome, threshold=threshold, round_budget=round_budget)

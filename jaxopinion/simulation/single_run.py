@@ -11,6 +11,7 @@ from jaxopinion.controllers.protocol import Controller
 from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.protocol import Estimator
 from jaxopinion.mixing.sparse import SparseMixing
+from jaxopinion.model.outcomes import Outcome
 from jaxopinion.model.problem import (
     DEFAULT_HORIZON,
     DEFAULT_MAX_RATE,
@@ -48,7 +49,7 @@ def simulate(
     goal: str = "exact",
     whole_units: bool = False,
     tolerance: Number | None = None,
-    outcome: str = "max",
+    outcome: Outcome | str = "max",
     threshold: Number | None = None,
     round_budget: Number | None = None,
 ) -> Run:
@@ -89,7 +90,7 @@ def simulate(
         return jax.vmap(lambda one: simulate(one, controller, estimator, **terms))(society)
     campaign = read_campaign(society, controller, estimator, **terms)
     static: Any = {"horizon": int(horizon), "record": record}
-    parts = (campaign.controller, campaign.estimator, campaign.world)
+    parts = (campaign.controller, campaign.estimator, campaign.world, campaign.terms.outcome)
     with blaming_arrays(*parts[:2]), up_to_date(parts, partial(run_society, **static), campaign):
         return with_known_options(
             lambda options: jitted(run_society, (*static,), **options)(campaign, **static),

@@ -12,6 +12,7 @@ from jax import Array, lax
 from jaxopinion.mixing.sparse import SparseMixing
 from jaxopinion.model import measures, outcomes, status
 from jaxopinion.model.run import Run
+from jaxopinion.model.settings import is_built_in
 from jaxopinion.numerics.arrays import largest, length
 from jaxopinion.simulation.loop import (
     Planner,
@@ -89,16 +90,15 @@ def _errors_of_theory(
 def _measured(planner: Planner, reality: Reality, last: RunState) -> Run:
     (problem, controller, estimator), (world, scene, truth, _) = planner, reality
     estimate_error = _estimate_error(planner, truth, last)
-    # A sum carries a NaN on every back end; a maximum does not.
-    poison = 0 * last.deviation.sum(axis=0)
+    ends = outcomes.final_measures(last.deviation, reality.scene_at(last.truth, problem.horizon))
     broken = status.NOT_CONVERGED if isinstance(problem.mixing, SparseMixing) else status.NOT_FINITE
     code = controller.status(last.control, view_of(planner, last, problem.horizon))
-    code = jnp.where(jnp.isfinite(poison + estimate_error), code, broken)
+    if not is_built_in(problem.outcome):
+        code = jnp.where(jnp.isfinite(ends["final_outcome"]), code, status.NOT_FINITE)
+    code = jnp.where(jnp.isfinite(ends["final_error"] + estimate_error), code, broken)
     code = jnp.where(last.invalid, status.INVALID_EFFORT, code)
     interval = estimator.interval(last.learning, problem)
-    coverage = floor = share = None
-    if problem.outcome.threshold is not None:
-        share = outcomes.share_past(problem, last.deviation) + poison
+    coverage = floor = None
     if interval is not None:
         covered = (interval[0] <= truth) & (truth <= interval[1])
         coverage = problem.mean(covered.astype(truth.dtype))
@@ -106,8 +106,7 @@ def _measured(planner: Planner, reality: Reality, last: RunState) -> Run:
     if problem.has_floor and world.talks_by_v and world.shock is None:
         floor = problem.per_run(reachable_floor(scene.mixing, problem.target.ravel()))
     return Run(
-        final_error=largest(problem.rules.miss(last.deviation)) + poison,
-        final_error_l2=length(problem.rules.miss(last.deviation)) + poison,
+        **ends,
         cost=last.spent,
         estimate_error=estimate_error,
         saturated=last.truth.saturated.astype(jnp.int32),
@@ -117,7 +116,5 @@ def _measured(planner: Planner, reality: Reality, last: RunState) -> Run:
         coverage=coverage,
         reachable_floor=floor,
         clusters=measures.clusters(problem, last.deviation),
-        final_mean_error=outcomes.mean_error(problem, last.deviation),
-        final_share=share,
         world_state=last.truth.world_state,
     )

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxopinion.errors import InputError
+from jaxopinion.simulation.by_name import parts_of
 from jaxopinion.sweeps.computing.compiler import Compiler
 from jaxopinion.sweeps.computing.own_traces import changed_among
 from jaxopinion.sweeps.executors.local import run_locally
@@ -23,6 +24,7 @@ from jaxopinion.sweeps.storage.store import read_settings
 
 # Each measure, with the absolute difference that rounding can make.
 _COMPARED = {"final_error": 1e-7, "disagreement": 1e-7, "cost": 1e-7, "estimate_error": 1e-5}
+_COMPARED_FOR_OWN = _COMPARED | {"final_outcome": 1e-7}
 _RELATIVE = {"float64": 1e-4, "float32": 1e-2}
 # A search amplifies rounding.
 _RELATIVE_FOR_OPTIMAL = 0.2
@@ -90,7 +92,7 @@ def _differing(
         and not (mixed and now.keys() & {group.controller, group.estimator})
     ]
     kinds = {
-        group: (group.ensemble, group.controller, group.estimator, group.world) for group in checked
+        group: (group.ensemble, *map(type, parts_of(*plan.actors(group)))) for group in checked
     }
     wanted = set(kinds.values())
     settings = [k for group in checked for k in range(group.first, group.first + group.count)]
@@ -110,7 +112,9 @@ def _differing(
         searching = np.isin(old["controller"].to_pylist(), ["optimal", "robust"])
         usual = (_RELATIVE_FOR_OWN if own else _RELATIVE)[plan.precision]
         relative = np.where(searching, _RELATIVE_FOR_OPTIMAL, usual)
-        for name, absolute in _COMPARED.items():
+        for name, absolute in (_COMPARED_FOR_OWN if own else _COMPARED).items():
+            if name not in old.column_names:
+                continue
             slack = absolute if plan.precision == "float64" else 1e-4
             one, other = (table[name].to_numpy() for table in (old, new))
             same = np.isclose(one, other, rtol=relative, atol=slack, equal_nan=True)

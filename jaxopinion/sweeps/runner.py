@@ -23,6 +23,7 @@ from jaxopinion.sweeps.planning.grid import make_plan
 from jaxopinion.sweeps.planning.provenance import make_manifest
 from jaxopinion.sweeps.planning.spec import read_spec
 from jaxopinion.sweeps.resuming import check_same_kind
+from jaxopinion.sweeps.storage.columns import measures_in, measures_of
 from jaxopinion.sweeps.storage.results import Results
 from jaxopinion.sweeps.storage.revisions import notice
 from jaxopinion.sweeps.storage.rows import Held
@@ -120,6 +121,7 @@ def run_sweep(
                     f"Moved {count_of(len(damaged), 'damaged or stray file')} to {out}/damaged, and"
                     f" any rows in them are computed again: {some_of(damaged, 3)}."
                 )
+        unkept = [name for name in measures_of(plan.resolved) if name not in measures_in(manifest)]
         parts = [Part(*part) for part in manifest["parts"]]
 
         def runs_in(chunk: Chunk) -> int:
@@ -130,7 +132,7 @@ def run_sweep(
                 if store is None:
                     kept.append(Held(*chunk, codes_as_text(table)))
                 else:
-                    store.add(*chunk, table)
+                    store.add(*chunk, table.drop_columns(unkept))
             watcher.advance(runs_in(chunk))
 
         chunks = missing_chunks(parts, plan.seeds, done, shard)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxopinion.controllers.trained import quantities
 from jaxopinion.errors import InputError
-from jaxopinion.model.rules import UNLIMITED, Outcome, Rules
+from jaxopinion.model.rules import UNLIMITED, Rules
 from jaxopinion.numerics.builds import Build
 from jaxopinion.simulation.footprint import Policy
 from jaxopinion.simulation.loop import Planner, Reality
@@ -111,7 +111,7 @@ def _alike(inputs: Inputs, size: int, whole: bool) -> Inputs:
         policy=None,  # type: ignore[arg-type]
         rules=Rules._make([*map(filled, rules[:3], idle), rules.unit if whole else None]),
         round_budget=filled(inputs.round_budget, UNLIMITED),
-        outcome=Outcome(inputs.outcome.aim, filled(inputs.outcome.threshold, 0.5)),
+        threshold=filled(inputs.threshold, 0.5),
         rank=filled(inputs.rank, np.arange(size)),
         blocks=inputs.blocks._replace(numbers=numbers),
     )

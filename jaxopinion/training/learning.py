@@ -9,9 +9,9 @@ import numpy as np
 import optax
 from jax import Array, lax
 
-from jaxopinion.controllers.degree import Degree
 from jaxopinion.controllers.learned import chooser, timer, tracker
 from jaxopinion.controllers.learned.layers import Parameters
+from jaxopinion.controllers.ranking import Degree
 from jaxopinion.controllers.schedule import Uniform
 from jaxopinion.controllers.trained import Trained
 from jaxopinion.estimators.fixed import Prior

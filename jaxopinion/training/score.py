@@ -7,11 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from jaxopinion.controllers.degree import Degree
-from jaxopinion.controllers.neediest import Neediest
-from jaxopinion.controllers.nomination import Nomination
 from jaxopinion.controllers.protocol import Controller
-from jaxopinion.controllers.random import Random
+from jaxopinion.controllers.ranking import Degree, Neediest, Nomination, Random
 from jaxopinion.controllers.schedule import Uniform
 from jaxopinion.estimators.fixed import Prior
 from jaxopinion.model import outcomes

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxopinion.controllers.learned import timer
-from jaxopinion.controllers.learned.features import Purse, foreseen, present
+from jaxopinion.controllers.learned.features import SHAPES, Purse, foreseen, present, shape_of
 from jaxopinion.controllers.learned.layers import (
     Parameters,
     layer,
@@ -18,7 +18,6 @@ from jaxopinion.controllers.learned.layers import (
 )
 from jaxopinion.controllers.learned.tracker import MEMORY, SHARED, Track
 from jaxopinion.controllers.protocol import View
-from jaxopinion.model.outcome_names import OUTCOMES
 from jaxopinion.numerics.arrays import divide, in_any_run
 
 _HIDDEN, _WIDE, _RETURNS, _TRIED, _COMMON = 24, 64, 5, 6, 26
@@ -30,7 +29,7 @@ SIZES = {
     "survey": (_HIDDEN + _COMMON + SHARED, _WIDE),
     "think": (_WIDE, _WIDE),
     "direct": (_WIDE, sum(_DIRECTIONS)),
-    PACE: (_WIDE, len(OUTCOMES)),
+    PACE: (_WIDE, SHAPES),
     "weigh": (_HIDDEN + _TRIED, _HIDDEN),
     "amend": (_HIDDEN, 1),
 }
@@ -77,11 +76,11 @@ def _spend(
     whole = whole + jax.nn.relu(layer(parameters, "think", whole))
     directions = layer(parameters, "direct", whole)[:, None]
     draft, amend, bias, by_return, by_trial = jnp.split(directions, np.cumsum(_DIRECTIONS[:-1]))
-    aim, urges = view.problem.outcome.aim, timer.no_timing().urges
-    haste = layer(parameters, PACE, whole)[list(OUTCOMES).index(aim)]
+    outcome, urges = view.problem.outcome, timer.no_timing().urges
+    haste = layer(parameters, PACE, whole)[shape_of(outcome)]
     odds = jnp.exp(jnp.clip(haste, -_MOST_HASTE, _MOST_HASTE)).astype(float)
     share = odds / (odds + purse.chances - 1)
-    if timer.serves(aim):
+    if outcome.follows_worst:
         urges = timer.urges(parameters, whole, common, track.shared)
         share = jnp.maximum(share, (timer.choice(urges, overruled) * narrow(timer.BURSTS)).sum())
     amount = view.paced(purse.money * share)

@@ -1,7 +1,9 @@
 """What the chooser is shown: of each agent, of the run, and of where a draft would leave people."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -16,13 +18,20 @@ from jaxopinion.controllers.learned.tracker import Heads, Track, size_of
 from jaxopinion.controllers.protocol import View
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import outcomes, steps
-from jaxopinion.model.outcome_names import OUTCOMES
 from jaxopinion.model.problem import Problem
+from jaxopinion.model.scene import own_scene
+from jaxopinion.model.settings import is_built_in
 from jaxopinion.numerics.arrays import divide, largest
 
 # The logarithm of the size counts up to here, so that a huge network is only a large one.
 _LARGE = 200
 _THRESHOLD_WIDTH = 0.05
+# The network tells so many shapes of outcome apart, however many outcomes there are.
+SHAPES = 3
+
+
+def shape_of(outcome: outcomes.Outcome) -> int:
+    return 0 if outcome.follows_worst else 2 if outcome.counts_heads else 1
 
 
 def standing_of(problem: Problem) -> Array:
@@ -55,7 +64,7 @@ def present(track: Track, standing: Array, view: View, purse: Purse) -> tuple[Ar
     """Of each agent; the logarithms of its returns on money; and of the run."""
     problem, heads, (price, cap, most, money, chances) = view.problem, track.heads, purse
     soon = _talk(problem, heads, track.deviation)
-    pull = _pull(problem, soon)
+    pull = _pull(problem, soon, track.start)
     gap, estimate = jnp.abs(problem.rules.miss(track.deviation)), view.belief.estimate
     scale, response = size_of(gap), heads.response * estimate / price
     spread, reach = gap.std() + 0.01 * scale, response * cap
@@ -75,8 +84,8 @@ def present(track: Track, standing: Array, view: View, purse: Purse) -> tuple[Ar
     left, noise = view.rounds_left, 0.0 if problem.noise is None else problem.noise
     each = money * (estimate / price).mean() / len(gap)
     common = [
-        *(problem.outcome.aim == aim for aim in OUTCOMES), 1 / left, soft_log(left / 6), left == 2,
-        left == 3, 1 / (view.round + 1), view.round == 0,
+        *(shape_of(problem.outcome) == shape for shape in range(SHAPES)), 1 / left,
+        soft_log(left / 6), left == 2, left == 3, 1 / (view.round + 1), view.round == 0,
         soft_log(2 * each), squash(2 * each),
         soft_log(8 * each / chances), soft_log(divide(money, cap.sum())),
         divide(money, most * chances), squash(noise / scale * 4), squash(noise / spread),
@@ -94,7 +103,7 @@ def foreseen(track: Track, view: View, purse: Purse, drafted: Array) -> Array:
     push = heads.response * view.belief.estimate * drafted / purse.price
     soon = _talk(problem, heads, track.deviation + steps.shift_of(push, track.deviation))
     later = jnp.where(last, soon, _talk(problem, heads, soon))
-    pull = _pull(problem, later)
+    pull = _pull(problem, later, track.start)
     sway = jnp.where(last, pull, _talk_back(problem.mixing, heads, pull))
     gap = jnp.abs(problem.rules.miss(later))
     features = [
@@ -121,20 +130,27 @@ def _talk_back(mixing: Mixing, heads: Heads, weight: Array) -> Array:
     return weight - settled - direct + heard
 
 
-def _pull(problem: Problem, deviation: Array) -> Array:
+def _pull(problem: Problem, deviation: Array, start: Array) -> Array:
     """How much each agent counts for the outcome, at a mean of 1."""
     gap = jnp.abs(problem.rules.miss(deviation))
-    if problem.outcome.aim == "max":
+    if problem.outcome.follows_worst:
         weight = jnp.exp(2 * (gap - gap.max()) / (gap.std() + 0.01 * size_of(gap)))
-    elif problem.outcome.aim == "share":
+    elif problem.outcome.counts_heads:
         weight = (1 + (outcomes.margin(problem, deviation) / (2 * _THRESHOLD_WIDTH)) ** 2) ** -2
     else:
         weight = (gap > 0) + 1e-9
+        if not is_built_in(problem.outcome):
+            # By its slope. If that needs the world's state, all count alike, as for the mean.
+            with suppress(outcomes.NoStateError):
+                scene = own_scene(problem, start)
+                slope = jax.grad(problem.outcome.at)(deviation, scene, (None, None))
+                gain = jnp.maximum(jnp.nan_to_num(slope * jnp.sign(deviation)), 0)
+                weight = lax.stop_gradient(divide(gain, gain.max())) + 1e-9
     return weight / weight.mean()
 
 
 def _margin(problem: Problem, deviation: Array) -> Array | float:
-    if problem.outcome.aim != "share":
+    if not problem.outcome.counts_heads:
         return 0.0
     return squash(outcomes.margin(problem, deviation) / (2 * _THRESHOLD_WIDTH))
 

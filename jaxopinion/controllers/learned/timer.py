@@ -1,7 +1,8 @@
 """A network that says whether to bide, or to burst with half of the money or with all of it.
 
 For the largest error, two half bursts are often worse than a whole one at either time, so no slope
-leads from one time to the other. This choice is learned instead by playing both ways.
+leads from one time to the other. This choice is learned instead by playing both ways. Other
+outcomes have falling returns, so there a slope does find the pace.
 """
 
 from typing import NamedTuple
@@ -47,7 +48,6 @@ def later_beats(rounds_left: Array) -> Array:
 
 
 def serves(aim: str) -> bool:
-    """The mean and the share have falling returns, so there a slope does find the pace."""
     return aim == "max"
 
 

@@ -48,7 +48,7 @@ def cautious_world(outlook: Outlook, problem: Problem) -> Unknowns:
         return (values * outlook.weight).sum(axis=1, keepdims=True)
 
     mean = Unknowns(*map(expected, outlook.mean))
-    caution = _CAUTION * (problem.outcome.aim == "max")
+    caution = _CAUTION * problem.outcome.follows_worst
     low = mean.susceptibility - caution * expected(outlook.doubt.susceptibility)
     return mean._replace(
         susceptibility=jnp.clip(low, *problem.prior), habits=legal_habits(mean.habits)

@@ -15,8 +15,9 @@ from jax.tree_util import Partial
 from jaxopinion.controllers.planning.stages import Stages
 from jaxopinion.estimators.filtering.forecast import Unknowns
 from jaxopinion.estimators.outlook import Outlook
-from jaxopinion.model import outcomes, steps
+from jaxopinion.model import steps
 from jaxopinion.model.problem import Problem
+from jaxopinion.model.scene import own_scene
 from jaxopinion.model.talk import Talk, habits_in
 from jaxopinion.numerics.arrays import Operator, divide, product, written_out
 
@@ -74,18 +75,12 @@ class Rehearsal(NamedTuple):
     premium: Array
 
     def _scores(self, final: Array, power: Array | None = None) -> Array:
-        """For each column, the outcome to lower: a share, or the log of an error.
-
-        With `power`, a norm stands for the largest error.
-        """
+        """For each column, the loss. With `power`, a norm stands for the largest error."""
         problem = self.problem
-        if problem.outcome.aim == "share":
-            return outcomes.smooth_error(problem, final, None, _STEP_WIDTH)
         # A one-sided goal can be met exactly, and one world where it is must not outweigh all.
         floor = float(jnp.finfo(final.dtype).tiny) ** 0.5 if problem.rules.stakes is None else 1e-3
-        if power is None:
-            return jnp.log(outcomes.error(problem, final) + floor)
-        return jnp.log(outcomes.smooth_error(problem, final, power, None) + floor)
+        scene = own_scene(problem, self.outlook.start)
+        return problem.outcome.loss(final, scene, (power, _STEP_WIDTH), floor)
 
     @_for_either_talk
     def errors(self, plans: Array, worlds: Unknowns) -> Array:

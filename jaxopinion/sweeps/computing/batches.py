@@ -111,6 +111,7 @@ class Batch:
                 jax.tree.map(padded, terms.rules),
                 terms.round_budget,
                 terms.outcome,
+                terms.threshold,
                 self._rank,
                 present if ensemble.padded else None,
                 None if shape.horizon else horizon,
@@ -153,6 +154,10 @@ class Batch:
             return runs.reshape(self.seeds, settings, *curve)
 
         outcomes = {name: joined(name) for name in calls[0]}
+        if "final_outcome" in outcomes and self.plan.outcome(group).is_distance:
+            outcomes["final_outcome"] = (
+                outcomes["final_outcome"].astype(float) * self.plan.scale.width
+            )
         if not self._runs_without_v(group):
             outcomes["status_code"] = np.where(
                 self.drawn.undefined[:, None], NO_MIXING, outcomes["status_code"]

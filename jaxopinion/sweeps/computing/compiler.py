@@ -12,12 +12,11 @@ from typing import Any
 import jax
 
 from jaxopinion.limits import usable_cores
-from jaxopinion.model.settings import is_built_in
 from jaxopinion.numerics.builds import Build, cpu_options
 from jaxopinion.numerics.compiling import with_known_options
 from jaxopinion.numerics.fresh import edition, hash_of
 from jaxopinion.numerics.tiling import is_tiled
-from jaxopinion.simulation.by_name import blaming_users_code
+from jaxopinion.simulation.by_name import all_built_in, blaming_users_code
 from jaxopinion.sweeps.computing import programs
 from jaxopinion.sweeps.computing.one_kernel import can_be_one_kernel
 from jaxopinion.sweeps.computing.program_cache import ProgramCache
@@ -87,7 +86,7 @@ class Compiler:
         leaves, structure = jax.tree.flatten(inputs)
         types = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
         key = (recipe, device, structure, types)
-        own = not all(map(is_built_in, (*inputs.policy, inputs.world)))
+        own = not all_built_in(*inputs.parts)
         requested, get = (self._own, self._get_own) if own else (_programs, self._get)
         x64 = jax.enable_x64.value
 
@@ -168,7 +167,7 @@ def trace(recipe: Recipe, inputs: Inputs) -> Any:
         return programs.run_blocks(recipe, jax.tree.unflatten(structure, leaves))
 
     # Two programs that drop different arguments could otherwise have the same text.
-    with blaming_users_code(*inputs.policy, inputs.world):
+    with blaming_users_code(*inputs.parts):
         return jax.jit(run_blocks, keep_unused=True).trace(*leaves)
 
 

@@ -3,8 +3,10 @@
 import jax
 import numpy as np
 
+from jaxopinion.model.settings import is_built_in
 from jaxopinion.numerics.builds import Build
 from jaxopinion.numerics.fresh import hash_of
+from jaxopinion.simulation.by_name import parts_of
 from jaxopinion.sweeps.computing.batches import Batch
 from jaxopinion.sweeps.computing.blocks import Shape
 from jaxopinion.sweeps.computing.compiler import Compiler, trace
@@ -17,13 +19,15 @@ Traces = dict[str, str]
 
 
 def own_traces(plan: Plan, compiler: Compiler) -> Traces:
-    """Of one run for each policy and world that has a user's class.
+    """Of one run for each policy, world and outcome that has a user's class.
 
     Each begins with what else the trace depends on, and then a space.
     """
     found: Traces = {}
     for group in plan.groups:
-        parts = (group.controller, group.estimator, group.world)
+        parts: tuple[str | None, ...] = (group.controller, group.estimator, group.world)
+        inner = parts_of(*vars(plan.policy(group)[0]).values(), plan.outcome(group))
+        parts += tuple(type(part).__name__ for part in inner if not is_built_in(part))
         name = " with ".join(part for part in parts if part)
         if name in found or plan.is_built_in(group):
             continue

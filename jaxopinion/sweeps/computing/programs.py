@@ -10,9 +10,9 @@ from jax import Array, lax
 
 from jaxopinion.mixing.dense import inverse_by_elimination
 from jaxopinion.model.problem import Terms
-from jaxopinion.model.rules import Outcome, Rules
+from jaxopinion.model.rules import Rules
 from jaxopinion.model.settings import with_numbers
-from jaxopinion.simulation.by_name import Policy
+from jaxopinion.simulation.by_name import Policy, parts_of
 from jaxopinion.simulation.loop import Planner, Reality, make_planner, set_up
 from jaxopinion.simulation.whole_run import play
 from jaxopinion.sweeps.computing.blocks import Shape
@@ -70,7 +70,8 @@ class Inputs(NamedTuple):
     prior: tuple[Any, Any]
     rules: Rules
     round_budget: Any
-    outcome: Outcome
+    outcome: Any
+    threshold: Any
     # The agents' places among their names. None if they stand in that order.
     rank: Any
     # (n,): 0 for the agents that pad a graph. None without padding.
@@ -80,6 +81,10 @@ class Inputs(NamedTuple):
     blocks: Block
     # How many steps to compute. The rest are padding.
     count_: Any
+
+    @property
+    def parts(self) -> list[Any]:
+        return [*self.policy, self.world, self.outcome]
 
 
 def stepping(recipe: Recipe) -> Block:
@@ -100,7 +105,10 @@ def set_up_run(
     mixing = replace(mixing, distrust=inputs.distrust, rank=inputs.rank)
     terms = Terms(target, numbers.budget, numbers.noise, numbers.max_rate, inputs.prior)
     terms = terms._replace(
-        rules=inputs.rules, round_budget=inputs.round_budget, outcome=inputs.outcome
+        rules=inputs.rules,
+        round_budget=inputs.round_budget,
+        outcome=inputs.outcome,
+        threshold=inputs.threshold,
     )
     controller, estimator = inputs.policy
     policy = with_numbers(controller, numbers.policy), with_numbers(estimator, numbers.policy)
@@ -127,8 +135,9 @@ def _block(recipe: Recipe, inputs: Inputs, block: Block) -> Measures:
         only = partial(jax.tree.map, lambda leaf: leaf[..., 0])
         single = run(only(agents) if recipe.shares_mixing else agents, only(numbers))
         return jax.tree.map(lambda leaf: leaf[..., None], single)
-    # Whole units are found for one run at a time.
-    if inputs.rules.unit is None and all(p.handles_blocks for p in (*inputs.policy, inputs.world)):
+    # Whole units are found for one run at a time, and so are plans through a model.
+    plain = inputs.rules.unit is None and len([*parts_of(*inputs.policy)]) == len(inputs.policy)
+    if plain and all(part.handles_blocks for part in inputs.parts):
         return run(agents, numbers)
     return jax.vmap(run, (-1 if recipe.shares_mixing else None, -1), -1)(agents, numbers)
 

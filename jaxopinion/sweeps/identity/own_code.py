@@ -47,8 +47,9 @@ def import_afresh(name: str) -> ModuleType:
     return module
 
 
-def sources_of(classes: Iterable[type]) -> Sources:
+def sources_of(parts: Iterable[object]) -> Sources:
     """The files of the classes, and of the user's own modules that those import."""
+    classes = (part if isinstance(part, type) else type(part) for part in parts)
     bases = (base.__module__ for cls in classes for base in cls.__mro__)
     standard = {_OURS, *sys.stdlib_module_names}
     return _sources([name for name in bases if name.partition(".")[0] not in standard])

@@ -4,7 +4,7 @@ from itertools import product
 from typing import Any
 
 from jaxopinion.errors import InputError, located, suggest
-from jaxopinion.model.problem import check_number, read_outcome
+from jaxopinion.model.problem import check_number, read_threshold
 from jaxopinion.model.rules import GOALS
 from jaxopinion.model.scale import Scale
 from jaxopinion.sweeps.planning.spec import Spec, axis
@@ -20,7 +20,9 @@ def aim_axes(spec: Spec, scale: Scale) -> dict[str, list[Any]]:
                 axes[key] = [_read(key, value, scale) for value in axis(key, given)]
     with located(spec.place("outcome")):
         for outcome in axes.get("outcome", ()):
-            read_outcome(outcome, axes.get("threshold", [None])[0], scale)
+            read_threshold(
+                spec.part("outcome", outcome, scale), axes.get("threshold", [None])[0], scale
+            )
     return axes
 
 

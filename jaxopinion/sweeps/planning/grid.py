@@ -12,6 +12,7 @@ import numpy as np
 from jaxopinion.errors import InputError, located, some_of
 from jaxopinion.limits import check_limit, check_memory
 from jaxopinion.model.distributions import RULES, Distribution, check_trait
+from jaxopinion.model.outcome_names import OUTCOMES
 from jaxopinion.model.problem import (
     check_horizon,
     check_number,
@@ -20,11 +21,11 @@ from jaxopinion.model.problem import (
     check_tolerance,
 )
 from jaxopinion.model.scale import UNIT, Scale
-from jaxopinion.model.settings import kind_of
 from jaxopinion.numerics.randomness import check_seed
 from jaxopinion.simulation.by_name import (
     BUILT_IN,
     check_keys,
+    is_number,
     read_setting,
     settings_of,
 )
@@ -98,8 +99,9 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
     check_limit("settings", each * len(ensembles), spec.source)
     check_limit("runs", each * len(ensembles) * top.seeds, spec.source)
     _check_agents(spec, ensembles, policies, prior)
-    # Worlds know nothing of padding.
-    if not worlds and all(policy.takes_padding for policy in policies):
+    # Worlds and users' outcomes know nothing of padding.
+    ours = set(aims.get("outcome", ())) <= OUTCOMES.keys()
+    if ours and not worlds and all(policy.takes_padding for policy in policies):
         ensembles = pad_to_classes(ensembles)
 
     groups: list[Group] = []
@@ -244,6 +246,8 @@ def _policies(spec: Spec, index: int) -> Iterator[_PolicyAxes]:
         for key in sorted(table.keys() & fields.keys()):
             with at(key):
                 axes[key] = [read_setting(fields[key], value) for value in axis(key, table[key])]
+                for name in filter(None, axes[key]) if "role" in fields[key].metadata else ():
+                    spec.part(fields[key].metadata["role"], name, UNIT)
         with at(""):
             check_keys(axes, {controller: first, estimator: second})
             for key in fields.keys() & FIXED_COLUMNS:
@@ -252,6 +256,7 @@ def _policies(spec: Spec, index: int) -> Iterator[_PolicyAxes]:
         name = name if label is None else f"{label}: {name}" if len(pairs) > 1 else str(label)
         built_in = controller in BUILT_IN["controller"] and estimator in BUILT_IN["estimator"]
         padding = built_in and first.handles_blocks and second.handles_blocks
+        padding &= not any("role" in fields[key].metadata for key in axes)
         knows = estimator == "known" and controller != "none"
         knows &= "estimator" not in spec.policies[index]
         yield _PolicyAxes(name, controller, estimator, axes, fields, padding, knows)
@@ -263,7 +268,7 @@ def _grid(
     """Tables with the same label and the same static settings merge, and repeats count once."""
     merged: dict[Any, Any] = {}
     for policy, horizon in product(policies, terms["horizon"]):
-        static = {k: v for k, v in policy.axes.items() if kind_of(policy.fields[k]) != "float"}
+        static = {k: v for k, v in policy.axes.items() if not is_number(policy.fields[k])}
         numeric = {key: terms[key] for key in TERMS}
         numeric |= {key: values for key, values in policy.axes.items() if key not in static}
         rows = np.stack(np.meshgrid(*numeric.values(), indexing="ij"), -1).reshape(-1, len(numeric))
@@ -317,6 +322,7 @@ def _columns(
     defaults = {
         key: item.default if item.default is not MISSING and np.isscalar(item.default) else None
         for key, item in policy.fields.items()
+        if "later" not in item.metadata
     }
     numbers: dict[str, Any] = {"horizon": group.horizon, **group.numbers}
     if per_agent:

@@ -1,6 +1,7 @@
 """A spec from Python may hold objects where a file has names. This writes it as a file would."""
 
 import os
+import zlib
 from collections.abc import Mapping
 from dataclasses import MISSING
 from itertools import count, product
@@ -12,10 +13,10 @@ from jaxopinion.controllers.protocol import Controller
 from jaxopinion.estimators.protocol import Estimator
 from jaxopinion.model.settings import Settings
 from jaxopinion.model.traits import has_names
-from jaxopinion.simulation.by_name import BUILT_IN, WORLDS, built_in_name, settings_of
+from jaxopinion.simulation.by_name import BUILT_IN, NAMES, settings_of
 
-# A user's own classes, by the name that stands for each in the rows.
-Classes = dict[str, type]
+# A user's own classes, and instances that no text can spell, by their names in the rows.
+Classes = dict[str, Any]
 
 
 def without_objects(given: Mapping[str, Any], classes: Classes) -> dict[str, Any]:
@@ -88,7 +89,11 @@ def _policies(given: Any, classes: Classes) -> list[Any]:
 
     # A controller with an estimator is one policy.
     tables = map(table, _listed(table(given)))
-    return [each for item in tables for each in _named(item, tuple(BUILT_IN), classes)]
+    named = (each for item in tables for each in _named(item, tuple(BUILT_IN), classes))
+    return [
+        {key: _spelled(x, classes) for key, x in each.items()} if isinstance(each, dict) else each
+        for each in named
+    ]
 
 
 def _worlds(given: Any, classes: Classes) -> list[Any]:
@@ -121,12 +126,32 @@ def _changed(part: Any) -> dict[str, Any]:
     return {s.name: value for s, value in values if s.default is MISSING or value != s.default}
 
 
+def _spelled(given: Any, classes: Classes) -> Any:
+    """A part that is one value of an axis, as a flag would write it."""
+    if isinstance(given, list | tuple):
+        return [_spelled(each, classes) for each in given]
+    if not isinstance(given, Settings):
+        return _name_of(given, classes) if isinstance(given, type) else _plain(given)
+    name, changed = _name_of(type(given), classes), _changed(given)
+    if all(isinstance(value, int | float) for value in changed.values()):
+        listed = ",".join(f"{key}={value}" for key, value in changed.items())
+        return f"{name}:{listed}" if listed else name
+    name = f"{name} {zlib.crc32(repr(changed).encode()):08x}"
+    classes[name] = given
+    return name
+
+
 def _name_of(cls: type, classes: Classes) -> str:
-    if name := built_in_name(cls):
+    if name := NAMES.get(f"{cls.__module__}:{cls.__name__}"):
         return name
-    taken = {*WORLDS, *(name for names in BUILT_IN.values() for name in names)}
     names = (cls.__name__ + ("" if k == 1 else f" ({k})") for k in count(1))
-    return next(n for n in names if n not in taken and classes.setdefault(n, cls) is cls)
+    return next(n for n in names if n not in NAMES.values() and classes.setdefault(n, cls) is cls)
 
 
-_TABLES = {"network": _networks, "agents": _agents, "policy": _policies, "world": _worlds}
+_TABLES = {
+    "network": _networks,
+    "agents": _agents,
+    "policy": _policies,
+    "world": _worlds,
+    "outcome": _spelled,
+}

@@ -1,6 +1,7 @@
 """A sweep as the engine sees it: ensembles, groups of settings, and seeds."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,15 @@ import numpy as np
 import pyarrow as pa
 
 from jaxopinion.controllers.protocol import Controller
-from jaxopinion.model.problem import Terms, read_outcome
-from jaxopinion.model.rules import Outcome, Rules, lean_rules, stakes_of
+from jaxopinion.model.outcomes import Outcome
+from jaxopinion.model.problem import Terms, read_threshold
+from jaxopinion.model.rules import Rules, lean_rules, stakes_of
 from jaxopinion.model.scale import Scale
-from jaxopinion.model.settings import Settings, is_built_in
+from jaxopinion.model.settings import Settings
 from jaxopinion.simulation.by_name import (
+    Finder,
     Policy,
-    build_policy,
-    build_world,
+    all_built_in,
 )
 from jaxopinion.simulation.footprint import run_bytes, tie_bytes
 from jaxopinion.simulation.needs import needs_v
@@ -69,7 +71,7 @@ class Plan:
     record: str
     tolerance: float | None
     # Users' own classes by name, and where the files that settings name are.
-    classes: dict[str, type]
+    classes: dict[str, Any]
     folder: Path
     # The spec with its axes written out, and the hashes of its input files.
     resolved: dict[str, Any]
@@ -81,26 +83,22 @@ class Plan:
     def runs(self) -> int:
         return len(self.seeds) * self.settings.num_rows
 
+    def _once(self, key: tuple[Any, ...], build: Callable[[Finder], Any]) -> Any:
+        if key not in self._built:
+            self._built[key] = build(Finder(self.folder, self.scale, self.classes))
+        return self._built[key]
+
     def policy(self, group: Group) -> Policy:
         """The policy of the group's first setting."""
         own = {key: float(values[0]) for key, values in group.numbers.items() if key not in TERMS}
-        given = group.static | own
-        key = (group.controller, group.estimator, *given.items())
-        if key not in self._built:
-            names = (group.controller, group.estimator)
-            controller, estimator = (self.classes.get(name, name) for name in names)
-            self._built[key] = build_policy(controller, estimator, given, self.folder)
-        return self._built[key]
+        names, given = (group.controller, group.estimator), group.static | own
+        return self._once((*names, *given.items()), lambda finder: finder.policy(*names, given))
 
     def world(self, group: Group) -> World:
         """The world of the group's first setting."""
         given = group.world_static | {k: float(v[0]) for k, v in group.world_numbers.items()}
-        key = (group.world, *given.items())
-        if key not in self._built:
-            name = group.world or "settled"
-            world = build_world(self.classes.get(name, name), given, scale=self.scale)
-            self._built[key] = lean(world)
-        return self._built[key]
+        name = group.world or "settled"
+        return self._once((name, *given.items()), lambda f: lean(f.part("world", name, given)))
 
     def rules(self, group: Group) -> Rules:
         ensemble, aims = self.ensembles[group.ensemble], group.aims
@@ -109,9 +107,8 @@ class Plan:
         return rules._replace(stakes=stakes_of(aims.get("goal", "exact"), here))
 
     def outcome(self, group: Group) -> Outcome:
-        return read_outcome(
-            group.aims.get("outcome", "max"), group.aims.get("threshold"), self.scale
-        )
+        name = group.aims.get("outcome", "max")
+        return self._once((name,), lambda finder: finder.part("outcome", name))
 
     def terms(self, group: Group) -> Terms:
         """With an array over the group's settings for each number."""
@@ -121,19 +118,17 @@ class Plan:
         noise = numbers["noise"] / self.scale.width if group.noisy else None
         given = (numbers["budget"], noise, numbers["max_rate"], self.prior or ensemble.prior)
         aims = (self.rules(group), group.aims.get("round_budget"), self.outcome(group))
-        return Terms(target, *given, *aims)
+        threshold = read_threshold(aims[2], group.aims.get("threshold"), self.scale)
+        return Terms(target, *given, *aims, threshold)
 
     def actors(self, group: Group) -> tuple[Settings, ...]:
-        return (*self.policy(group), self.world(group))
+        return (*self.policy(group), self.world(group), self.outcome(group))
 
     def needs_v(self, group: Group) -> bool:
         size = self.ensembles[group.ensemble].size
         key = ("needs V", size, group.noisy, *map(id, self.actors(group)))
-        if key not in self._built:
-            own_targets = bool(np.isnan(group.numbers["target"][0]))
-            terms = (size, group.horizon, group.noisy, own_targets)
-            self._built[key] = needs_v(self.policy(group), self.world(group), *terms)
-        return self._built[key]
+        terms = (size, group.horizon, group.noisy, bool(np.isnan(group.numbers["target"][0])))
+        return self._once(key, lambda _: needs_v(self.policy(group), self.world(group), *terms))
 
     def run_seconds(self, group: Group, rounds: int | None = None) -> float:
         ensemble, (controller, estimator) = self.ensembles[group.ensemble], self.policy(group)
@@ -149,7 +144,7 @@ class Plan:
         return self.__dict__ | {"_built": kept}
 
     def is_built_in(self, group: Group) -> bool:
-        return all(map(is_built_in, self.actors(group)))
+        return all_built_in(*self.actors(group))
 
     def plays_alone(self, group: Group) -> bool:
         return any(part.plays_alone for part in self.policy(group))

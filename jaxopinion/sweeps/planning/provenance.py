@@ -14,6 +14,7 @@ from jaxopinion.errors import Doubt, doubts_among
 from jaxopinion.sweeps.planning.chunks import Part
 from jaxopinion.sweeps.planning.plan import Plan
 from jaxopinion.sweeps.planning.spec import Spec
+from jaxopinion.sweeps.storage.columns import measures_of
 from jaxopinion.sweeps.storage.manifest import FORMAT_VERSION, Manifest
 from jaxopinion.sweeps.storage.revisions import revision_of
 from jaxopinion.version import versions
@@ -67,5 +68,6 @@ def make_manifest(
             (name for group in plan.groups for name in (group.controller, group.estimator)),
             versions()["jax"],
         ),
+        "measures": list(measures_of(resolved)),
         "parts": [list(part) for part in parts],
     }

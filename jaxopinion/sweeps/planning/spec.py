@@ -14,7 +14,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from jaxopinion.errors import InputError, suggest
 from jaxopinion.io.tables.text import read_text
 from jaxopinion.limits import check_limit
-from jaxopinion.simulation.by_name import find_class
+from jaxopinion.model.scale import Scale
+from jaxopinion.model.settings import Settings
+from jaxopinion.simulation.by_name import Finder, find_class, split_name
 from jaxopinion.sweeps.identity.own_code import import_afresh
 from jaxopinion.sweeps.planning.objects import Classes, without_objects
 
@@ -121,6 +123,12 @@ class Spec:
     def find(self, role: str, name: str) -> Any:
         found = find_class(role, self.classes.get(name, name), str(self.folder), import_afresh)
         return self.classes.setdefault(name, found) if ":" in name else found
+
+    def part(self, role: str, given: Any, scale: Scale) -> Any:
+        """One that is a single value of an axis, and so has its settings in its name."""
+        if isinstance(given, str) and not isinstance(self.classes.get(given), Settings):
+            self.find(role, split_name(given)[0])
+        return Finder(self.folder, scale, self.classes).part(role, given)
 
     def place(self, key: str = "", table: str = "", index: int = 0) -> str:
         return _place(self.source, self.text, key, table, index)

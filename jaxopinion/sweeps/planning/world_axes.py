@@ -9,7 +9,7 @@ from typing import Any
 from jaxopinion.errors import InputError, located
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.settings import kind_of
-from jaxopinion.simulation.by_name import check_keys, read_setting, settings_of, split_world
+from jaxopinion.simulation.by_name import check_keys, read_setting, settings_of, split_name
 from jaxopinion.sweeps.planning.spec import Spec, axis, misplaced
 from jaxopinion.sweeps.storage.columns import FIXED_COLUMNS, WORLD_COLUMNS
 from jaxopinion.worlds.protocol import IDLE
@@ -79,7 +79,7 @@ def _worlds(spec: Spec, index: int) -> Iterator[WorldAxes]:
 
     label = table.pop("label", None)
     with at("name"):
-        named = [split_world(str(name)) for name in axis("name", table.pop("name", "settled"))]
+        named = [split_name(str(name)) for name in axis("name", table.pop("name", "settled"))]
         classes = {name: spec.find("world", name) for name, _ in named}
     for key in table:
         with at(key):

@@ -18,9 +18,10 @@ MEASURES = {
 # Only a sweep that names a world has these, so that other sweeps keep the columns that they had.
 WORLD_MEASURES = {"clusters": 0}
 WORLD_COLUMNS = ("world", *WORLD_MEASURES)
-# The same for a sweep that names one of the aims. The share needs a threshold.
+# The same for a sweep that names one of the aims. The share needs a threshold, and the outcome
+# comes in its own unit.
 AIMS = ("outcome", "threshold", "goal", "whole_units", "round_budget")
-AIM_MEASURES = {"final_mean_error": 1, "final_share": 0}
+AIM_MEASURES = {"final_mean_error": 1, "final_share": 0, "final_outcome": 0}
 OPTIONAL_MEASURES = WORLD_MEASURES | AIM_MEASURES
 COUNTS = ("saturated", "clusters")
 CURVES = {"error_curve": 1, "cost_curve": 0, "estimate_error_curve": 0}
@@ -38,6 +39,13 @@ def measures_of(spec: Mapping[str, Any]) -> tuple[str, ...]:
     wanted = {
         "clusters": spec.get("world"),
         "final_mean_error": any(spec.get(key) for key in AIMS),
+        "final_outcome": any(spec.get(key) for key in AIMS),
         "final_share": spec.get("threshold"),
     }
     return (*MEASURES, *(name for name in OPTIONAL_MEASURES if wanted[name]))
+
+
+def measures_in(manifest: Mapping[str, Any]) -> list[str]:
+    """A folder keeps those that it began with. One that lists none predates `final_outcome`."""
+    first = [name for name in measures_of(manifest["spec"]) if name != "final_outcome"]
+    return manifest.get("measures", first)

@@ -39,6 +39,8 @@ class Manifest(TypedDict):
     traces: NotRequired[dict[str, str]]
     revision: NotRequired[dict[str, Any]]
     earlier_revisions: NotRequired[list[dict[str, Any]]]
+    # And the measures that its rows have.
+    measures: NotRequired[list[str]]
     # Each part's first setting, the setting after its last, and the seeds in a first chunk.
     parts: list[list[int]]
 

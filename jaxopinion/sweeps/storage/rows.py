@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxopinion.model.status import USABLE
-from jaxopinion.sweeps.storage.columns import measures_of
+from jaxopinion.sweeps.storage.columns import measures_in
 from jaxopinion.sweeps.storage.manifest import Manifest
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class Rows:
 
     @property
     def _measures(self) -> list[str]:
-        return list(measures_of(self.manifest["spec"]))
+        return measures_in(self.manifest)
 
     @property
     def complete(self) -> bool:

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from jaxopinion.errors import InputError
 from jaxopinion.io.writing.saving import locked, make_folder, write_whole, writing_to
 from jaxopinion.sweeps.storage.chunk_files import chunk_files, file_name, sift
-from jaxopinion.sweeps.storage.columns import CURVES, MEASURES
+from jaxopinion.sweeps.storage.columns import CURVES, MEASURES, measures_in
 from jaxopinion.sweeps.storage.manifest import Manifest, check_continues, read_manifest
 from jaxopinion.sweeps.storage.ranges import uncovered
 from jaxopinion.sweeps.storage.revisions import earlier_rows
@@ -24,7 +24,7 @@ _RESUME = "Finished chunks are kept: mend that, and run the same command again t
 
 
 def _encode(table: pa.Table) -> bytes:
-    varied = {*MEASURES, *CURVES, "final_mean_error"}
+    varied = {*MEASURES, *CURVES, "final_mean_error", "final_outcome"}
     repeated = [name for name in table.column_names if name not in varied]
     # Errors and spreads differ in every digit, so compressing them only costs time.
     packed = [*repeated, "cost", "saturated", "coverage", *(f"{c}.list.element" for c in CURVES)]
@@ -64,7 +64,7 @@ class Store:
                 check_continues(self.folder, stored, manifest)
                 manifest = manifest.copy()
                 manifest["parts"], manifest["device"] = stored["parts"], stored["device"]
-                manifest["versions"] = stored["versions"]
+                manifest["versions"], manifest["measures"] = stored["versions"], measures_in(stored)
                 if manifest.get("revision"):
                     done = _by_part(sift(self.folder)[0])
                     manifest["earlier_revisions"] = earlier_rows(stored, manifest["revision"], done)
