@@ -191,7 +191,8 @@ def _commands(
     spent: float,
 ) -> list[str]:
     out = arguments.out
-    common = ["--agents", place(out, "agents.csv")] if has_agents else []
+    agents = ["--agents", place(out, "agents.csv")] if has_agents else []
+    common: list[str] = []
     fitted: list[str] = []
     world = ["--world", place(out, WORLD_FILE)]
     for name, value in shared.items():
@@ -201,11 +202,11 @@ def _commands(
     # Under a campaign file, the default too must be said.
     if {network.laplacian, arguments.laplacian} != {"random-walk"}:
         common += ["--laplacian", network.laplacian]
-    run = ["run", place(out, ties), *common, *world, *fitted, "--horizon", str(_ROUNDS)]
+    run = ["run", place(out, ties), *agents, *common, *world, *fitted, "--horizon", str(_ROUNDS)]
     # Only a world can say what negative ties do.
     common += world if network.weight.min(initial=0) < 0 else []
     advise = ["advise", place(arguments.log), *_reading(arguments, log)]
-    advise += ["--network", place(out, ties), *common, *_campaign(arguments, log, spent)]
+    advise += ["--network", place(out, ties), *common, *_campaign(arguments, log, spent, agents)]
     # The default folder would be the same for every fit, and an earlier fit's holds other results.
     folders = (place(out, f"sweep-{k}" if k > 1 else "sweep") for k in count(1))
     results = next(folder for folder in folders if not Path(folder).exists())
@@ -219,7 +220,7 @@ def _reading(arguments: Namespace, log: Log) -> list[str]:
     return words + (["--log-column", "agent=none"] if NUMBERED_NOTE in log.notes else [])
 
 
-def _campaign(arguments: Namespace, log: Log, spent: float) -> list[str]:
+def _campaign(arguments: Namespace, log: Log, spent: float, agents: list[str]) -> list[str]:
     """That of the campaign file, with a horizon and a budget to go on if it has none left."""
     words = flag("holdout", arguments.holdout) if arguments.holdout else []
     words += ["--fit", place(arguments.out)]
@@ -227,6 +228,8 @@ def _campaign(arguments: Namespace, log: Log, spent: float) -> list[str]:
         words += ["--campaign", place(arguments.campaign)]
         told = campaign_settings(Path(arguments.campaign), build_parser(), "advise")
         horizon, budget = told.get("horizon", DEFAULT_HORIZON), told.get("budget", len(log.agents))
+        # Prices and limits that only advise is told of are not in the fit's file.
+        agents = agents if arguments.agents or "agents" not in told else []
         # A key `out` for both commands names the fit's folder.
         words += ["--out", place(arguments.out, "advice.csv")] * (told.get("out") == arguments.out)
     else:
@@ -237,4 +240,4 @@ def _campaign(arguments: Namespace, log: Log, spent: float) -> list[str]:
         words += flag("horizon", log.rounds + _ROUNDS)
     if isinstance(budget, int | float) and budget < spent:
         words += flag("budget", np.ceil(spent) + len(log.agents))
-    return words
+    return [*agents, *words]

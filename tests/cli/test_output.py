@@ -174,6 +174,9 @@ def test_a_report_keeps_edits_and_a_sweep_says_so_before_it_runs(cli):
     cli("report results")
     # As an earlier release left it.
     os.remove("results/.jaxopinion.json")
+    os.utime("results/report.html", (0, 0))
+    assert "summary.csv" in assert_refused(cli, "report results")
+    os.utime("results/report.html")
     for name in ("worlds.png", "mine.png"):
         Path("results/figures", name).write_text("drawn")
     cli("report results")

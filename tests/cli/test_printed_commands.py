@@ -132,6 +132,14 @@ def test_the_sweep_of_a_refit_gets_a_folder_of_its_own(cli):
     assert commands[1].endswith("--out separate/sweep-2")
 
 
+def test_prices_that_only_advise_is_told_of_still_count(cli):
+    shutil.copytree(DATA / "release-3887f84", ".", dirs_exist_ok=True)
+    line, campaign = 'agents = "households.csv"\n', Path("campaign.toml")
+    campaign.write_text(campaign.read_text().replace(line, "").replace("[fit]", f"{line}[fit]"))
+    command = printed(cli("fit campaign.toml --no-pool --out separate"), "jaxopinion advise")
+    assert cli.json(*command)["budget_left"] == 15
+
+
 def test_a_moved_sweep_is_finished_where_it_is(cli):
     shutil.copytree(DATA / "format-1", ".", dirs_exist_ok=True)
     Path("study.toml").write_text(Path("study.toml").read_text().replace("seeds = 3", "seeds = 4"))

@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -94,7 +95,13 @@ def sole_writer(folder: Path, tidy: bool = False) -> Iterator[None]:
             import fcntl
 
             stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
-            fcntl.flock(handle, fcntl.LOCK_EX)
+            # We hold it for moments. Another program may for good, as in `flock . jaxopinion`.
+            deadline = time.monotonic() + _PATIENCE_SECONDS
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.005)
         if tidy:
             _remove(folder.glob(_DRAFT_NAMES))
         yield
