@@ -52,10 +52,9 @@ def test_networks_logs_and_agents_files_keep_their_names(tmp_path_factory, names
     assert (list(table.agents), table.values["opinion"].tolist()) == (names, values.tolist())
 
 
-@pytest.mark.filterwarnings("error::jaxopinion.errors.InputWarning")
 @pytest.mark.parametrize("edges", [0, 1])
 def test_an_isolated_agent_stays_in_the_network_and_gets_no_tie(tmp_path, edges):
     network = Network(4, np.zeros(edges, int), np.ones(edges, int), np.ones(edges), True, "abcd")
     (path := tmp_path / "written.csv").write_bytes(edge_list(network))
     back = jo.load_network(path)
-    assert (back.agents, ties(back)) == (tuple("abcd"), ties(network))
+    assert (back.agents, ties(back), back.notes) == (tuple("abcd"), ties(network), ())

@@ -148,7 +148,7 @@ def _usable(records: EdgeRecords, negative: str) -> np.ndarray:
             f"{place}: the weight of {ends} is {weight[record]}. Give it a finite number."
         )
     kept = weight != 0
-    if zeros := len(weight) - np.count_nonzero(kept):
+    if zeros := np.count_nonzero(records.listener[~kept] != records.speaker[~kept]):
         records.notes.append(f"Read {count_of(int(zeros), 'pair')} of weight 0 as no tie.")
     against = np.flatnonzero(weight < 0)
     if len(against) == 0:

@@ -106,6 +106,8 @@ def _first_row(records: EdgeRecords, options: ReadOptions) -> Iterator[str]:
 
 def _isolation(records: EdgeRecords, options: ReadOptions) -> Iterator[str]:
     tied, real = np.zeros(records.size, bool), records.weight != 0
+    # A list names an isolated agent by a pair with itself, of weight 0.
+    real |= not records.is_matrix and np.all(records.listener[~real] == records.speaker[~real])
     tied[records.listener[real]] = tied[records.speaker[real]] = True
     if records.size > 1 and 2 * tied.sum() < records.size:
         yield (
