@@ -9,9 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxopinion.numerics.builds import Build, cpu_options
+from jaxopinion.numerics.builds import Build, cpu_options, is_tiled
 from jaxopinion.numerics.compiling import with_known_options
-from jaxopinion.numerics.tiling import is_tiled
 
 Products = Callable[[np.ndarray], Any]
 

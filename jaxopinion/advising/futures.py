@@ -26,7 +26,7 @@ from jaxopinion.worlds.protocol import IDLE, World, lean
 from jaxopinion.worlds.settled import Settled
 
 
-class Beliefs(NamedTuple):
+class Assumed(NamedTuple):
     """What is known beyond the log."""
 
     # For the estimator `known` alone.
@@ -43,8 +43,8 @@ class Beliefs(NamedTuple):
 class Futures:
     """Those of one campaign. They all share a program."""
 
-    def __init__(self, planner: Planner, log: Log, beliefs: Beliefs, gone: np.ndarray) -> None:
-        self._planner, self._log, self._beliefs = planner, log, beliefs
+    def __init__(self, planner: Planner, log: Log, assumed: Assumed, gone: np.ndarray) -> None:
+        self._planner, self._log, self._assumed = planner, log, assumed
         self._limit = np.asarray(Lightly(most_openness)(planner.problem.mixing))
         self._response = (~np.isnan(log.opinions[:, ~gone])).mean() * ~gone
         # Each log has its own draws, or else one unlucky set would narrow every range.
@@ -64,7 +64,7 @@ class Futures:
         return self._future(None, unknowns, zero if start is None else start, exact, 0)
 
     def drawn(self, judge: Kalman, state: KalmanState, count: int) -> Iterator[Future]:
-        problem, truth = self._planner.problem, self._beliefs.susceptibility
+        problem, truth = self._planner.problem, self._assumed.susceptibility
         target, bank = np.asarray(problem.target), judge.hypotheses(len(truth))
         noise = 0.0 if problem.noise is None else problem.noise
         surveys = Surveys(np.float64(noise), np.float64(levels_of(state.scales)), self._response)
@@ -72,7 +72,7 @@ class Futures:
         law: Any = partial(
             within_prior, *((truth, truth) if known else map(np.asarray, problem.prior))
         )
-        law = law if known or self._beliefs.learned is None else skewed
+        law = law if known or self._assumed.learned is None else skewed
         for seed, (column, drawn) in enumerate(
             draws_from(state, law, count, self._seed), self._seed
         ):
@@ -82,14 +82,14 @@ class Futures:
     def _future(
         self, kind: Hypothesis | None, unknowns: Unknowns, start: Any, surveys: Surveys, seed: int
     ) -> Future:
-        beliefs = self._beliefs
-        world = self._hypothetical(kind, unknowns) if beliefs.world is None else beliefs.world
+        assumed = self._assumed
+        world = self._hypothetical(kind, unknowns) if assumed.world is None else assumed.world
         agents = (start, unknowns.deviation, unknowns.susceptibility, self._log.effort.sum(axis=0))
-        rest = (np.uint32(seed), beliefs.distrust, np.int64(beliefs.openness_round))
+        rest = (np.uint32(seed), assumed.distrust, np.int64(assumed.openness_round))
         return Future._make((world, *agents, surveys, *rest))
 
     def _hypothetical(self, kind: Hypothesis | None, unknowns: Unknowns) -> World:
-        table, learned = legal_habits(unknowns.habits[:, None])[:, 0], self._beliefs.learned
+        table, learned = legal_habits(unknowns.habits[:, None])[:, 0], self._assumed.learned
         stray = (0, 0) if kind is None else (kind.misfit, kind.shock)
         moves = np.array([*stray, learned.drift if learned else 0], float)
         world: World = Hypothetical(np.clip(unknowns.openness, 0, self._limit), table, *moves)

@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxopinion.advising import replay
 from jaxopinion.advising.draws import PapersKalman, filtered
-from jaxopinion.advising.futures import Beliefs, Futures
+from jaxopinion.advising.futures import Assumed, Futures
 from jaxopinion.advising.imagined import Future
 from jaxopinion.advising.replay import Moment, Record
 from jaxopinion.estimators.fixed import Known
@@ -64,7 +64,7 @@ class Prospects(NamedTuple):
 def look_ahead(
     planners: Sequence[Planner],
     log: Log,
-    beliefs: Beliefs,
+    assumed: Assumed,
     gone: np.ndarray,
     draws: int | None,
     progress: Callable[[str], None],
@@ -72,7 +72,7 @@ def look_ahead(
     """A second planner is the first without its holdout."""
     planner, done = planners[0], log.rounds
     (problem, _, estimator), record = planner, _record(log, planner)
-    futures, outcome = Futures(planner, log, beliefs, gone), problem.outcome
+    futures, outcome = Futures(planner, log, assumed, gone), problem.outcome
     measure = measure_of(name_of(outcome))
     count = _affordable(planner, problem.horizon - done) if draws is None else draws
     sign, stand_in = -1 if outcome.counts_heads else 1, futures.likeliest()
@@ -98,17 +98,17 @@ def look_ahead(
     parts = (*planner[1:], stand_in.world, outcome)
     with up_to_date(parts, all_code, planner, stand_in), _workers(parts) as start:
         progress("replaying the log")
-        judge, state = _judge(planner, beliefs, done), None
+        judge, state = _judge(planner, assumed, done), None
         # The longest build starts first, and all else is built and imported meanwhile.
-        blank = opening.traced(planner, beliefs.susceptibility, record).out_info
+        blank = opening.traced(planner, assumed.susceptibility, record).out_info
         longest = play_on.traced(planner, record, stand_in, blank, np.int64(0), np.int64(done))
         building = start(_built, longest.lower())
         if count:
             if judge is not estimator:
-                state = start(_filtered, judge, planner, beliefs, record, build)
+                state = start(_filtered, judge, planner, assumed, record, build)
             start(blindly, stand_in, 0)
             start(import_module, "scipy.special")
-        firsts = [opening(each, beliefs.susceptibility, record) for each in planners]
+        firsts = [opening(each, assumed.susceptibility, record) for each in planners]
         building.result()
         moments = list(map(replayed, planners, firsts))
         now, first = jax.device_get((moments[0], firsts[0].opinion))
@@ -180,20 +180,20 @@ def _workers(parts: Sequence[Any]) -> Iterator[Callable[..., Pending]]:
         pool.shutdown(cancel_futures=True)
 
 
-def _judge(planner: Planner, beliefs: Beliefs, done: int) -> Kalman:
+def _judge(planner: Planner, assumed: Assumed, done: int) -> Kalman:
     if isinstance(planner.estimator, Kalman):
         return planner.estimator
     # Before any round, one who claims to know h means the paper's model.
-    certain = type(planner.estimator) is Known and not done and beliefs.learned is None
-    return PapersKalman() if certain else beliefs.judge
+    certain = type(planner.estimator) is Known and not done and assumed.learned is None
+    return PapersKalman() if certain else assumed.judge
 
 
 def _filtered(
-    judge: Kalman, planner: Planner, beliefs: Beliefs, record: Record, build: Build
+    judge: Kalman, planner: Planner, assumed: Assumed, record: Record, build: Build
 ) -> KalmanState:
     problem = planner.problem
     if type(planner.estimator) is Known:
-        exact: Any = (beliefs.susceptibility[:, None],) * 2
+        exact: Any = (assumed.susceptibility[:, None],) * 2
         problem = replace(problem, prior=exact)
     return jax.device_get(Lightly(filtered, build)(judge, problem, record))
 

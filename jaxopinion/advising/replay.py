@@ -134,7 +134,7 @@ def play_on(
 
 def play_blind(problem: Problem, record: Record, future: Future, decay: Array) -> dict[str, Any]:
     """If all get the same effort, falling by `decay` a round; none if that is 0."""
-    blind = replace(problem, rules=problem.rules._replace(stakes=None))
+    blind = replace(problem, rules=problem.rules._replace(sides=None))
     planner = Planner(blind, Uniform(b=jnp.where(decay > 0, decay, 1)), Prior())
     reality = _reality(problem, record, future)
     start = _entering(opening(planner, decay, record).state, reality, record, future)

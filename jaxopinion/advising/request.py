@@ -10,7 +10,7 @@ import numpy as np
 from jaxopinion.advising import fitted
 from jaxopinion.advising.advice import Advice
 from jaxopinion.advising.attendance import who_joined, who_left
-from jaxopinion.advising.futures import Beliefs
+from jaxopinion.advising.futures import Assumed
 from jaxopinion.advising.prospects import Spread, look_ahead
 from jaxopinion.advising.residuals import noise_in
 from jaxopinion.controllers.protocol import Controller
@@ -125,7 +125,7 @@ def advise(
     mixing = replace(society.mixing, distrust=None)
     truth = np.asarray(society.susceptibility, float)
     given = None if world is None else believed
-    beliefs = Beliefs(truth, given, society.mixing.distrust, openness_round)
+    beliefs = Assumed(truth, given, society.mixing.distrust, openness_round)
     with jax.enable_x64(True), blaming_arrays(controller, estimator):
         if learned is not None:
             mixing = fitted.with_openness(mixing, learned, log.rounds)

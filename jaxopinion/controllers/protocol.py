@@ -6,8 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopinion.estimators.outlook import Outlook
-from jaxopinion.estimators.protocol import Belief
+from jaxopinion.estimators.protocol import Belief, Outlook
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.rules import Rules
 from jaxopinion.model.settings import Settings
@@ -64,7 +63,7 @@ class View(NamedTuple):
         problem = replace(
             problem,
             max_rate=rate,
-            rules=Rules(max_effort=rules.cost(self.cap) / unit, stakes=rules.stakes),
+            rules=Rules(max_effort=rules.cost(self.cap) / unit, sides=rules.sides),
             budget=problem.budget / unit,
             round_budget=None if problem.round_budget is None else problem.round_budget / unit,
         )

@@ -129,4 +129,4 @@ class Neediest(Ranking):
 def _chances(view: View) -> Array:
     """A number in (0, 1) for each agent, new in each round."""
     names = scrambled(view.problem.column(view.problem.rank).astype(jnp.uint32))
-    return view.problem.per_agent(chance_of(names ^ view.problem.luck, view.round))
+    return view.problem.per_agent(chance_of(names ^ view.problem.own_seed, view.round))

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxopinion.controllers.planning.guesses import plain_outlook
 from jaxopinion.controllers.planning.rehearsal import Rehearsal
 from jaxopinion.controllers.planning.search import Search, find_plan, search_for
 from jaxopinion.controllers.planning.stages import stages_of
 from jaxopinion.controllers.protocol import Controller, View, Workload
-from jaxopinion.estimators.outlook import Outlook, plain_outlook
+from jaxopinion.estimators.protocol import Outlook
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.settings import number
 from jaxopinion.model.talk import habits_in, talk_matrices, talk_of
@@ -137,5 +138,5 @@ def _worth_of_learning(view: View, outlook: Outlook, search: Search) -> tuple[Ar
         may_fade = jnp.sqrt(expected(doubt**2 + (fade - expected(fade)) ** 2))
         patience = jnp.clip(may_fade * (view.rounds_left - 2), 0, 1)
         return unknown * clarity + patience, probe
-    haste = jnp.clip(2 - view.rounds_left / _FEW_ROUNDS, 0, 1) if search.worlds else 1
-    return unknown * (clarity - haste * search.impatience), probe
+    hurry = jnp.clip(2 - view.rounds_left / _FEW_ROUNDS, 0, 1) if search.worlds else 1
+    return unknown * (clarity - hurry * search.impatience), probe

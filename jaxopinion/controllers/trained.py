@@ -22,7 +22,7 @@ _LEEWAY = {"agents": (3, 30), "rounds": (2, 3), "push for each agent": (10, 10),
 
 
 class TrainedState(NamedTuple):
-    track: tracker.Track
+    track: tracker.TrackerState
     standing: Array
     timing: timer.Timing
     # Only training overrules the timer.

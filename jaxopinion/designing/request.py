@@ -11,7 +11,7 @@ from jaxopinion.designing.champions import Champions
 from jaxopinion.designing.plain_model import PlainModel, arcs_of
 from jaxopinion.designing.recovery import network_behind
 from jaxopinion.designing.result import LABELS, Design
-from jaxopinion.designing.search import Progress, search
+from jaxopinion.designing.search import Tell, search
 from jaxopinion.designing.simple_rules import baselines, curve
 from jaxopinion.designing.ties import MEASURES, Ties
 from jaxopinion.errors import InputError, count_of, suggest, warn_of_doubts
@@ -43,7 +43,7 @@ def design(
     openness: Any = None,
     seed: Any = None,
     method: str = "auto",
-    progress: Progress | None = None,
+    progress: Tell | None = None,
 ) -> Design:
     """Choose champions or new ties, for where the plain model settles: z = V·opinion.
 

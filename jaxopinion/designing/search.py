@@ -13,7 +13,7 @@ import numpy as np
 from jaxopinion.designing.plain_model import PlainModel
 
 Choice = tuple[int, ...]
-Progress = Callable[[str], None]
+Tell = Callable[[str], None]
 # Choices from one pool. An update costs more with each, and a shortlist goes stale.
 _FROM_EVERYONE, _FROM_A_SHORTLIST = 50, 10
 # A shortlist is drawn up in parts, whose size is what so many visits to agents and ties pay for.
@@ -58,7 +58,7 @@ class Question(Protocol):
 
 
 def search(
-    question: Question, model: PlainModel, count: int, exact: bool, progress: Progress
+    question: Question, model: PlainModel, count: int, exact: bool, progress: Tell
 ) -> np.ndarray:
     """Up to `count` choices, and fewer if no other helps."""
     found = np.zeros((0, question.width), int)
@@ -138,7 +138,7 @@ def _best(gains: np.ndarray, grain: float) -> Choice | None:
     return tuple(map(int, np.unravel_index(np.argmax(gains >= most - grain), gains.shape)))
 
 
-def _swapped(pool: Pool, greedy: list[Choice], grain: float, progress: Progress) -> list[Choice]:
+def _swapped(pool: Pool, greedy: list[Choice], grain: float, progress: Tell) -> list[Choice]:
     """Replace one choice at a time by a better one, for as long as there is one."""
     chosen, stood = list(greedy), 0
     for _ in range(_MOST_PASSES * len(greedy)):

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from jaxopinion.designing.champions import Champions
 from jaxopinion.designing.plain_model import PlainModel
-from jaxopinion.designing.search import Progress, Question, highest
+from jaxopinion.designing.search import Question, Tell, highest
 from jaxopinion.designing.ties import Ties
 from jaxopinion.graphs.network import attention_of
 from jaxopinion.numerics.randomness import uniform_at, uniforms
@@ -24,7 +24,7 @@ def curve(
     question: Question,
     model: PlainModel,
     choices: np.ndarray,
-    progress: Progress,
+    progress: Tell,
     points: Iterable[int] | None = None,
 ) -> np.ndarray:
     """The measure after 0, 1, … of the choices, each by a full solve. NaN between `points`."""
@@ -38,7 +38,7 @@ def curve(
 
 
 def baselines(
-    question: Champions | Ties, model: PlainModel, count: int, seed: int, progress: Progress
+    question: Champions | Ties, model: PlainModel, count: int, seed: int, progress: Tell
 ) -> dict[str, np.ndarray]:
     """A curve for each rule. That of `random` is the mean over several draws."""
     small = count * (model.size + model.ties.nnz + 2000) <= _SMALL
@@ -89,7 +89,7 @@ def _random_ties(question: Ties, model: PlainModel, count: int, seed: int, draw:
 
 
 def _joining_the_opposed(
-    question: Ties, model: PlainModel, count: int, progress: Progress
+    question: Ties, model: PlainModel, count: int, progress: Tell
 ) -> np.ndarray:
     """Each time, the untied pair whose settled opinions then lie farthest apart."""
     values = [question.value(model)]

@@ -13,8 +13,7 @@ from jaxopinion.estimators.filtering.hypotheses import FEW, MANY, Bank, Priors, 
 from jaxopinion.estimators.filtering.joint import JointCovariance
 from jaxopinion.estimators.filtering.local import LocalCovariance
 from jaxopinion.estimators.least_squares import uniform_posterior_interval
-from jaxopinion.estimators.outlook import Outlook
-from jaxopinion.estimators.protocol import Belief, Estimator, Transition
+from jaxopinion.estimators.protocol import Belief, Estimator, Outlook, Transition
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.settings import number
 from jaxopinion.model.talk import legal_habits, most_openness, talk_matrices, talk_of

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopinion.estimators.outlook import Outlook
+from jaxopinion.estimators.filtering.forecast import Unknowns
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.settings import Settings
 
@@ -38,6 +38,18 @@ class Transition(NamedTuple):
         """y = u∘(d − x), and zero where there is no evidence."""
         y = -self.effort * self.before
         return y if self.evidence is None else jnp.where(self.evidence, y, 0)
+
+
+class Outlook(NamedTuple):
+    """All that an estimator knows of the world, with a column for each hypothesis."""
+
+    weight: Array
+    mean: Unknowns
+    # Standard deviations.
+    doubt: Unknowns
+    # The first deviations, which opinions may fade back to, and the effort given since.
+    start: Array
+    had: Array
 
 
 @dataclass(frozen=True)

@@ -144,8 +144,8 @@ def _beside(problem: Problem, values: Array, deviation: Array) -> Array:
 
 def _mean(problem: Problem, values: Array) -> Array:
     """Over those who have not left."""
-    stakes, counted = problem.rules.stakes, jnp.ones(problem.mixing.size, values.dtype)
-    counted = problem.mask(problem.column(counted) if stakes is None else jnp.maximum(*stakes))
+    sides, counted = problem.rules.sides, jnp.ones(problem.mixing.size, values.dtype)
+    counted = problem.mask(problem.column(counted) if sides is None else jnp.maximum(*sides))
     counted = _beside(problem, counted, values)
     return (values * counted).sum(axis=0) / counted.sum(axis=0)
 
@@ -154,8 +154,8 @@ def margin(problem: Problem, deviation: Array) -> Array:
     """How far each agent is past the threshold: on the goal's side, or else on the target's."""
     room = problem.target - problem.threshold
     side = jnp.sign(jnp.where(room == 0, problem.target - 0.4999, room))
-    if (stakes := problem.rules.stakes) is not None:
-        side = jnp.where(stakes[0] == stakes[1], side, stakes[0] - stakes[1])
+    if (sides := problem.rules.sides) is not None:
+        side = jnp.where(sides[0] == sides[1], side, sides[0] - sides[1])
     return _beside(problem, side, deviation) * (deviation + _beside(problem, room, deviation))
 
 
@@ -166,8 +166,10 @@ def _share_past(problem: Problem, deviation: Array) -> Array:
 
 
 def error(problem: Problem, deviation: Array) -> Array:
-    return problem.outcome.at(deviation, Scene(problem, problem.luck, deviation))
+    return problem.outcome.at(deviation, Scene(problem, problem.own_seed, deviation))
 
 
 def smooth_error(problem: Problem, deviation: Array, power: Number, width: Number) -> Array:
-    return problem.outcome.at(deviation, Scene(problem, problem.luck, deviation), (power, width))
+    return problem.outcome.at(
+        deviation, Scene(problem, problem.own_seed, deviation), (power, width)
+    )

@@ -44,7 +44,7 @@ class Problem:
     outcome: Any = None
     threshold: Any = None
     # Seeds a policy's own chance.
-    luck: Any = None
+    own_seed: Any = None
 
     def tree_flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
         static = ("room", "horizon") if self.has_fixed_horizon else ("room",)
@@ -62,7 +62,7 @@ class Problem:
     @property
     def has_floor(self) -> bool:
         """Whether the reachable floor bounds the error, and is above zero."""
-        return self.drift is not None and self.rules.stakes is None
+        return self.drift is not None and self.rules.sides is None
 
     @property
     def table_rounds(self) -> int:

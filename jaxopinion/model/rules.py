@@ -23,8 +23,8 @@ class Rules(NamedTuple):
     price: Any = None
     # In one round.
     max_effort: Any = None
-    # A pair, as in GOALS.
-    stakes: Any = None
+    # The sides of the target on which each agent has an error, as in GOALS.
+    sides: Any = None
     # 1 if effort comes in whole units.
     unit: Any = None
 
@@ -43,14 +43,14 @@ class Rules(NamedTuple):
 
     def miss(self, deviation: Array) -> Array:
         """The part of each deviation that is an error."""
-        if self.stakes is None:
+        if self.sides is None:
             return deviation
-        below, above = (along(stake.ravel(), deviation) for stake in self.stakes)
+        below, above = (along(side.ravel(), deviation) for side in self.sides)
         return deviation * jnp.where(deviation < 0, below, above)
 
     def sparing(self, *deviations: Array) -> "Rules":
         """With no effort allowed on those who are past their goal by any of these."""
-        if self.stakes is None:
+        if self.sides is None:
             return self
         past = sum(self.miss(deviation) != deviation for deviation in deviations)
         return self._replace(
@@ -74,11 +74,11 @@ def read_rules(
     here = np.ones(mixing.size) if gone is None else 1.0 - gone
     if not here.all():
         most = here * np.minimum(UNLIMITED if most is None else most, UNLIMITED)
-    return lean_rules(price, most, whole_units)._replace(stakes=stakes_of(goal, here))
+    return lean_rules(price, most, whole_units)._replace(sides=sides_of(goal, here))
 
 
-def stakes_of(goal: str, here: np.ndarray) -> Any:
-    return None if goal == "exact" and here.all() else tuple(stake * here for stake in GOALS[goal])
+def sides_of(goal: str, here: np.ndarray) -> Any:
+    return None if goal == "exact" and here.all() else tuple(side * here for side in GOALS[goal])
 
 
 def lean_rules(price: Any, max_effort: Any, whole_units: bool = False) -> Rules:

@@ -125,4 +125,4 @@ class Scene(NamedTuple):
 
 def own_scene(problem: Problem, start: Any) -> Scene:
     """The end of the campaign, as a planner imagines it."""
-    return Scene(problem, problem.luck, start, problem.horizon)
+    return Scene(problem, problem.own_seed, start, problem.horizon)

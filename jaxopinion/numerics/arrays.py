@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxopinion.numerics.tiling import SHORT_SIDE
+from jaxopinion.numerics.builds import SHORT_SIDE
 
 # A setting as the user gives it, or the array that stands for it under jit or in a block.
 Number = Any

@@ -6,6 +6,9 @@ from typing import Any
 
 _NO_UNROLLING = "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling"
 _SMALL_BLOCK = 20_000
+# The shorter and the longer side of the largest product that XLA writes out as tiled code. A larger
+# one goes to a library, or inside one kernel becomes a bare triple loop.
+SHORT_SIDE, LONG_SIDE = 32, 128
 
 
 class Build(IntEnum):
@@ -29,6 +32,10 @@ def let_programs_skip_unrolling() -> None:
     flags = os.environ.get("XLA_FLAGS", "")
     if "xla_backend_extra_options" not in flags and (not flags or flags.lstrip().startswith("-")):
         os.environ["XLA_FLAGS"] = f"{flags} {_NO_UNROLLING}".strip()
+
+
+def is_tiled(size: int, width: int) -> bool:
+    return max(size, width) <= LONG_SIDE and min(size, width) <= SHORT_SIDE
 
 
 def cpu_options(

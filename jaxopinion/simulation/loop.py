@@ -45,7 +45,7 @@ def make_planner(
     room: int | None = None,
 ) -> Planner:
     problem = make_problem(_widened(mixing), terms, horizon, present, room)
-    problem = replace(problem, luck=scrambled(jnp.asarray(seed).astype(jnp.uint32) + 1))
+    problem = replace(problem, own_seed=scrambled(jnp.asarray(seed).astype(jnp.uint32) + 1))
     return Planner(problem, controller.as_played(), as_floats(estimator))
 
 
@@ -104,7 +104,7 @@ def view_of(planner: Planner, state: RunState, round: Any) -> View:
     belief = planner.estimator.belief(state.learning, problem)
     filtered = planner.estimator.opinions(state.learning, problem)
     deviation = state.seen if filtered is None else filtered
-    if problem.rules.stakes is not None:
+    if problem.rules.sides is not None:
         problem = replace(problem, rules=problem.rules.sparing(deviation, state.seen))
     return View(problem, jnp.asarray(round), deviation, belief, problem.budget - state.spent)
 

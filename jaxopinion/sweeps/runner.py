@@ -101,7 +101,7 @@ def run_sweep(
         device = "Dask workers" if scheduler is not None else jax.local_devices()[0].device_kind
         manifest = make_manifest(spec, plan, plan_parts(plan), out, device)
         programs = program_cache(cache, by_source=alone and all(map(plan.is_built_in, plan.groups)))
-        compiler = Compiler(watcher, programs, hasty=alone)
+        compiler = Compiler(watcher, programs, quick_builds=alone)
         traces = {} if out is None and scheduler is None else own_traces(plan, compiler)
         manifest["traces"] = traces
         store, kept = None if out is None else Store(out), []

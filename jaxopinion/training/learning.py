@@ -71,7 +71,7 @@ def _play(planner: Planner, reality: Reality, fork: Any, overruled: Any) -> _Pla
         return lax.cond(
             given[0] < problem.horizon,
             one_round,
-            lambda same, *_: (same, (0.0, timer.no_timing().urges)),
+            lambda same, *_: (same, (0.0, timer.no_timing().preferences)),
             progress,
             *given,
         )

@@ -40,8 +40,8 @@ class Deffuant(World):
 
             marks = scene.draw(Stream.TALK, bits)
             index = lax.broadcasted_iota(jnp.int32, marks.shape, 0)
-            haste, partner = mixing.over_ties(_race, (marks, index), _first)
-            meets = haste > 0
+            speed, partner = mixing.over_ties(_race, (marks, index), _first)
+            meets = speed > 0
             if not mixing.directed:
                 meets &= jnp.take_along_axis(partner, partner, axis=0, mode="clip") == index
             gap = jnp.take_along_axis(now, partner, axis=0, mode="clip") - now
@@ -55,13 +55,13 @@ def _race(own: Any, other: Any, weight: Array) -> tuple[Array, Array]:
     """One over each tie's waiting time, and who is at its other end."""
     # Only their order matters, and logarithms are far quicker in float32.
     rate = lax.stop_gradient(weight).astype(jnp.float32)
-    haste = rate / -jnp.log(pair_chance(own[0], other[0]))
-    return haste, jnp.broadcast_to(other[1], haste.shape)
+    speed = rate / -jnp.log(pair_chance(own[0], other[0]))
+    return speed, jnp.broadcast_to(other[1], speed.shape)
 
 
 def _first(ties: tuple[Array, Array]) -> tuple[Array, Array]:
-    haste, other = ties
-    best = haste.max(axis=1, keepdims=True)
+    speed, other = ties
+    best = speed.max(axis=1, keepdims=True)
     # Two plain reductions are several times quicker than one over pairs. The margin allows for a
-    # haste that is computed twice, and rounded otherwise.
-    return best[:, 0], jnp.where(haste >= best * (1 - 2**-21), other, 0).max(axis=1)
+    # speed that is computed twice, and rounded otherwise.
+    return best[:, 0], jnp.where(speed >= best * (1 - 2**-21), other, 0).max(axis=1)

@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxopinion as jo
+from jaxopinion.controllers.planning.guesses import plain_outlook
 from jaxopinion.controllers.planning.rehearsal import Rehearsal
 from jaxopinion.controllers.planning.search import _direction, search_for
 from jaxopinion.controllers.planning.stages import stages_of
-from jaxopinion.estimators.outlook import plain_outlook
 from jaxopinion.model.talk import TRACKED, talk_matrices, talk_of
 from jaxopinion.simulation.loop import make_planner
 from jaxopinion.simulation.request import check_request

@@ -299,14 +299,14 @@ def test_edits_of_horizons_noises_and_seeds_find_their_program(changes, monkeypa
 
 
 def test_long_work_takes_shapes_of_its_own_and_short_work_quick_builds():
-    def shape(hasty=True, **changes):
+    def shape(quick_builds=True, **changes):
         plan = make_plan(read_spec(spec(policy={"controller": "targeted"}, budget=9, **changes)))
-        return Shapes(plan, {}, jax.devices()[0], 2**30, hasty).of(plan.groups[0], 16, 16)
+        return Shapes(plan, {}, jax.devices()[0], 2**30, quick_builds).of(plan.groups[0], 16, 16)
 
     large = SMALL_WORLD | {"n": 100}
     assert (shape().width, shape(seeds=10**6).width) == (4, 1)
     assert [shape(network=large, seeds=seeds).build for seeds in (5, 10**4, 10**6)] == list(Build)
-    assert shape(network=large, hasty=False).build == Build.FULL
+    assert shape(network=large, quick_builds=False).build == Build.FULL
     assert (shape(network=large).horizon, shape(network=large, seeds=10**6).horizon) == (None, 12)
 
 

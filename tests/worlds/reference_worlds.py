@@ -28,10 +28,10 @@ def signed(adjacency, openness, y):
 def deffuant(adjacency, openness, y, chances, directed, confidence=0.3, convergence=0.5):
     """`chances` has a symmetric table of uniform numbers for each meeting."""
     for chance in chances:
-        haste = adjacency * (1 - np.eye(len(y))) / -np.log(chance)
-        first, new = haste.argmax(axis=1), y.copy()
+        speed = adjacency * (1 - np.eye(len(y))) / -np.log(chance)
+        first, new = speed.argmax(axis=1), y.copy()
         for one, other in enumerate(first):
-            meets = haste[one, other] > 0 and (directed or first[other] == one)
+            meets = speed[one, other] > 0 and (directed or first[other] == one)
             if meets and abs(y[other] - y[one]) <= confidence:
                 new[one] += convergence * openness[one] * (y[other] - y[one])
         y = new

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxopinion.controllers.learned import timer
-from jaxopinion.controllers.learned.features import SHAPES, Purse, foreseen, present, shape_of
+from jaxopinion.controllers.learned.features import SHAPES, Funds, foreseen, present, shape_of
 from jaxopinion.controllers.learned.layers import (
     Parameters,
     layer,
@@ -16,7 +16,7 @@ from jaxopinion.controllers.learned.layers import (
     pooled,
     squash,
 )
-from jaxopinion.controllers.learned.tracker import MEMORY, SHARED, Track
+from jaxopinion.controllers.learned.tracker import MEMORY, SHARED, TrackerState
 from jaxopinion.controllers.protocol import View
 from jaxopinion.numerics.arrays import divide, in_any_run
 
@@ -34,11 +34,11 @@ SIZES = {
     "amend": (_HIDDEN, 1),
 }
 TIMER_SIZES = timer.sizes(_WIDE + _COMMON + SHARED)
-_MOST_HASTE, _LONGEST_STEP = 12.0, 3.0
+_MOST_PACE, _LONGEST_STEP = 12.0, 3.0
 
 
 def choose(
-    parameters: Parameters, track: Track, standing: Array, view: View, overruled: Array
+    parameters: Parameters, track: TrackerState, standing: Array, view: View, overruled: Array
 ) -> tuple[Array, timer.Timing]:
     problem, track = view.problem, lax.stop_gradient(track)
     price = problem.rules.cost(problem.per_agent(1))
@@ -49,8 +49,8 @@ def choose(
     money = jnp.minimum(view.budget_left, most * view.rounds_left)
     later, needed = timer.later_beats(view.rounds_left), lax.stop_gradient(divide(money, most))
     due = timer.is_beat(view.round, problem.horizon) | (needed > later)
-    purse = Purse(price, cap, most, money, jnp.maximum(later + 1, needed))
-    spend = partial(_spend, parameters, track, standing, view, purse, overruled)
+    funds = Funds(price, cap, most, money, jnp.maximum(later + 1, needed))
+    spend = partial(_spend, parameters, track, standing, view, funds, overruled)
     spent, timing = lax.cond(in_any_run(due), spend, lambda: (0 * cap, timer.no_timing()))
     return due * spent / price, timing
 
@@ -63,36 +63,38 @@ def _cap(view: View, response: Array) -> Array:
 
 def _spend(
     parameters: Parameters,
-    track: Track,
+    track: TrackerState,
     standing: Array,
     view: View,
-    purse: Purse,
+    funds: Funds,
     overruled: Array,
 ) -> tuple[Array, timer.Timing]:
     """It drafts an allocation, forecasts where that would leave people, and amends it."""
-    own, returns, common = present(track, standing, view, purse)
+    own, returns, common = present(track, standing, view, funds)
     hidden = jax.nn.relu(layer(parameters, "see", own, returns, track.memory))
     whole = jax.nn.relu(layer(parameters, "survey", pooled(hidden), common, track.shared))
     whole = whole + jax.nn.relu(layer(parameters, "think", whole))
     directions = layer(parameters, "direct", whole)[:, None]
     draft, amend, bias, by_return, by_trial = jnp.split(directions, np.cumsum(_DIRECTIONS[:-1]))
-    outcome, urges = view.problem.outcome, timer.no_timing().urges
-    haste = layer(parameters, PACE, whole)[shape_of(outcome)]
-    odds = jnp.exp(jnp.clip(haste, -_MOST_HASTE, _MOST_HASTE)).astype(float)
-    share = odds / (odds + purse.chances - 1)
+    outcome, preferences = view.problem.outcome, timer.no_timing().preferences
+    pace = layer(parameters, PACE, whole)[shape_of(outcome)]
+    odds = jnp.exp(jnp.clip(pace, -_MOST_PACE, _MOST_PACE)).astype(float)
+    share = odds / (odds + funds.chances - 1)
     if outcome.follows_worst:
-        urges = timer.urges(parameters, whole, common, track.shared)
-        share = jnp.maximum(share, (timer.choice(urges, overruled) * narrow(timer.BURSTS)).sum())
-    amount = view.paced(purse.money * share)
+        preferences = timer.preferences(parameters, whole, common, track.shared)
+        share = jnp.maximum(
+            share, (timer.choice(preferences, overruled) * narrow(timer.BURSTS)).sum()
+        )
+    amount = view.paced(funds.money * share)
 
     score = (hidden * draft).sum(axis=0) + (returns * by_return).sum(axis=0)
-    drafted = _share_out(*lax.stop_gradient((score, purse.cap, amount)), 1)
-    tried = foreseen(track, view, purse, drafted)
+    drafted = _share_out(*lax.stop_gradient((score, funds.cap, amount)), 1)
+    tried = foreseen(track, view, funds, drafted)
     hidden = jax.nn.relu(layer(parameters, "weigh", hidden, tried) + bias)
     score += (hidden * amend).sum(axis=0) + (tried * by_trial).sum(axis=0)
     caution = 1 + 0.6 * squash(layer(parameters, "amend", hidden)[0])
-    cap = _cap(view, track.heads.response * caution) * purse.price
-    return _share_out(score, cap, amount, 6), timer.Timing(urges, haste)
+    cap = _cap(view, track.heads.response * caution) * funds.price
+    return _share_out(score, cap, amount, 6), timer.Timing(preferences, pace)
 
 
 def _share_out(score: Array, cap: Array, amount: Array, turns: int) -> Array:

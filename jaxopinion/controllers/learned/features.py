@@ -14,7 +14,7 @@ from jaxopinion.controllers.learned.layers import (
     soft_log,
     squash,
 )
-from jaxopinion.controllers.learned.tracker import Heads, Track, size_of
+from jaxopinion.controllers.learned.tracker import Heads, TrackerState, size_of
 from jaxopinion.controllers.protocol import View
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import outcomes, steps
@@ -49,7 +49,7 @@ def standing_of(problem: Problem) -> Array:
     return side_by_side(ones, [*weights, 2 * mixing.openness - 1, focus])
 
 
-class Purse(NamedTuple):
+class Funds(NamedTuple):
     """In money: a unit of effort and the cap for each agent, the most for a round, and the rest."""
 
     price: Array
@@ -60,9 +60,11 @@ class Purse(NamedTuple):
     chances: Array
 
 
-def present(track: Track, standing: Array, view: View, purse: Purse) -> tuple[Array, Array, Array]:
+def present(
+    track: TrackerState, standing: Array, view: View, funds: Funds
+) -> tuple[Array, Array, Array]:
     """Of each agent; the logarithms of its returns on money; and of the run."""
-    problem, heads, (price, cap, most, money, chances) = view.problem, track.heads, purse
+    problem, heads, (price, cap, most, money, chances) = view.problem, track.heads, funds
     soon = _talk(problem, heads, track.deviation)
     pull = _pull(problem, soon, track.start)
     gap, estimate = jnp.abs(problem.rules.miss(track.deviation)), view.belief.estimate
@@ -97,10 +99,10 @@ def present(track: Track, standing: Array, view: View, purse: Purse) -> tuple[Ar
     return side_by_side(gap, own), _log(side_by_side(gap, returns)), side_by_side(scale, common)
 
 
-def foreseen(track: Track, view: View, purse: Purse, drafted: Array) -> Array:
+def foreseen(track: TrackerState, view: View, funds: Funds, drafted: Array) -> Array:
     """Where the draft leaves each agent after up to two rounds, and what more would then do."""
     problem, heads, last = view.problem, track.heads, view.rounds_left == 1
-    push = heads.response * view.belief.estimate * drafted / purse.price
+    push = heads.response * view.belief.estimate * drafted / funds.price
     soon = _talk(problem, heads, track.deviation + steps.shift_of(push, track.deviation))
     later = jnp.where(last, soon, _talk(problem, heads, soon))
     pull = _pull(problem, later, track.start)
@@ -108,7 +110,7 @@ def foreseen(track: Track, view: View, purse: Purse, drafted: Array) -> Array:
     gap = jnp.abs(problem.rules.miss(later))
     features = [
         _log(_talk_back(problem.mixing, heads, sway)), soft_log(pull), _margin(problem, later),
-        divide(drafted, purse.cap), 2 * gap / (largest(gap) + 1e-12) - 1,
+        divide(drafted, funds.cap), 2 * gap / (largest(gap) + 1e-12) - 1,
         _log(jnp.abs(soon) / size_of(soon)),
     ]  # fmt: skip
     return side_by_side(gap, features)

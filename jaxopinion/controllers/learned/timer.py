@@ -17,6 +17,8 @@ from jaxopinion.controllers.learned.layers import Parameters, layer, narrow
 # The least share of the money that each choice spends now.
 BURSTS = (0.0, 0.5, 1.0)
 _HIDDEN = 48
+# As weights files name it.
+LAST_LAYER = "urge"
 # After the first round, effort is given with this many rounds left, unless those could not take the
 # money.
 _BEATS = (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48, 64, 85)
@@ -26,13 +28,17 @@ class Timing(NamedTuple):
     """What lay behind one round's spending, which training needs."""
 
     # For each of the `BURSTS`.
-    urges: Array
+    preferences: Array
     # The chooser's log-odds of spending now, against an even pace.
-    haste: Array
+    pace: Array
 
 
 def sizes(inputs: int) -> dict[str, tuple[int, int]]:
-    return {"time": (inputs, _HIDDEN), "ponder": (_HIDDEN, _HIDDEN), "urge": (_HIDDEN, len(BURSTS))}
+    return {
+        "time": (inputs, _HIDDEN),
+        "ponder": (_HIDDEN, _HIDDEN),
+        LAST_LAYER: (_HIDDEN, len(BURSTS)),
+    }
 
 
 def no_timing() -> Timing:
@@ -51,11 +57,11 @@ def serves(aim: str) -> bool:
     return aim == "max"
 
 
-def urges(parameters: Parameters, *inputs: Array) -> Array:
+def preferences(parameters: Parameters, *inputs: Array) -> Array:
     hidden = jax.nn.relu(layer(parameters, "time", *lax.stop_gradient(inputs)))
-    return layer(parameters, "urge", hidden + jax.nn.relu(layer(parameters, "ponder", hidden)))
+    return layer(parameters, LAST_LAYER, hidden + jax.nn.relu(layer(parameters, "ponder", hidden)))
 
 
-def choice(urges: Array, overruled: Array) -> Array:
-    """True for the strongest urge, or for the one that is `overruled` places on."""
-    return jnp.arange(len(BURSTS)) == (urges.argmax() + overruled) % len(BURSTS)
+def choice(preferences: Array, overruled: Array) -> Array:
+    """True for the strongest preference, or for the one that is `overruled` places on."""
+    return jnp.arange(len(BURSTS)) == (preferences.argmax() + overruled) % len(BURSTS)

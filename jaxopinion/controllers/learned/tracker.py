@@ -49,7 +49,7 @@ class Heads(NamedTuple):
     crowd: Array
 
 
-class Track(NamedTuple):
+class TrackerState(NamedTuple):
     # Deviations: as filtered, as forecast before the survey, and at the start.
     deviation: Array
     forecast: Array
@@ -58,7 +58,7 @@ class Track(NamedTuple):
     shared: Array
     heads: Heads
     # Each agent's h against the estimate, and the variance of that.
-    keen: Array
+    relative_h: Array
     doubt: Array
     # Of the last round, and of all so far.
     effort: Array
@@ -71,11 +71,13 @@ class Track(NamedTuple):
         return jnp.where(self.start.sum() > 0, 1, -1)
 
 
-def first_track(problem: Problem) -> Track:
+def first_track(problem: Problem) -> TrackerState:
     zero = problem.per_agent(0)
     memory, shared = (narrow(jnp.zeros(shape)) for shape in ((MEMORY, len(zero)), SHARED))
     heads = Heads(*[narrow(zero)] * _HEADS)
-    return Track(zero, zero, zero, memory, shared, heads, zero + 1, zero, zero, zero, zero + 1)
+    return TrackerState(
+        zero, zero, zero, memory, shared, heads, zero + 1, zero, zero, zero, zero + 1
+    )
 
 
 def size_of(values: Array) -> Array:
@@ -83,7 +85,7 @@ def size_of(values: Array) -> Array:
     return jax.lax.stop_gradient(jnp.sqrt((values**2).mean()) + 1e-12)
 
 
-def follow(parameters: Parameters, track: Track, view: View) -> Track:
+def follow(parameters: Parameters, track: TrackerState, view: View) -> TrackerState:
     """The track after the survey that opens this round."""
     problem, mixing, first = view.problem, view.problem.mixing, view.round == 0
     reported, belief = jax.lax.stop_gradient((view.deviation, view.belief))
@@ -139,15 +141,21 @@ def follow(parameters: Parameters, track: Track, view: View) -> Track:
 
     # A step of recursive least squares, with the noise and the neighbours' part as the cell says.
     gain = doubt * slope / (doubt * slope**2 + (2 * gate(stray)) ** 2 + 1e-3)
-    keen = track.keen + gain * (private + squash(echo) * mixing.openness * around) / unit
-    keen = jnp.clip(keen, belief.lower / belief.estimate, belief.upper / belief.estimate)
+    relative_h = (
+        track.relative_h + gain * (private + squash(echo) * mixing.openness * around) / unit
+    )
+    relative_h = jnp.clip(
+        relative_h, belief.lower / belief.estimate, belief.upper / belief.estimate
+    )
     level, fade, settled, *voices = layer(parameters, "own heads", memory) + usual[:, None]
     fresh = steps.felt(steps.Habits(fatigue=2 * gate(fatigue - 1) ** 2), 1.0, track.had)
     shares = (0.25 + squash(voice / 2) for voice in (settled + 0.5, *voices[:2]))
-    response, fade = narrow(keen * fresh) * 2 * gate(level), 0.05 + 0.3 * squash(fade / 2)
+    response, fade = narrow(relative_h * fresh) * 2 * gate(level), 0.05 + 0.3 * squash(fade / 2)
     heads = Heads._make([response, fade, *shares, 0.3 * squash(voices[2])])
     start, doubt = jnp.where(first, deviation, track.start), doubt * (1 - gain * slope)
-    return Track(deviation, forecast, start, memory, shared, heads, keen, doubt, *track[-3:])
+    return TrackerState(
+        deviation, forecast, start, memory, shared, heads, relative_h, doubt, *track[-3:]
+    )
 
 
 def _updated(memory: Array, told: Array) -> Array:
@@ -155,7 +163,7 @@ def _updated(memory: Array, told: Array) -> Array:
     return memory + gate(opening) * (2 * squash(content) - memory)
 
 
-def _forecast(track: Track, problem: Problem, estimate: Array) -> tuple[Array, list[Array]]:
+def _forecast(track: TrackerState, problem: Problem, estimate: Array) -> tuple[Array, list[Array]]:
     """Also the move that each head stands for."""
     heads, mixing, dose = track.heads, problem.mixing, estimate * track.effort
     habits = steps.Habits(fade=heads.fade)
@@ -167,7 +175,7 @@ def _forecast(track: Track, problem: Problem, estimate: Array) -> tuple[Array, l
     voices = [mixing.apply(opinion) - opinion, *(mixing.openness * gap for gap in gaps)]
     forecast = pushed + sum(share * voice for share, voice in zip(heads[2:], voices))
     causes = [
-        -dose * track.deviation * heads.response / track.keen,
+        -dose * track.deviation * heads.response / track.relative_h,
         0.2 * (track.start - pushed),
         *voices,
     ]

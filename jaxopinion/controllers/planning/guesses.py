@@ -4,14 +4,27 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxopinion.estimators.filtering.forecast import Unknowns
-from jaxopinion.estimators.outlook import Outlook
+from jaxopinion.estimators.protocol import Outlook
 from jaxopinion.model.problem import Problem
-from jaxopinion.model.talk import legal_habits, most_openness
+from jaxopinion.model.talk import PAPERS_HABITS, legal_habits, most_openness
 from jaxopinion.numerics.arrays import Number
 from jaxopinion.numerics.hashing import chance_of
 
 # The standard deviations by which a cautious guess lowers h, where stragglers decide the outcome.
 _CAUTION = 0.5
+
+
+def plain_outlook(
+    problem: Problem, deviation: Array, estimate: Array, lower: Array, upper: Array
+) -> Outlook:
+    """The paper's model, with surveys at face value and h anywhere between its bounds."""
+    habits = jnp.array(PAPERS_HABITS, deviation.dtype)
+    mean = Unknowns(
+        *(part[:, None] for part in (deviation, estimate, problem.mixing.openness, habits))
+    )
+    doubt = Unknowns(*map(jnp.zeros_like, mean))
+    doubt = doubt._replace(susceptibility=(upper - lower)[:, None] / 12**0.5)
+    return Outlook(jnp.ones(1, deviation.dtype), mean, doubt, deviation, 0 * deviation)
 
 
 def draw_worlds(outlook: Outlook, problem: Problem, count: int, turn: Number) -> Unknowns:

@@ -14,7 +14,7 @@ from jax.tree_util import Partial
 
 from jaxopinion.controllers.planning.stages import Stages
 from jaxopinion.estimators.filtering.forecast import Unknowns
-from jaxopinion.estimators.outlook import Outlook
+from jaxopinion.estimators.protocol import Outlook
 from jaxopinion.model import steps
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.scene import own_scene
@@ -78,7 +78,7 @@ class Rehearsal(NamedTuple):
         """For each column, the loss. With `power`, a norm stands for the largest error."""
         problem = self.problem
         # A one-sided goal can be met exactly, and one world where it is must not outweigh all.
-        floor = float(jnp.finfo(final.dtype).tiny) ** 0.5 if problem.rules.stakes is None else 1e-3
+        floor = float(jnp.finfo(final.dtype).tiny) ** 0.5 if problem.rules.sides is None else 1e-3
         scene = own_scene(problem, self.outlook.start)
         return problem.outcome.loss(final, scene, (power, _STEP_WIDTH), floor)
 

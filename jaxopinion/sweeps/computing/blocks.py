@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxopinion.errors import InputError, suggest
-from jaxopinion.numerics.builds import Build
-from jaxopinion.numerics.tiling import LONG_SIDE
+from jaxopinion.numerics.builds import LONG_SIDE, Build
 from jaxopinion.simulation.footprint import has_large_program
 from jaxopinion.sweeps.computing import one_kernel
 from jaxopinion.sweeps.computing.merging import Merged
@@ -80,11 +79,13 @@ def device_memory(device: Any, host_memory: float) -> float:
 class Shapes:
     """The shapes of a plan's work on one device. `memory` is what one call may use.
 
-    `hasty` is for a process that runs each program in one sweep only, and so may skimp on building.
+    `quick_builds` is for a process that runs each program in one sweep only.
     """
 
-    def __init__(self, plan: Plan, merged: Merged, device: Any, memory: float, hasty: bool) -> None:
-        self._plan, self._memory, self._hasty = plan, memory, hasty
+    def __init__(
+        self, plan: Plan, merged: Merged, device: Any, memory: float, quick_builds: bool
+    ) -> None:
+        self._plan, self._memory, self._quick_builds = plan, memory, quick_builds
         self._wide = layout_of(device) == "wide"
         self._tuned_for_cpu = device.platform == "cpu" and not self._wide
         self._loads = share_programs(plan, merged, memory, self._allows_one_kernel)
@@ -130,7 +131,7 @@ class Shapes:
             short or network or size**2 * width >= _LEAST_FOR_ONE_KERNEL
         )
         build = Build.FULL
-        if short and self._hasty and self._tuned_for_cpu and not whole:
+        if short and self._quick_builds and self._tuned_for_cpu and not whole:
             # A stiff solve or a user's code can cost far more than any estimate.
             predictable = ensemble.dense and plan.is_built_in(group)
             build = Build.QUICK if predictable and load.seconds < _TINY_SECONDS else Build.LIGHT

@@ -12,10 +12,9 @@ from typing import Any
 import jax
 
 from jaxopinion.limits import usable_cores
-from jaxopinion.numerics.builds import Build, cpu_options
+from jaxopinion.numerics.builds import Build, cpu_options, is_tiled
 from jaxopinion.numerics.compiling import with_known_options
 from jaxopinion.numerics.fresh import edition, hash_of
-from jaxopinion.numerics.tiling import is_tiled
 from jaxopinion.simulation.by_name import all_built_in, blaming_users_code
 from jaxopinion.sweeps.computing import programs
 from jaxopinion.sweeps.computing.one_kernel import can_be_one_kernel
@@ -73,11 +72,13 @@ def _wanted_options(recipe: Recipe, platform: str) -> dict[str, Any]:
 
 
 class Compiler:
-    def __init__(self, watcher: Watcher, kept: ProgramCache | None, hasty: bool = False) -> None:
-        """`hasty` allows the builds that compile sooner and run slower."""
-        self.watcher, self._kept, self.hasty = watcher, kept, hasty
+    def __init__(
+        self, watcher: Watcher, kept: ProgramCache | None, quick_builds: bool = False
+    ) -> None:
+        """`quick_builds` allows the builds that compile sooner and run slower."""
+        self.watcher, self._kept, self.quick_builds = watcher, kept, quick_builds
         # A user's code may have changed since another sweep, so each traces it anew.
-        self.edition = None if hasty else uuid.uuid4().hex
+        self.edition = None if quick_builds else uuid.uuid4().hex
         self._own: dict[Any, Future[Program]] = {}
         make_room()
 

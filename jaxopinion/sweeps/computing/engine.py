@@ -50,7 +50,7 @@ class Engine:
         if device not in self._shapes:
             memory = device_memory(device, self._host_memory) / 2 / self.sharers
             self._shapes[device] = Shapes(
-                self.plan, self._merged, device, memory, self._compiler.hasty
+                self.plan, self._merged, device, memory, self._compiler.quick_builds
             )
         return self._shapes[device]
 

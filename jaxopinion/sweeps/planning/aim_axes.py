@@ -3,7 +3,7 @@
 from itertools import product
 from typing import Any
 
-from jaxopinion.errors import InputError, located, suggest
+from jaxopinion.errors import InputError, suggest
 from jaxopinion.model.problem import check_number, read_threshold
 from jaxopinion.model.rules import GOALS
 from jaxopinion.model.scale import Scale
@@ -16,9 +16,9 @@ def aim_axes(spec: Spec, scale: Scale) -> dict[str, list[Any]]:
     axes: dict[str, list[Any]] = {}
     for key in AIMS:
         if (given := getattr(spec.top, key)) is not None:
-            with located(spec.place(key)):
+            with spec.at(key):
                 axes[key] = [_read(key, value, scale) for value in axis(key, given)]
-    with located(spec.place("outcome")):
+    with spec.at("outcome"):
         for outcome in axes.get("outcome", ()):
             read_threshold(
                 spec.part("outcome", outcome, scale), axes.get("threshold", [None])[0], scale

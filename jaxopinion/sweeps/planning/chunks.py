@@ -11,7 +11,7 @@ from jaxopinion.sweeps.planning.costs import (
     most_columns,
 )
 from jaxopinion.sweeps.planning.plan import Plan
-from jaxopinion.sweeps.storage.ranges import uncovered
+from jaxopinion.sweeps.storage.chunk_files import uncovered
 
 # A first chunk takes about this long on one core. Later ones grow, so that long sweeps make few
 # files while short ones still fill every core.

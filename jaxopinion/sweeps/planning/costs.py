@@ -1,7 +1,7 @@
 """Rough costs of runs on one core, for cutting the work. They affect no result."""
 
 from jaxopinion.controllers.protocol import Controller
-from jaxopinion.numerics.tiling import LONG_SIDE
+from jaxopinion.numerics.builds import LONG_SIDE
 from jaxopinion.sweeps.planning.ensembles import Ensemble
 
 # Numbers in one per-agent array of a block, so that a round's arrays stay in the L2 cache.

@@ -4,14 +4,14 @@ import hashlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxopinion.errors import Doubt, InputError, located, suggest, warn_of_doubts
+from jaxopinion.errors import Doubt, InputError, suggest, warn_of_doubts
 from jaxopinion.graphs.network import Network
 from jaxopinion.graphs.structure import check_mixing_exists
 from jaxopinion.io.networks.generators import Generator, parameters_of, parse_generator
@@ -107,7 +107,7 @@ def read_ensembles(
             notes += _unused_attributes(network, unset)
             for given, axes in trait_choices(spec, scale, network, notes):
                 for trait in sorted(given.keys() & from_file.keys()):
-                    with located(spec.place(trait, "agents")):
+                    with spec.at(trait, "agents"):
                         raise InputError(
                             f"{trait} is also a column of {spec.agents.file}. Keep one."
                         )
@@ -172,9 +172,7 @@ def table_as_written(table: NetworkTable) -> dict[str, Any]:
 def _networks(
     spec: Spec, index: int, table: NetworkTable, cache: Path | None, signed: bool
 ) -> Iterator[tuple[dict[str, Any], Network, Generator | None]]:
-    def at(key: str = "") -> Any:
-        return located(spec.place(key, "network", index))
-
+    at = partial(spec.at, table="network", index=index)
     kinds = [kind for kind in _SOURCES if getattr(table, kind) is not None]
     extra = table.model_extra or {}
     known = list(NetworkTable.model_fields)
@@ -242,9 +240,9 @@ def _generators(spec: Spec, index: int, source: str, extra: dict[str, Any]) -> I
     for key in parameters_of(name):
         if key in extra:
             depth = {"sizes": 1, "p": 2}[key] if name == "stochastic-block" else 0
-            with located(spec.place(key, "network", index)):
+            with spec.at(key, "network", index):
                 axes[key] = [_whole(key, value) for value in axis(key, extra[key], depth)]
-    with located(spec.place("", "network", index)):
+    with spec.at("", "network", index):
         check_limit("settings", math.prod(map(len, axes.values())), "the grid of networks")
         inline = parse_generator(source).parameters if ":" in source else {}
         generators = [
@@ -278,7 +276,7 @@ def _populate(
     refusal = ""
     if generator is None or openness.min() == 1:
         try:
-            with located(spec.place("openness", "agents")):
+            with spec.at("openness", "agents"):
                 check_mixing_exists(positive_part(network), openness)
         except InputError as error:
             refusal = str(error)

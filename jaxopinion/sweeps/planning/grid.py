@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.errors import InputError, located, some_of
+from jaxopinion.errors import InputError, some_of
 from jaxopinion.limits import check_limit, check_memory
 from jaxopinion.model.distributions import RULES, Distribution, check_trait
 from jaxopinion.model.outcome_names import OUTCOMES
@@ -24,9 +24,7 @@ from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.randomness import check_seed
 from jaxopinion.simulation.by_name import (
     BUILT_IN,
-    check_keys,
     is_number,
-    read_setting,
     settings_of,
 )
 from jaxopinion.simulation.footprint import cure_for
@@ -40,10 +38,10 @@ from jaxopinion.sweeps.planning.ensembles import (
     table_as_written,
 )
 from jaxopinion.sweeps.planning.plan import TERMS, Group, Plan
-from jaxopinion.sweeps.planning.spec import Spec, axis, misplaced
+from jaxopinion.sweeps.planning.spec import Spec, axis
 from jaxopinion.sweeps.planning.trait_axes import as_written
 from jaxopinion.sweeps.planning.world_axes import WorldAxes, read_worlds
-from jaxopinion.sweeps.storage.columns import AIM_MEASURES, CURVES, FIXED_COLUMNS, WORLD_COLUMNS
+from jaxopinion.sweeps.storage.columns import AIM_MEASURES, CURVES, WORLD_COLUMNS
 from jaxopinion.sweeps.storage.tables import settings_table
 
 
@@ -61,17 +59,17 @@ class _PolicyAxes:
 def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
     """`cache` is a folder that may keep named networks."""
     top = spec.top
-    with located(spec.place("scale")):
+    with spec.at("scale"):
         scale = Scale(*top.scale) if top.scale else UNIT
-    with located(spec.place("seeds")):
+    with spec.at("seeds"):
         check_limit("runs", top.seeds, "seeds")
         check_seed(top.first_seed + top.seeds - 1)
     prior = (top.prior[0], top.prior[1]) if top.prior else None
     if prior:
-        with located(spec.place("prior")):
+        with spec.at("prior"):
             check_prior(prior)
     if top.tolerance is not None:
-        with located(spec.place("tolerance")):
+        with spec.at("tolerance"):
             check_tolerance(top.tolerance)
     terms, aims = _term_axes(spec, scale), aim_axes(spec, scale)
     policies = [policy for index in range(len(spec.policies)) for policy in _policies(spec, index)]
@@ -180,7 +178,7 @@ def _term_axes(spec: Spec, scale: Scale) -> dict[str, list[Any]]:
         written["budget_per_agent"] = 1.0 if top.budget_per_agent is None else top.budget_per_agent
     axes = {}
     for key, given in written.items():
-        with located(spec.place(key)):
+        with spec.at(key):
             axes[key] = [_read_term(key, value, scale) for value in axis(key, given)]
     return axes
 
@@ -214,15 +212,10 @@ def _terms_on(
 
 
 def _policies(spec: Spec, index: int) -> Iterator[_PolicyAxes]:
-    table = dict(spec.policies[index])
-
-    def at(key: str) -> Any:
-        return located(spec.place(key, "policy", index))
-
-    label = table.pop("label", None)
+    label = spec.policies[index].get("label")
 
     def named(role: str, default: str) -> dict[str, Any]:
-        with at(role):
+        with spec.at(role, "policy", index):
             names = axis(role, spec.policies[index].get(role, default))
             return {name: spec.find(role, str(name)) for name in names}
 
@@ -232,26 +225,11 @@ def _policies(spec: Spec, index: int) -> Iterator[_PolicyAxes]:
         for estimator in named("estimator", controller[1].usual_estimator or "known").items()
     ]
     everyone = dict(part for parts in zip(*pairs) for part in parts)
-    table = {key: value for key, value in table.items() if key not in BUILT_IN}
-    for key in table:
-        with at(key):
-            known = any(key in settings_of(cls) for cls in everyone.values())
-            if not known and (cure := misplaced(key, "policy")):
-                raise InputError(cure)
-            if not known:
-                check_keys({key: None}, everyone, also=("controller", "estimator", "label"))
+    table = spec.settings("policy", index, everyone, (*BUILT_IN, "label"))
     for (controller, first), (estimator, second) in pairs:
         fields = settings_of(first) | settings_of(second)
-        axes = {}
-        for key in sorted(table.keys() & fields.keys()):
-            with at(key):
-                axes[key] = [read_setting(fields[key], value) for value in axis(key, table[key])]
-                for name in filter(None, axes[key]) if "role" in fields[key].metadata else ():
-                    spec.part(fields[key].metadata["role"], name, UNIT)
-        with at(""):
-            check_keys(axes, {controller: first, estimator: second})
-            for key in fields.keys() & FIXED_COLUMNS:
-                raise InputError(f"the setting '{key}' has the name of a result column. Rename it.")
+        given = {key: value for key, value in table.items() if key in fields}
+        axes = spec.axes("policy", index, {controller: first, estimator: second}, given)
         name = f"{controller} + {estimator}"
         name = name if label is None else f"{label}: {name}" if len(pairs) > 1 else str(label)
         built_in = controller in BUILT_IN["controller"] and estimator in BUILT_IN["estimator"]
@@ -343,7 +321,7 @@ def _check_agents(
             )
         if any(policy.estimator != "known" for policy in policies):
             truth = ensemble.traits["susceptibility"]
-            with located(spec.place("prior")):
+            with spec.at("prior"):
                 if isinstance(truth, Distribution):
                     check_prior_covers(prior or ensemble.prior, truth.support)
                 else:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from jaxopinion.controllers.protocol import Controller
 from jaxopinion.model.outcomes import Outcome
 from jaxopinion.model.problem import Terms, read_threshold
-from jaxopinion.model.rules import Rules, lean_rules, stakes_of
+from jaxopinion.model.rules import Rules, lean_rules, sides_of
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.settings import Settings
 from jaxopinion.simulation.by_name import (
@@ -104,7 +104,7 @@ class Plan:
         ensemble, aims = self.ensembles[group.ensemble], group.aims
         rules = lean_rules(*ensemble.rules[:2], aims.get("whole_units", False))
         here = np.ones(ensemble.network.size)
-        return rules._replace(stakes=stakes_of(aims.get("goal", "exact"), here))
+        return rules._replace(sides=sides_of(aims.get("goal", "exact"), here))
 
     def outcome(self, group: Group) -> Outcome:
         name = group.aims.get("outcome", "max")

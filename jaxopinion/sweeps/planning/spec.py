@@ -4,6 +4,7 @@ import difflib
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -11,14 +12,22 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from jaxopinion.errors import InputError, suggest
+from jaxopinion.errors import InputError, located, suggest
 from jaxopinion.io.tables.text import read_text
 from jaxopinion.limits import check_limit
-from jaxopinion.model.scale import Scale
+from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.model.settings import Settings
-from jaxopinion.simulation.by_name import Finder, find_class, split_name
+from jaxopinion.simulation.by_name import (
+    Finder,
+    check_keys,
+    find_class,
+    read_setting,
+    settings_of,
+    split_name,
+)
 from jaxopinion.sweeps.identity.own_code import import_afresh
 from jaxopinion.sweeps.planning.objects import Classes, without_objects
+from jaxopinion.sweeps.storage.columns import FIXED_COLUMNS, WORLD_COLUMNS
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 SPACINGS: dict[str, Any] = {"linspace": np.linspace, "logspace": np.geomspace}
@@ -129,6 +138,40 @@ class Spec:
         if isinstance(given, str) and not isinstance(self.classes.get(given), Settings):
             self.find(role, split_name(given)[0])
         return Finder(self.folder, scale, self.classes).part(role, given)
+
+    def settings(
+        self, table: str, index: int, named: Mapping[str, Any], own_keys: tuple[str, ...]
+    ) -> dict[str, Any]:
+        """Those in a [policy] or [world]. Each must belong to one of the `named` classes."""
+        written = (self.policies if table == "policy" else self.worlds)[index]
+        given = {key: value for key, value in written.items() if key not in own_keys}
+        for key in given:
+            if not any(key in settings_of(cls) for cls in named.values()):
+                with self.at(key, table, index):
+                    if cure := misplaced(key, table):
+                        raise InputError(cure)
+                    check_keys({key: None}, named, also=own_keys)
+        return given
+
+    def axes(
+        self, table: str, index: int, named: Mapping[str, Any], given: Mapping[str, Any]
+    ) -> dict[str, list[Any]]:
+        """The values of each setting, for classes that play together."""
+        fields, axes = {k: x for cls in named.values() for k, x in settings_of(cls).items()}, {}
+        with self.at("", table, index):
+            check_keys(given, named)
+            for key in fields.keys() & {*FIXED_COLUMNS, *WORLD_COLUMNS * (table == "world")}:
+                raise InputError(f"the setting '{key}' has the name of a result column. Rename it.")
+        for key in sorted(given):
+            with self.at(key, table, index):
+                axes[key] = [read_setting(fields[key], value) for value in axis(key, given[key])]
+                for name in filter(None, axes[key]) if "role" in fields[key].metadata else ():
+                    self.part(fields[key].metadata["role"], name, UNIT)
+        return axes
+
+    def at(self, key: str = "", table: str = "", index: int = 0) -> AbstractContextManager[None]:
+        """Puts that place in front of any error."""
+        return located(self.place(key, table, index))
 
     def place(self, key: str = "", table: str = "", index: int = 0) -> str:
         return _place(self.source, self.text, key, table, index)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.errors import InputError, located
+from jaxopinion.errors import InputError
 from jaxopinion.graphs.network import Network
 from jaxopinion.model.distributions import KEYS, RULES, TRAITS, parse_distribution
 from jaxopinion.model.scale import UNIT, Scale
@@ -24,7 +24,7 @@ def trait_choices(
     axes = {}
     for trait in (*TRAITS, *RULES):
         if (given := getattr(spec.agents, trait)) is not None:
-            with located(spec.place(trait, "agents")):
+            with spec.at(trait, "agents"):
                 listed = _listed(trait, given, network, notes)
                 values = [given] if listed is None else listed
                 labels = [None] if listed is None else _labels(listed)

@@ -6,12 +6,10 @@ from dataclasses import MISSING, Field, dataclass, replace
 from itertools import product
 from typing import Any
 
-from jaxopinion.errors import InputError, located
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.settings import kind_of
-from jaxopinion.simulation.by_name import check_keys, read_setting, settings_of, split_name
-from jaxopinion.sweeps.planning.spec import Spec, axis, misplaced
-from jaxopinion.sweeps.storage.columns import FIXED_COLUMNS, WORLD_COLUMNS
+from jaxopinion.simulation.by_name import settings_of, split_name
+from jaxopinion.sweeps.planning.spec import Spec, axis
 from jaxopinion.worlds.protocol import IDLE
 
 
@@ -72,30 +70,13 @@ def read_worlds(spec: Spec) -> list[WorldAxes]:
 
 
 def _worlds(spec: Spec, index: int) -> Iterator[WorldAxes]:
-    table = dict(spec.worlds[index])
-
-    def at(key: str) -> Any:
-        return located(spec.place(key, "world", index))
-
-    label = table.pop("label", None)
-    with at("name"):
-        named = [split_name(str(name)) for name in axis("name", table.pop("name", "settled"))]
+    label, names = spec.worlds[index].get("label"), spec.worlds[index].get("name", "settled")
+    with spec.at("name", "world", index):
+        named = [split_name(str(name)) for name in axis("name", names)]
         classes = {name: spec.find("world", name) for name, _ in named}
-    for key in table:
-        with at(key):
-            if not any(key in settings_of(cls) for cls in classes.values()):
-                if cure := misplaced(key, "world"):
-                    raise InputError(cure)
-                check_keys({key: None}, classes, also=("name", "label"))
+    table = spec.settings("world", index, classes, ("name", "label"))
     for name, inline in named:
-        fields, axes = settings_of(classes[name]), {}
-        given = {key: value for key, value in table.items() if key in fields} | inline
-        with at(""):
-            check_keys(given, {name: classes[name]})
-            for key in fields.keys() & {*FIXED_COLUMNS, *WORLD_COLUMNS}:
-                raise InputError(f"the setting '{key}' has the name of a result column. Rename it.")
-        for key in sorted(given):
-            with at(key):
-                axes[key] = [read_setting(fields[key], value) for value in axis(key, given[key])]
+        given = {key: x for key, x in table.items() if key in settings_of(classes[name])} | inline
+        axes = spec.axes("world", index, {name: classes[name]}, given)
         title = name if label is None else f"{label}: {name}" if len(named) > 1 else str(label)
         yield WorldAxes(title, name, classes[name], axes)

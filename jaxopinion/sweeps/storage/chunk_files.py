@@ -3,7 +3,7 @@
 import os
 import re
 import zlib
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,3 +55,12 @@ def sift(
         else:
             others.append(chunk)
     return whole, others
+
+
+def uncovered(wanted: range, covered: Iterable[range]) -> list[range]:
+    gaps, start = [], wanted.start
+    for done in sorted(covered, key=lambda seeds: seeds.start):
+        if start < min(done.start, wanted.stop):
+            gaps.append(range(start, min(done.start, wanted.stop)))
+        start = max(start, done.stop)
+    return [*gaps, range(start, wanted.stop)] if start < wanted.stop else gaps

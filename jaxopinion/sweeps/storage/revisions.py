@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from jaxopinion.sweeps.storage.chunk_files import uncovered
 from jaxopinion.sweeps.storage.manifest import Manifest
-from jaxopinion.sweeps.storage.ranges import uncovered
 
 # The methods that may improve in place. Raise a number when that changes its rows.
 REVISIONS = {"robust": 3, "kalman": 3, "trained": 3}

@@ -13,10 +13,9 @@ import pyarrow.parquet as pq
 
 from jaxopinion.errors import InputError
 from jaxopinion.io.writing.saving import locked, make_folder, write_whole, writing_to
-from jaxopinion.sweeps.storage.chunk_files import chunk_files, file_name, sift
+from jaxopinion.sweeps.storage.chunk_files import chunk_files, file_name, sift, uncovered
 from jaxopinion.sweeps.storage.columns import CURVES, MEASURES, measures_in
 from jaxopinion.sweeps.storage.manifest import Manifest, check_continues, read_manifest
-from jaxopinion.sweeps.storage.ranges import uncovered
 from jaxopinion.sweeps.storage.revisions import earlier_rows
 from jaxopinion.sweeps.storage.tables import rows_of_seeds
 
