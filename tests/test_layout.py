@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import pkgutil
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -27,6 +28,29 @@ def imports_of(layer):
                 yield from (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def named_in_text(layer):
+    """Modules that are imported by a string, each with the function that does so."""
+    for path in [*ROOT.glob(f"{layer}.py"), *(ROOT / layer).rglob("*.py")]:
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+        within = {node: function.name for function in functions for node in ast.walk(function)}
+        for node in ast.walk(tree):
+            text = node.value if isinstance(node, ast.Constant) else None
+            if isinstance(node, ast.JoinedStr):
+                text = ast.unparse(node)[2:-1].replace("{", "").replace("}", "")
+            if isinstance(text, str) and re.fullmatch(r"jaxopinion\.[\w.:]+", text):
+                yield text.split(".")[1], within.get(node, "")
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_string_imports_upward_only_to_show_a_result_or_to_open_a_fit(layer):
+    upward = {
+        each for each in named_in_text(layer) if each[0] not in LAYERS[: LAYERS.index(layer) + 1]
+    }
+    showing = {("reporting", name) for name in ("to_pandas", "plot", "plot_network")}
+    assert upward <= showing | ({("io", "matched")} if layer == "advising" else set())
 
 
 def test_every_module_has_a_layer():

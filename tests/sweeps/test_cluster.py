@@ -1,3 +1,4 @@
+import shutil
 import socket
 import subprocess
 import sys
@@ -101,6 +102,14 @@ def test_a_class_with_no_file_and_a_graph_reach_the_workers(cluster):
             return state, view.cap / 2
 
     spec = SMALL | {"network": {"graph": nx.path_graph(5)}, "policy": {"controller": Half}}
+    assert_same_rows(jo.sweep(spec, scheduler=cluster[0]), jo.sweep(spec))
+
+
+def test_a_world_with_a_state_an_outcome_and_a_model_reach_the_workers(cli, cluster):
+    shutil.copy(Path(__file__).parents[1] / "worlds" / "own_parts.py", "grudging.py")
+    policy = {"controller": "optimal", "model": "grudging:Resentment", "iterations": 3}
+    spec = SMALL | {"policy": policy, "world": {"name": "grudging:Resentment:rate=0.2"}}
+    spec |= {"outcome": "grudging:Goodwill:weight=0.3"}
     assert_same_rows(jo.sweep(spec, scheduler=cluster[0]), jo.sweep(spec))
 
 
