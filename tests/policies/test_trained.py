@@ -3,6 +3,7 @@
 import pickle
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -108,8 +109,9 @@ def test_training_learns_and_a_stop_changes_nothing(cli, monkeypatch):
     (score,) = whole.scores
     assert score.trained < score.best_rule < score.nothing
 
-    unlimited = Cases(CASES | {"budget": np.inf})
-    assert scores([unlimited], whole.controller, told.append)[0].nothing == score.nothing
+    with jax.enable_x64(False):
+        (unlimited,) = scores([Cases(CASES | {"budget": np.inf})], whole.controller, told.append)
+    assert unlimited.nothing == score.nothing and np.isfinite(unlimited.trained)
 
     Path("mine.npz").write_text("my own work")
     assert "left as it is" in cli.refuses("train field --out mine.npz")

@@ -48,8 +48,8 @@ def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        cause = "it is a file" if folder.exists() else error.strerror
-        raise InputError(f"Cannot use {folder} as a folder: {cause}. Give another --out.") from None
+        check_folder(folder)
+        raise InputError(f"Cannot make {folder}: {error.strerror}. Give another --out.") from None
 
 
 @contextmanager
