@@ -18,6 +18,7 @@ ACCURACY = (
     "trained",
     "advice",
     "design",
+    "designs",
     *WITH_DATA,
 )
 

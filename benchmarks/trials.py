@@ -13,9 +13,11 @@ import pandas as pd
 import jaxopinion as jo
 from benchmarks.campaign_logs import Campaign, mostly_low
 from benchmarks.measuring import COMMAND, ONE_OPERATION, run_command, table, tell
+from jaxopinion.evidence.result import Effect
 from jaxopinion.fitting.result import Fit
 
 FILES = {"Canvassing": "canvassing.csv", "Chats": "chats.csv"}
+WITH_TIES = ("voting_pairs", "insurance")
 SCALE = jo.Scale(0, 100)
 SHAMS, CAMPAIGNS = range(1000, 1100), range(1000, 1050)
 SHAM_SHARE = 0.3
@@ -51,7 +53,7 @@ class Trial(NamedTuple):
         return Trial(answers, mostly_low(answers[0], SHAM_SHARE, np.random.default_rng(seed)))
 
 
-def _bounds(fitted: Fit, name: str = "effect") -> np.ndarray:
+def _bounds(fitted: Effect, name: str = "effect") -> np.ndarray:
     return np.array([getattr(fitted, name + end) for end in ("", "_lower", "_upper")])
 
 
@@ -108,6 +110,30 @@ def _campaign_row(susceptibility: float) -> list[object]:
     ]
 
 
+def _rows_with_ties(folder: Path) -> Iterator[list[str]]:
+    voters, farmers = (pd.read_csv(folder / name / "people.csv") for name in WITH_TIES)
+    voters["effort"] = (voters["arm"] == "vote") * voters["answered_door"]
+    farmers["effort"] = (1 - farmers["second_round"]) * farmers["intensive"]
+    voting = jo.read_log(voters, columns={"opinion": "voted"}, covariates=["answered_door"])
+    insurance = jo.read_log(farmers, columns={"opinion": "takeup"})
+    homes, friends = (
+        jo.load_network(folder / name / "ties.csv", directed=directed)
+        for name, directed in zip(WITH_TIES, (False, True))
+    )
+    for name, log, network, goal in (
+        ("Voting", voting, homes, "9.5, and 5.8 on partners, each ± 3"),
+        ("Insurance, without the ties", insurance, None, "7.5"),
+        ("Insurance, with the ties", insurance, friends, "7.5"),
+    ):
+        found = jo.measure_effect(log, network, scale=SCALE)
+        figures = (_bounds(found, figure)[:, 0] for figure in ("effect", "spillover"))
+        cells = [
+            "-" if np.isnan(x) else f"{x:.1f} ± {(upper - lower) / 3.92:.1f}"
+            for x, lower, upper in figures
+        ]
+        yield [name, f"{len(log.agents):,}", goal, *cells]
+
+
 def _duration() -> str:
     """Of the whole command, with an empty cache."""
     drawn = Campaign(0.2, people=1000, surveys=5).draw(CAMPAIGNS[0])
@@ -126,9 +152,10 @@ def _duration() -> str:
 
 
 def report(folder: Path | None) -> tuple[str, dict[str, bytes]]:
-    if folder is None or not all((folder / file).exists() for file in FILES.values()):
+    wanted = [*FILES.values(), *WITH_TIES]
+    if folder is None or not all((folder / file).exists() for file in wanted):
         raise SystemExit(
-            f"Give --data a folder with {' and '.join(FILES.values())}. results/accuracy/trials.md "
+            f"Give --data a folder with {', '.join(wanted)}. results/accuracy/trials.md "
             "says where they come from."
         )
     trials = {name: Trial.read(folder / file) for name, file in FILES.items()}
@@ -157,10 +184,14 @@ def report(folder: Path | None) -> tuple[str, dict[str, bytes]]:
         ],
         [_campaign_row(susceptibility) for susceptibility in (0.0, 0.2)],
     )
+    with_ties = table(
+        ["Trial", "People", "The arms' own difference", "`effect`", "`spillover`"],
+        list(_rows_with_ties(folder)),
+    )
     page = f"""
 # The effect of a campaign
 
-What [`fit`](../../docs/fitting.md#did-the-campaign-work) says that effort did. Effects are in points of 100.
+What [`fit`](../../docs/effects.md) says that effort did. Effects are in points of 100.
 [Forecasts](surveys.md) have a page of their own.
 
 ## Randomised trials
@@ -172,7 +203,7 @@ error. The push is the first such estimate over the treated people's mean gap to
 {real}
 
 The goals, for the first survey: within 1.5 standard errors or 10%, an interval 0.6 to 1.6 times as wide, and a
-mean h within 30% of the push. Later intervals are narrower than the trial's, since surveys borrow from each other.
+mean h within 30% of the push.
 
 | File | Credit | Source | Rows and columns |
 |---|---|---|---|
@@ -182,6 +213,20 @@ mean h within 30% of the push. Later intervals are narrower than the trial's, si
 The files are not part of this project. Save each with a row for each person and the columns `opinion_0`,
 `effort_0`, `opinion_1` and so on, and name their folder with `--data`. Both were in view while the method was
 designed, so they are no blind test. Neither records a network.
+
+## Randomised trials with ties
+
+Each has one yes/no answer a person, and no survey before. Figures are in percentage points, ± a standard error.
+
+{with_ties}
+
+| Folder | Credit | Source | Effort |
+|---|---|---|---|
+| `voting_pairs` | Nickerson, APSR 2008 | `data/voters.rdata` in [inferference](https://github.com/bsaul/inferference), commit `2f0a019`: the households in which just one of two voters opened the door | Heard the plea to vote. `answered_door` is a covariate, and the answer is `voted` |
+| `insurance` | Cai, de Janvry and Sadoulet, AEJ: Applied 2015 | `0422survey.dta` and `0422allinforawnet.dta` in [regression-adjustments](https://github.com/ajchin/regression-adjustments), commit `81ffb4f` | An intensive session in the first round. The answer is `takeup` |
+
+Each folder has `people.csv` and `ties.csv`. The insurance paper's own spillover also counts friends who were not surveyed,
+so it does not follow from these ties. Both trials were in view while the method was checked.
 
 ## Sham effort
 
@@ -195,8 +240,9 @@ hold it. Each row has {len(SHAMS)} such draws, of the same people, and the last 
 
 Each row has {len(CAMPAIGNS)} campaigns from a generator in plain NumPy: 240 people who each hear four others, four surveys,
 noise of 6 points, and a drift of 2 points a round. Half have `settled` talk and half `stepwise`, and `fit` is not
-told which. In each round a quarter are visited, picked as for sham effort. The goals: intervals that cover 90 to
-98%, and are under 8 points wide. With so few campaigns, a share covered is good to about 3 points.
+told which. In each round a quarter are visited, picked as for sham effort. Talk here carries a push further than the one tie
+that is measured, so a real effect is understated, and its interval is stretched upwards. With so few campaigns, a share
+covered is good to about 3 points.
 
 {campaigns}
 

@@ -27,6 +27,7 @@ from .estimators.least_squares import LeastSquares as LeastSquares
 from .estimators.protocol import Belief as Belief
 from .estimators.protocol import Estimator as Estimator
 from .evidence.log import Log as Log
+from .evidence.request import measure_effect as measure_effect
 from .fitting.request import fit as fit
 from .io.networks.load import load_network as load_network
 from .io.surveys.logs import read_log as read_log

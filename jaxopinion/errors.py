@@ -20,7 +20,7 @@ _KEYWORDS = {
     "world": "signed",
     "network": "complete",
     "series": "first",
-    "group": "'[^']*'",
+    **dict.fromkeys(["group", "block", "assigned", "covariate", "by"], "'[^']*'"),
     "decimal": "[,.](?= or|$)",
     "left": "NAME",
     **dict.fromkeys(["scale", "prior"], _PAIR),
@@ -67,6 +67,8 @@ def worded(message: str) -> str:
     def keyword(found: re.Match[str]) -> str:
         name, given = found[1], found[2] or ""
         value = _literal(given) if given else ""
+        if name == "covariate":
+            name, value = "covariates", value and f"[{value}]"
         if given and name in ("missing", "scale", "prior", "left"):
             listed = ", ".join(map(_literal, given.split()))
             value = f"({listed})" if name in ("scale", "prior") else f"[{listed}]"

@@ -18,7 +18,7 @@ from jaxopinion.errors import Doubt, InputError, count_of, some_of, warn_of_doub
 from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.kalman import Kalman
 from jaxopinion.estimators.protocol import Estimator
-from jaxopinion.evidence.holdout import held_out
+from jaxopinion.evidence.holdout import held_out, smallest_provable
 from jaxopinion.evidence.log import Log, in_order_of
 from jaxopinion.graphs.names import locate
 from jaxopinion.model.problem import DEFAULT_HORIZON, DEFAULT_MAX_RATE, check_number
@@ -182,6 +182,9 @@ def advise(
         notes.append("Opinions missing from the first round start at the mean of the others.")
     if holdout and not held.any():
         notes.append("By chance nobody is held out. Raise --holdout.")
+    given_so_far = np.append(log.effort, now.effort)
+    visit = prices.mean() * given_so_far.sum() / max(np.count_nonzero(given_so_far), 1)
+    provable = smallest_provable(log, held, budget_left / (visit or prices.mean()), noise or 0.0)
     ends = ahead.predicted
     predicted: Any = {f"predicted_{k}": x if x is None else float(x) for k, x in ends.items()}
     return Advice(
@@ -201,6 +204,7 @@ def advise(
         outcome=terms.outcome.aim,
         held_out=names(held),
         holdout_cost=ahead.holdout_cost,
+        holdout_smallest_effect=provable,
         understood=understood,
         **predicted,
         **_fields("predicted", ahead.advised),

@@ -20,7 +20,7 @@ _PLANS = {
 _PLAIN = ["understood", "round", "agents", "effort", "cost", "budget_left", "estimate", "left"]
 _PLAIN += ["joined", "blind_decay", "outcome", "predicted_final_share", "held_out"]
 _DISTANCES = ["predicted_final_error", "predicted_final_error_l2", "predicted_final_mean_error"]
-_DISTANCES += ["reachable_floor", "noise"]
+_DISTANCES += ["reachable_floor", "noise", "holdout_smallest_effect"]
 _OF_OUTCOME = [f"{plan}_{part}" for plan in _PLANS for part in ("range", "median")]
 _TITLES = {"max": "Final error", "mean": "Final mean error", "share": "Share past the threshold"}
 
@@ -102,3 +102,8 @@ def print_prospects(
         costs = f"about {shown(cost)}" if cost > 0 else "nothing that the simulations can show"
         held = count_of(len(advice.held_out), "agent")
         print(f"Holding out {held} costs {costs} in {title.lower()}.")
+    if (smallest := answer["holdout_smallest_effect"]) is not None:
+        print(
+            f"The holdout could prove an effect of {number(smallest, 2)} or more on those visited,"
+            " on the survey's scale. To prove less, visit more people or hold out nearer half."
+        )

@@ -1,6 +1,7 @@
 """jaxopinion fit"""
 
 from argparse import Namespace
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,12 @@ from jaxopinion.cli.output import number, print_notes, print_table, printable, t
 from jaxopinion.cli.progress import heartbeat
 from jaxopinion.errors import count_of, some_of
 from jaxopinion.evidence.log import Log
+from jaxopinion.evidence.result import Effect
 from jaxopinion.fitting.request import fit
 from jaxopinion.fitting.result import Fit
 from jaxopinion.io.world_files import world_text
 from jaxopinion.model.scale import Scale
-from jaxopinion.reporting.effect_words import effect_rows, headline, latest_effect, points
+from jaxopinion.reporting import effect_words
 
 _MOST_PRINTED, _MOST_BELOW_THE_EFFECT = 50, 10
 _SUSCEPTIBILITY = {
@@ -30,11 +32,8 @@ _OPENNESS = {
     "openness_upper": "to",
     "openness_own_share": "Own data",
 }
-_EFFECTS = [
-    name + end
-    for name in ("effect", "effect_on_others", "holdout_effect", "push")
-    for end in ("", "_lower", "_upper")
-]
+_OF_THE_LOG = {"rounds", "first_round", "scale"}
+_EFFECTS = [field.name for field in fields(Effect) if field.name not in _OF_THE_LOG]
 
 
 def main(arguments: Namespace) -> None:
@@ -58,6 +57,8 @@ def main(arguments: Namespace) -> None:
             scale=scale,
             progress=progress,
             holdout=arguments.holdout,
+            by=arguments.by,
+            price=people.given.get("price", 1.0),
         )
     answer = _answer(fitted, scale) | {"notes": people.notes}
     if arguments.out:
@@ -90,7 +91,9 @@ def _answer(fitted: Fit, scale: Scale) -> dict[str, Any]:
         ]
     for name in ("noise", "held_out_error", "no_change_error"):
         answer[name] = distance(getattr(fitted, name))
-    answer |= {name: getattr(fitted, name) for name in (*_EFFECTS, "verdict")}
+    answer |= {
+        name: getattr(fitted, name) for name in (*_EFFECTS, "push", "push_lower", "push_upper")
+    }
     answer["drift"] = distance(fitted.drift)
     answer["world"] = world_text(fitted.world_name, fitted.world, scale)
     answer["worlds"] = {name: distance(error) for name, error in fitted.worlds.items()}
@@ -123,12 +126,16 @@ def _title(log: Log) -> str:
 
 
 def _print_effect(fitted: Fit) -> None:
-    print(headline(fitted))
-    if rows := effect_rows(fitted):
-        print(latest_effect(fitted))
+    told = [effect_words.headline(fitted), effect_words.main_figure(fitted), fitted.design]
+    for text in filter(None, [*told, effect_words.cost(fitted), effect_words.smallest(fitted)]):
+        print(printable(text))
+    for titles in (effect_words.EFFECTS, effect_words.SPILLOVERS):
+        print_table(effect_words.effect_rows(fitted, titles))
+    if rows := effect_words.rows_by(fitted):
+        print(printable(effect_words.differences(fitted)))
         print_table(rows)
     if fitted.drift is not None:
-        drift = points(fitted, fitted.scale.width * fitted.drift)
+        drift = effect_words.points(fitted, fitted.scale.width * fitted.drift)
         print(f"With or without effort, everyone drifts by {drift} a round.")
     print()
 
@@ -168,6 +175,8 @@ def _print_separate(answer: dict[str, Any], fitted: Fit, log: Log) -> None:
     print(
         f"{_title(log)} Identified {len(log.agents) - len(fitted.unidentified):,} susceptibilities."
     )
+    if fitted.verdict:
+        _print_effect(fitted)
     _print_agents(answer, dict(list(_SUSCEPTIBILITY.items())[:3]) | {"openness": "Openness"})
     for reason in dict.fromkeys(fitted.unidentified.values()):
         names = [name for name, why in fitted.unidentified.items() if why == reason]
@@ -181,7 +190,7 @@ def _print_separate(answer: dict[str, Any], fitted: Fit, log: Log) -> None:
         )
     print(
         "Each agent was fitted alone, in the world 'settled'. --pool gives everyone a number,"
-        " tries other worlds, and measures the campaign's effect."
+        " tries other worlds, and measures the effect in a log of any length."
     )
 
 

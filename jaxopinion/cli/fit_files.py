@@ -13,8 +13,8 @@ from jaxopinion.cli.arguments.reading import log_flags, text_flags
 from jaxopinion.cli.campaign_file import campaign_settings
 from jaxopinion.cli.printed import command_line, flag, place, repeated
 from jaxopinion.evidence.log import Log
-from jaxopinion.fitting.groups import Complete
 from jaxopinion.fitting.result import Fit
+from jaxopinion.fitting.ties import Complete
 from jaxopinion.graphs.network import Network
 from jaxopinion.io.learned_file import LEARNED_FILE, learned_bytes
 from jaxopinion.io.surveys.wide import NUMBERED_NOTE
@@ -78,7 +78,10 @@ def save(
         "not_identified": [fitted.unidentified.get(name) for name in log.agents],
         **{key: answer[key] for key in _LATER_COLUMNS},
     }
-    files = {"report.html": fit_page(fitted, log, people.notes), "fit.csv": csv_bytes(table)}
+    files = {
+        "report.html": fit_page(fitted, log, people.notes, arguments.names),
+        "fit.csv": csv_bytes(table),
+    }
     files[LEARNED_FILE] = learned_bytes(fitted.learned)
     traits = _traits(fitted, people)
     if traits:
@@ -211,7 +214,9 @@ def _commands(
     folders = (place(out, f"sweep-{k}" if k > 1 else "sweep") for k in count(1))
     results = next(folder for folder in folders if not Path(folder).exists())
     sweep = ["sweep", place(out, "sweep.toml"), "--out", results]
-    return [command_line(*words) for words in (run, sweep, advise)]
+    # Advice starts from a survey before any effort.
+    commands = (run, sweep, advise) if np.isfinite(log.opinions[0]).any() else (run, sweep)
+    return [command_line(*words) for words in commands]
 
 
 def _reading(arguments: Namespace, log: Log) -> list[str]:

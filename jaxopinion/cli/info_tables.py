@@ -44,7 +44,7 @@ def describe_log(arguments: Namespace, network: Network | None = None) -> dict[s
         arguments.log,
         network=network,
         add_isolated=arguments.add_isolated,
-        group=arguments.group,
+        **inputs.named_columns(arguments),
         **options,
     )
     opinions = options["scale"].from_unit(log.opinions)
@@ -132,7 +132,9 @@ def kind_of(arguments: Namespace) -> str:
     roles = set(inputs.assignments("--column", arguments.column))
     if not os.path.isfile(path) or given & {"log", "agents"}:
         return "network"
-    if "group" in given or any(name.startswith("log_") for name in given):
+    if given & {"group", "block", "assigned", "covariate"} or any(
+        name.startswith("log_") for name in given
+    ):
         return "log"
     if "series" in given or any(name.startswith("agents_") for name in given):
         return "agents"

@@ -26,7 +26,7 @@ from jaxopinion.numerics.randomness import check_seed
 
 if TYPE_CHECKING:
     from jaxopinion.evidence.log import Log
-    from jaxopinion.fitting.groups import Complete
+    from jaxopinion.fitting.ties import Complete
     from jaxopinion.model.society import Society
 
 # These hold for a network whatever its file.
@@ -101,6 +101,12 @@ def table_options(arguments: Namespace, table: str) -> dict[str, Any]:
         "encoding": arguments.encoding,
         "decimal": arguments.decimal,
     }
+
+
+def named_columns(arguments: Namespace) -> dict[str, Any]:
+    """The columns of a log that flags of their own name."""
+    named = {name: getattr(arguments, name, None) for name in ("group", "block", "assigned", "by")}
+    return named | {"covariates": arguments.covariate}
 
 
 def scale_of(arguments: Namespace) -> Scale:
@@ -187,13 +193,13 @@ def log_of(arguments: Namespace, network: Network | None, budget: float = math.i
         add_isolated=arguments.add_isolated,
         noise=noise_of(arguments) or 0.0,
         budget=budget,
-        group=arguments.group,
+        **named_columns(arguments),
         **table_options(arguments, "log"),
     )
 
 
 def complete_of(arguments: Namespace) -> Complete | None:
-    from jaxopinion.fitting.groups import Complete
+    from jaxopinion.fitting.ties import Complete
 
     if arguments.network != "complete" or os.path.isfile("complete"):
         return None
@@ -210,7 +216,7 @@ def campaign_of(
 
     The people have no edges without --network, nor for a complete one without `list_complete`.
     """
-    from jaxopinion.fitting.groups import for_each_group
+    from jaxopinion.evidence.groups import for_each_group
 
     complete = complete_of(arguments)
     unlinked = arguments.network == "none" and not os.path.isfile("none")

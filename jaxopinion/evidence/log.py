@@ -1,5 +1,6 @@
 """A record of opinions seen and effort spent."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 from typing import Any
@@ -29,6 +30,12 @@ class Log:
     listed: np.ndarray | None = field(default=None, repr=False)
     # The survey's own scale, on which `fit` gives effects.
     scale: Scale = UNIT
+    # What else is known of each agent, by title: numbers with NaN for none, or text with None.
+    columns: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
+    # Titles among those: the strata of the lottery, the lottery itself, and what to adjust for.
+    block: tuple[str, ...] = ()
+    assigned: str | None = None
+    covariates: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.listed is not None and np.shape(self.listed) != np.shape(self.opinions):
@@ -37,6 +44,9 @@ class Log:
         for name, blank in (("opinions", np.nan), ("effort", 0.0)):
             if np.ma.isMaskedArray(values := getattr(self, name)):
                 object.__setattr__(self, name, np.ma.filled(values.astype(float), blank))
+        for name in ("block", "covariates"):
+            titles = getattr(self, name) or ()
+            object.__setattr__(self, name, (titles,) if isinstance(titles, str) else tuple(titles))
         if self.groups is not None:
             object.__setattr__(self, "groups", tuple(self.groups))
             if len(self.groups) != len(self.agents):
@@ -74,4 +84,5 @@ def in_order_of(log: Log, agents: tuple[str, ...]) -> tuple[Log, np.ndarray]:
     groups = log.groups and tuple(log.groups[k] for k in order)
     arranged = replace(log, agents=names, opinions=opinions, effort=effort, groups=groups)
     listed = None if log.listed is None else log.listed[:, order]
-    return replace(arranged, listed=listed), order.argsort()
+    columns = {title: np.asarray(values)[order] for title, values in log.columns.items()}
+    return replace(arranged, listed=listed, columns=columns), order.argsort()

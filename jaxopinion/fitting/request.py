@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.errors import InputError, count_of, some_of, worded
+from jaxopinion.errors import InputError, worded
+from jaxopinion.evidence.groups import for_each_group, members_of
 from jaxopinion.evidence.holdout import held_out
 from jaxopinion.evidence.log import Log, in_order_of
-from jaxopinion.fitting.groups import Complete, for_each_group, members_of
+from jaxopinion.evidence.request import measured
 from jaxopinion.fitting.pooled.method import fit_together
 from jaxopinion.fitting.pooled.one_world import bytes_needed
 from jaxopinion.fitting.result import Fit
@@ -17,7 +18,7 @@ from jaxopinion.fitting.scoring import held_out_rounds
 from jaxopinion.fitting.seen import Seen
 from jaxopinion.fitting.separate.graph_fit import fit_graph
 from jaxopinion.fitting.separate.method import fit_separately
-from jaxopinion.fitting.ties import ListedTies, Ties
+from jaxopinion.fitting.ties import Complete, ListedTies, Ties
 from jaxopinion.graphs.network import Network
 from jaxopinion.graphs.structure import check_mixing_exists
 from jaxopinion.limits import check_memory, limit
@@ -35,6 +36,21 @@ _ENOUGH_LEARNED = 0.8
 _LOPSIDED = 30
 # With fewer changes of answer, people's own traits explain the noise away.
 _FEWEST_CHANGES = 20
+_FAR_OFF = 1.2
+# In longer logs, measuring the effect would take far longer than fitting each agent alone.
+_MOST_MEASURED_ALONE = 12
+_VERDICTS: dict[Any, tuple[str]] = {
+    "unknown": (
+        "The log cannot tell effort from drift, since too few people or groups can be compared. So "
+        "there is no effect to report, and the susceptibilities assume that nobody would have "
+        "moved anyway. Keep more people, or more whole groups, free of effort.",
+    ),
+    "none": (
+        "The log shows no effect of effort: those who had it differ from like people who had none "
+        "by no more than chance. Do not steer by the susceptibilities.",
+    ),
+    "backfires": ("Effort backfired: it moved people away from the target.",),
+}
 
 
 def fit(
@@ -48,6 +64,8 @@ def fit(
     scale: Scale | tuple[float, float] | None = None,
     progress: Callable[[str], None] | None = None,
     holdout: float | None = None,
+    by: str | None = None,
+    price: Any = 1.0,
 ) -> Fit:
     """Susceptibilities with 95% intervals; also openness and the network, unless given.
 
@@ -55,17 +73,20 @@ def fit(
     group, and with "none" nobody hears anybody. `openness` and `target` are numbers, values by
     name, or arrays in the network's order (else the log's). Without `noise`, the residuals give it.
 
-    `pool` draws people from a fitted population, chooses the world, and measures the campaign's
-    effect. It is the default for a log with no effort, for "none", and with `holdout`: the share
-    of people whom `advise` kept free of effort. Effects and the numbers in
-    warnings are on `scale`, which is otherwise the one that the log was read with. `progress` is
-    told of each stage.
+    The campaign's effect is that of `measure_effect`, which takes `by`, `holdout` and `price`.
+    `pool` draws people from a fitted population, chooses the world, and checks it against that
+    effect. It is the default for a log with no effort, for "none", and for a trial. Effects and the
+    numbers in warnings are on `scale`, which is otherwise the one that the log was read with.
+    `progress` is told of each stage.
     """
     scale = log.scale if scale is None else scale if isinstance(scale, Scale) else Scale(*scale)
     agents, size, back = log.agents, len(log.agents), np.arange(len(log.agents))
     log = replace(log, opinions=np.asarray(log.opinions), effort=np.asarray(log.effort))
     unlinked = isinstance(network, str) and network == "none"
-    pool = (unlinked or bool(holdout) or not log.effort.any()) if pool is None else pool
+    if pool is None:
+        is_trial = holdout or by or log.block or log.assigned or log.covariates
+        pool = bool(unlinked or is_trial or np.isnan(log.opinions[0]).all() or not log.effort.any())
+    heard = "complete" if isinstance(network, Complete) else network
     if unlinked:
         network, openness = _without_ties(log), 0.0 if openness is None else openness
     graph = _graph_for(log, network, pool)
@@ -77,12 +98,25 @@ def fit(
         openness = read_values("openness", in_order("openness", openness, log.agents), size)
         if isinstance(graph, Network) and not _has_distrust(graph):
             check_mixing_exists(graph, openness)
-    given = (target, openness, noise, progress or (lambda _: None))
-    kept = _holdout(log, holdout, pool)
+    tell, effect, push = progress or (lambda _: None), None, None
+    given = (target, openness, noise, tell)
+    if holdout is not None and held_out(log.agents, holdout).any() and not pool:
+        raise InputError("Only a pooled fit is checked by a holdout. Drop --no-pool or --holdout.")
+    if log.effort.any() and (pool or by or log.rounds <= _MOST_MEASURED_ALONE):
+        tell("measuring the effect")
+        effect, push = measured(replace(log, scale=scale), heard, by, holdout, target, price)
     if pool:
-        fitted = _pooled(log, graph, *given, kept, scale.width)
+        early = log.first(log.rounds - held_out_rounds(log.rounds))
+        early_push = push if early.rounds == log.rounds else None
+        if early_push is None and early.effort.any():
+            early_push = measured(early, heard, None, None, target, price)[1]
+        fitted = _pooled(log, early, graph, *given, (push, early_push))
         unheard = () if unlinked else _nobody_heard(graph, log)
-        doubts = (*unheard, *_breaches(log, kept), *_understated(fitted))
+        doubts = (
+            *unheard,
+            *_VERDICTS.get(effect and effect.verdict, ()),
+            *_against_the_effect(fitted),
+        )
         fitted = replace(fitted, warnings=(*fitted.warnings, *doubts))
         if noise is None:
             fitted = replace(fitted, warnings=(*_few_changes(log), *fitted.warnings))
@@ -95,6 +129,9 @@ def fit(
         if isinstance(value := getattr(fitted, item.name), np.ndarray)
     }
     warnings = (*_held_out_warnings(fitted, scale), *fitted.warnings, *_lopsided(log, scale))
+    if effect is not None:
+        fitted = replace(fitted, **vars(effect), effect_warnings=effect.warnings)
+        warnings = (*warnings, *effect.warnings)
     fitted = replace(fitted, rounds=log.rounds, first_round=int(log.first_round), scale=scale)
     fitted = replace(fitted, seen=Seen.of(log))
     return replace(fitted, agents=agents, warnings=tuple(map(worded, warnings)), **per_agent)  # type: ignore[arg-type]
@@ -119,37 +156,19 @@ def _without_ties(log: Log) -> Network:
     return Network(len(log.agents), none, none, np.zeros(0), True, log.agents)
 
 
-def _holdout(log: Log, share: float | None, pool: bool) -> np.ndarray | None:
-    if share is None:
-        return None
-    kept = held_out(log.agents, share)
-    if share and not pool:
-        raise InputError("Only a pooled fit measures the effect. Drop --no-pool or --holdout.")
-    return kept if share else None
-
-
-def _breaches(log: Log, kept: np.ndarray | None) -> tuple[str, ...]:
-    if kept is None:
-        return ()
-    if not kept.any():
-        return ("The holdout's share is so small that it holds nobody.",)
-    if not (names := sorted(log.agents[k] for k in np.flatnonzero(kept & log.effort.any(axis=0)))):
-        return ()
-    return (
-        f"The log shows effort on {len(names):,} of the {count_of(int(kept.sum()), 'agent')} in "
-        f"the holdout: {some_of(names)}. That weakens its test. Check that the holdout's share is "
-        "the one that advise was given.",
-    )
-
-
-def _understated(fitted: Fit) -> tuple[str, ...]:
+def _against_the_effect(fitted: Fit) -> tuple[str, ...]:
     fade, mean = float(fitted.world.fade), fitted.susceptibility.mean()
-    if not (fade and fitted.push_lower and 0 < (1 - fade) * mean < fitted.push_lower):
-        return ()
-    return (
-        f"In the fitted world {fade:.0%} of a push fades before the next survey, so run, sweep and "
-        "advise will predict less of an effect than the log shows.",
-    )
+    if fade and fitted.push_lower and 0 < (1 - fade) * mean < fitted.push_lower:
+        return (
+            f"In the fitted world {fade:.0%} of a push fades before the next survey, so run, sweep "
+            "and advise will predict less of an effect than the log shows.",
+        )
+    if fitted.push_upper and 0 < _FAR_OFF * fitted.push_upper < (1 - fade) * mean:
+        return (
+            "The fitted people respond more than the measured effect allows, so run, sweep and "
+            "advise will predict too much of an effect.",
+        )
+    return ()
 
 
 def _has_distrust(network: Network | Complete | None) -> bool:
@@ -168,11 +187,10 @@ def _separate(log: Log, network: Network | None, scale: Scale, *given: Any) -> F
     return replace(fitted, warnings=tuple(warnings))
 
 
-def _pooled(log: Log, network: Network | Complete | None, *given: Any) -> Fit:
+def _pooled(log: Log, early: Log, network: Network | Complete | None, *given: Any) -> Fit:
     if network is not None:
         ties = _ties_of(network, log)
         return fit_together(log, ties, ties, *given)
-    early = log.first(log.rounds - held_out_rounds(log.rounds))
     if (learned := _learned(log, *given[:4])) and (tested := _learned(early, *given[:4])):
         fitted = fit_together(log, ListedTies(learned), ListedTies(tested), *given)
         warning = "Pooled intervals take the learned ties as right. Those of --no-pool do not."
@@ -216,8 +234,8 @@ def _few_changes(log: Log) -> tuple[str, ...]:
     if answered.sum() - answered.any(axis=0).sum() >= _FEWEST_CHANGES:
         return ()
     return (
-        "The log has too few answers to measure the noise well, so the intervals may be too "
-        "narrow. Give --noise.",
+        "The log has too few answers to measure the noise well, so each person's intervals may "
+        "be too narrow. Give --noise.",
     )
 
 

@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 
 from jaxopinion.errors import count_of
+from jaxopinion.evidence.result import Effect
 from jaxopinion.fitting.learned import Learned
 from jaxopinion.fitting.seen import Seen
 from jaxopinion.graphs.network import Network
-from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.model.steps import Habits
 from jaxopinion.worlds.protocol import World, habits_of
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Effect):
     """Per-agent arrays follow `agents`, with NaN for what the log does not identify.
 
-    Opinions and errors are on the unit scale. Effects are on `scale`.
+    Opinions and errors are on the unit scale. The fields of `Effect` are as `measure_effect` gives
+    them, and None for a log with no effort, or a long one that is not pooled.
     """
 
     agents: tuple[str, ...] = field(repr=False)
@@ -37,7 +38,6 @@ class Fit:
     held_out_rounds: int
     held_out_error: float | None
     no_change_error: float | None
-    warnings: tuple[str, ...]
     openness_lower: np.ndarray = field(repr=False)
     openness_upper: np.ndarray = field(repr=False)
     # How much of each estimate is the agent's own data, and not the population: 0 to 1.
@@ -55,29 +55,14 @@ class Fit:
     # The mean and deviation of each pooled trait, and the share who never move. None if not pooled.
     population: dict[str, float] | None
     susceptibility_deviation: np.ndarray = field(repr=False)
-    # The rest is None unless a pooled log has effort. Lists have an entry for each survey after the
-    # first: the mean opinion of those with effort by then, less that in a world with no campaign.
-    effect: list[float] | None = None
-    effect_lower: list[float] | None = None
-    effect_upper: list[float] | None = None
-    effect_on_others: list[float] | None = None
-    effect_on_others_lower: list[float] | None = None
-    effect_on_others_upper: list[float] | None = None
-    # The effect by the holdout's lottery alone, if there was one.
-    holdout_effect: list[float] | None = None
-    holdout_effect_lower: list[float] | None = None
-    holdout_effect_upper: list[float] | None = None
+    # The rest is None unless a pooled log has effort.
     # The share of the gap that a unit of effort had closed by the next survey, talk aside.
     push: float | None = None
     push_lower: float | None = None
     push_upper: float | None = None
-    # "helps", "none", "backfires", or "unknown" if the log cannot tell effort from drift.
-    verdict: str | None = None
     drift: float | None = None
-    # Of the log, and of the request.
-    rounds: int = 0
-    first_round: int = 0
-    scale: Scale = UNIT
+    # Those of `warnings` that bear on the effect, and not on the model.
+    effect_warnings: tuple[str, ...] = ()
     seen: Seen | None = field(default=None, repr=False)
 
     def to_pandas(self) -> Any:
@@ -112,11 +97,8 @@ class Fit:
             mean, spread = own.mean(), np.sqrt(own.var() + np.mean(np.nan_to_num(deviation) ** 2))
             error = spread / len(own) ** 0.5
         if self.push_lower is not None and self.push_upper is not None:
-            error = (
-                abs(mean)
-                if self.verdict == "unknown"
-                else (self.push_upper - self.push_lower) / 3.92
-            )
+            error = (self.push_upper - self.push_lower) / 3.92
+            error = abs(mean) if self.verdict == "unknown" or np.isnan(error) else error
         habits = habits_of(self.world)._asdict()
         return Learned(
             agents=self.agents,
@@ -136,7 +118,7 @@ class Fit:
             rounds=self.rounds,
             first_round=self.first_round,
             seen=self.seen,
-            verdict=self.verdict,
+            verdict=self.verdict if self.pooled else None,
         )
 
     @property

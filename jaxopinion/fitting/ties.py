@@ -1,11 +1,17 @@
 """Whom each person hears, on the host: a list of ties, or everyone in their group."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxopinion.evidence.groups import group_numbers, members_of
+from jaxopinion.evidence.log import Log
 from jaxopinion.graphs.network import Network, attention_of
+from jaxopinion.limits import check_limit, check_memory
+
+_BYTES_PER_TIE = 100
 
 
 class Heard(NamedTuple):
@@ -104,3 +110,29 @@ class CompleteTies(Ties):
 
         spread = _over(np.maximum(total(variance), 0), count**2)
         return Heard(_over(total(opinion), count), spread, _over(count, count + self._own))
+
+
+@dataclass(frozen=True)
+class Complete:
+    """Everyone hears everyone in their group."""
+
+    self_loops: bool = False
+    laplacian: str = "random-walk"
+
+    def ties(self, log: Log) -> CompleteTies:
+        return CompleteTies(group_numbers(log), self.self_loops, self.laplacian)
+
+    def edges(self, log: Log) -> int:
+        sizes = np.bincount(group_numbers(log))
+        return int((sizes * (sizes - 1)).sum() // 2)
+
+    def network(self, log: Log) -> Network:
+        work = f"{log.source}: listing the ties of --network complete"
+        check_limit("edges", self.edges(log), work)
+        check_memory(2 * _BYTES_PER_TIE * self.edges(log), work, "Split the log with --group.")
+        groups = members_of(log)
+        listener = np.concatenate([np.repeat(members, len(members)) for members in groups])
+        speaker = np.concatenate([np.tile(members, len(members)) for members in groups])
+        kept = (listener != speaker) | self.self_loops
+        ties = listener[kept], speaker[kept], np.ones(kept.sum())
+        return Network(len(log.agents), *ties, False, log.agents, self.laplacian, (), "complete")

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.result import Fit
-from jaxopinion.reporting.effect_words import EFFECTS, series
+from jaxopinion.reporting.effect_words import EFFECTS, SPILLOVERS, series, shown_unit
 from jaxopinion.reporting.style import (
     COLOURS,
     MARKERS,
@@ -23,14 +23,16 @@ _ANSWER_BINS, _FEWEST_IN_A_BIN = 5, 3
 def effect_figure(fit: Fit) -> Figure:
     figure, (plot,) = panels(size=(7.0, 3.2))
     surveys = fit.first_round + 1 + np.arange(fit.rounds)
-    shown = {title: rows for name, title in EFFECTS.items() if (rows := series(fit, name))}
+    titles = {name: (EFFECTS | SPILLOVERS)[name] for name in ("effect", "effect_on_others")}
+    shown = {title: rows for name, title in titles.items() if (rows := series(fit, name))}
+    factor, unit = shown_unit(fit)
     for k, (title, rows) in enumerate(shown.items()):
-        value, lower, upper = np.transpose(rows)
+        value, lower, upper = factor * np.transpose(rows)
         place = surveys + 0.12 * (k - (len(shown) - 1) / 2)
         plot.vlines(place, lower, upper, color=COLOURS[k])
         plot.plot(place, value, marker=MARKERS[k], color=COLOURS[k], linewidth=0.8, label=title)
     plot.axhline(0, color="0.3", linewidth=0.8)
-    plot.set(xlabel="Survey", ylabel="Change that the campaign made")
+    plot.set(xlabel="Survey", ylabel=f"Change that the campaign made\n({unit})")
     plot.set_xlim(surveys[0] - 0.6, surveys[-1] + 0.6)
     whole_ticks(plot)
     plot.locator_params("x", min_n_ticks=1)

@@ -11,6 +11,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
+import pandas as pd
 import pytest
 from fitting.made_up_logs import at_random, campaign
 from numpy.testing import assert_equal
@@ -36,7 +37,7 @@ def trial(tmp_path_factory):
     """The folder that the command wrote, and the same fit from Python."""
     with chdir(tmp_path_factory.mktemp("trial")):
         log = write_trial(rounds=2)
-        assert dispatch(["fit", *FLAGS.split(), "--out", "fitted"]) == 0
+        assert dispatch(["fit", *FLAGS.split(), "--names", "--out", "fitted"]) == 0
         return Path("fitted").resolve(), jo.fit(log, "none")
 
 
@@ -61,6 +62,35 @@ def test_a_log_that_shows_nothing_says_so(cli, shape, words):
     assert words in re.search('class="answer"><strong>(.*?)<', page)[1]
     assert "cannot rank people" in page
     assert ("The effect over time" in page) == ("h" in shape)
+
+
+def test_the_page_names_nobody_unless_asked(cli):
+    names = write_trial().agents
+    Path("ties.csv").write_text(f"source,target\n{names[0]},{names[1]}\n")
+    flags = "trial.csv --network ties.csv --add-isolated --scale 0 100 --holdout 0.3 --out fitted"
+    assert "img src" in " ".join(cli.json("fit", flags)["warnings"])
+    page = Path("fitted/report.html").read_text(encoding="utf-8")
+    assert "of the 2" in page and "in the holdout. That weakens" in page and "img src=x" not in page
+    assert names[5] in Path("fitted/fit.csv").read_text()
+
+
+def test_the_design_comes_from_flags_or_a_campaign_file(cli):
+    rng, person = np.random.default_rng(0), np.arange(120)
+    table = pd.DataFrame({"site": person % 3, "lot": person % 2, "sex": np.repeat(["F", "M"], 60)})
+    table["effort"], table["age"] = table["lot"] * (person % 5 > 0), rng.integers(20, 70, 120)
+    table["opinion"] = np.where(rng.random(120) < 0.2 + 0.6 * table["effort"], "Yes", "No")
+    table.to_csv("trial.csv", index_label="agent")
+    Path("trial.toml").write_text(
+        'log = "trial.csv"\nnetwork = "none"\nblock = "site"\nassigned = "lot"\n'
+        'covariate = ["age"]\nby = "sex"\n'
+    )
+    log = jo.read_log("trial.csv", block="site", assigned="lot", covariates=["age"])
+    found, answer = jo.measure_effect(log, by="sex"), cli.json("fit trial.toml")
+    for name in ("effect", "assigned_effect_lower", "effect_by", "design", "cost_per_person"):
+        assert answer[name] == getattr(found, name)
+    flags = "--network none --block site --assigned lot --covariate age --by sex"
+    printed = cli.printed("fit trial.csv", flags).out
+    assert "percentage points" in printed and "2 values of 'sex' differ by no more" in printed
 
 
 def test_the_record_reads_back_as_the_fit(trial):

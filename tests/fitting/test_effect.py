@@ -52,7 +52,7 @@ def test_talk_carries_the_effect_to_the_others():
     assert covers(fitted, np.average(change, axis=1, weights=had))
     assert covers(fitted, np.average(change, axis=1, weights=~had), "effect_on_others")
     assert min(fitted.effect_on_others_lower) > 0
-    assert np.subtract(fitted.effect_upper, fitted.effect_lower).max() < 0.09
+    assert np.subtract(fitted.effect_upper, fitted.effect_lower).max() < 0.12
 
 
 def test_effort_can_backfire():

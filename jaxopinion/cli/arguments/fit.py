@@ -15,7 +15,7 @@ from jaxopinion.cli.arguments.reading import (
 def add(command: Any) -> None:
     fit = command(
         "fit",
-        "estimate susceptibilities, openness and the network from a log",
+        "measure whether a campaign worked, and estimate who responds and how they talk",
         "write the estimates here, and the fitted world for run, sweep and advise",
     )
     log_argument(fit)
@@ -26,8 +26,8 @@ def add(command: Any) -> None:
         "--pool",
         action=argparse.BooleanOptionalAction,
         help=(
-            "draw people from a fitted population, choose the world, and measure the effect"
-            " (default: if the log has no effort, with --network none, or with --holdout)"
+            "draw people from a fitted population, and choose the world (default: if the log has"
+            " no effort or no first survey, with --network none, or with a trial's flags)"
         ),
     )
     fit.add_argument(
@@ -36,6 +36,8 @@ def add(command: Any) -> None:
         metavar="SHARE",
         help="the share of people whom advise kept free of effort, to check the effect against",
     )
+    fit.add_argument("--by", metavar="COLUMN", help="give the effect for each value of this column")
+    fit.add_argument("--names", action="store_true", help="let report.html name people")
     fit.add_argument(
         "--seed",
         type=int,

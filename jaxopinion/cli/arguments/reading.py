@@ -111,4 +111,18 @@ def log_flags(parser: Parser) -> None:
         metavar="COLUMN",
         help="a column of the log that tells separate groups apart; repeatable",
     )
+    add = parser.add_argument_group("the design of a trial").add_argument
+    add(
+        "--block",
+        action="append",
+        metavar="COLUMN",
+        help="the strata within which people or groups were drawn; repeatable",
+    )
+    add("--assigned", metavar="COLUMN", help="the lottery, if not all who were drawn were reached")
+    add(
+        "--covariate",
+        action="append",
+        metavar="COLUMN",
+        help="numbers or categories, known before any effort, to adjust for; repeatable",
+    )
     table_flags(parser, "log")

@@ -8,15 +8,13 @@ import numpy as np
 
 from jaxopinion.evidence.holdout import lottery
 from jaxopinion.evidence.log import Log
-from jaxopinion.fitting.effects.measuring import measure
-from jaxopinion.fitting.effects.verdict import in_agreement, judge
-from jaxopinion.fitting.groups import group_numbers
+from jaxopinion.fitting.pooled.agreement import as_share_of_gap, in_agreement
 from jaxopinion.fitting.pooled.behaviour import Behaviour
 from jaxopinion.fitting.pooled.forecasting import forecast
 from jaxopinion.fitting.pooled.one_world import Pooled
 from jaxopinion.fitting.pooled.panel import Panel
 from jaxopinion.fitting.pooled.tracking import track
-from jaxopinion.fitting.pooled.world_choice import SETTINGS, choose_world
+from jaxopinion.fitting.pooled.world_choice import SETTINGS, Pushes, choose_world
 from jaxopinion.fitting.result import Fit
 from jaxopinion.fitting.scoring import held_out_rounds, misses, root_mean_square
 from jaxopinion.fitting.ties import Ties
@@ -25,8 +23,6 @@ from jaxopinion.worlds.protocol import World
 
 # A shock that is this small beside the noise is not told apart from none.
 _LEAST_SHOCK = 0.5
-# With fewer groups, their spread says too little of the error that a group shares.
-_FEWEST_CLUSTERS = 10
 
 
 def fit_together(
@@ -37,24 +33,20 @@ def fit_together(
     openness: np.ndarray | None,
     noise: float | None,
     tell: Callable[[str], None],
-    holdout: np.ndarray | None,
-    width: float,
+    measured: Pushes,
 ) -> Fit:
-    """`early_ties` owe nothing to the held-out rounds. `width` is that of the survey's scale."""
+    """`early_ties` owe nothing to the held-out rounds."""
     size, held_out = len(log.agents), held_out_rounds(log.rounds)
-    groups, target = group_numbers(log), np.broadcast_to(target, size)
-    clusters = groups if groups.max() + 1 >= _FEWEST_CLUSTERS else np.arange(size)
-    tickets = lottery(log.agents, seed=-1)
-    panel = Panel(log.opinions, log.effort, target, ties, tickets, clusters, openness, noise)
+    target, tickets = np.broadcast_to(target, size), lottery(log.agents, seed=-1)
+    panel = Panel(log.opinions, log.effort, target, ties, tickets, openness, noise)
     tested = replace(panel, ties=early_ties)
-    winner, model, early, errors = choose_world(panel, tested, held_out, tell)
+    winner, model, early, errors = choose_world(panel, tested, held_out, measured, tell)
     unit = model.behaviour.unit(panel.usual_push)
-    effects: dict[str, Any] = {}
-    if log.effort.any():
-        tell("measuring the effect")
-        found = measure(panel, model.behaviour, model.traits)
-        effects, push = judge(panel, found, holdout, unit, width)
-        own = in_agreement(model.susceptibility, found, push, model.behaviour)
+    push_fields: dict[str, Any] = {}
+    if measured[0] is not None:
+        push, pushes = as_share_of_gap(panel, model.behaviour, model.traits, measured[0])
+        push_fields = dict(zip(("push", "push_lower", "push_upper"), (unit * push).tolist()))
+        own = in_agreement(model.susceptibility, push, pushes, model.behaviour)
         model = _with_mean_drift(panel, replace(model, susceptibility=own))
     followed, behaviour = model.follow(panel), model.behaviour
     per_unit = model.susceptibility.times(behaviour.direction * unit)
@@ -77,7 +69,6 @@ def fit_together(
         held_out_rounds=held_out,
         held_out_error=errors[winner],
         no_change_error=root_mean_square(misses(answers, answers)),
-        warnings=effects.pop("warnings", ()),
         openness_lower=model.openness.lower,
         openness_upper=model.openness.upper,
         openness_own_share=model.openness.own_share,
@@ -91,7 +82,7 @@ def fit_together(
         population=_population_of(replace(model, susceptibility=per_unit)),
         susceptibility_deviation=np.sqrt(variance),
         drift=behaviour.drift,
-        **effects,
+        **push_fields,
     )
 
 

@@ -188,7 +188,7 @@ def _evidence(
         return np.moveaxis(table, -1, 0)
 
     # People are cheap until their first push, so those who had it at one time go together.
-    rounds_pushed = panel.had_effort[: len(heard.mean), people].sum(axis=0)
+    rounds_pushed = (panel.effort[: len(heard.mean), people].cumsum(axis=0) > 0).sum(axis=0)
     order, never = np.argsort(rounds_pushed, kind="stable"), int((rounds_pushed == 0).sum())
     tables = [
         block(rows)

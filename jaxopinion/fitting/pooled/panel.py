@@ -23,8 +23,6 @@ class Panel:
     ties: Ties
     # A number in [0, 1) from each name, for samples that do not depend on the order of rows.
     lottery: np.ndarray
-    # A number for each set of people whose errors may go together.
-    clusters: np.ndarray
     # What the user gave, which is then not fitted.
     openness: np.ndarray | None = None
     noise: float | None = None
@@ -36,11 +34,6 @@ class Panel:
     @property
     def size(self) -> int:
         return self.answers.shape[1]
-
-    @cached_property
-    def had_effort(self) -> np.ndarray:
-        """(R, n): whether each person had any by survey t + 1."""
-        return np.logical_or.accumulate(self.effort > 0)
 
     def first(self, rounds: int) -> "Panel":
         return replace(self, answers=self.answers[: rounds + 1], effort=self.effort[:rounds])

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxopinion.fitting.effects.measuring import measure
+from jaxopinion.evidence.measuring import Push
 from jaxopinion.fitting.pooled.behaviour import Behaviour
 from jaxopinion.fitting.pooled.one_world import Pooled, fit_pooled
 from jaxopinion.fitting.pooled.panel import Panel
-from jaxopinion.fitting.pooled.tracking import Traits, track
+from jaxopinion.fitting.pooled.tracking import track
 from jaxopinion.fitting.scoring import misses, root_mean_square
 
 # A lead of this many standard errors is no luck.
@@ -24,6 +24,9 @@ _WORTH_A_DRIFT, _PLAIN_DRIFT = 3.0, 5.0
 _TALKS, _MOST_STEPS = ("settled", "stepwise", "bounded-confidence"), 4
 # The optional settings of a world.
 SETTINGS = ("openness_fade", "fade", "fatigue", "satiation")
+_ENOUGH_TO_DRIFT = 20
+# As measured in the whole log, and in the rounds that are not held out. None without effort.
+Pushes = tuple[Push | None, Push | None]
 
 
 class Candidate(NamedTuple):
@@ -46,22 +49,26 @@ class Choice(NamedTuple):
     errors: dict[Candidate, float | None]
 
 
-def _first_look(panel: Panel) -> Behaviour:
+def _first_look(push: Push | None) -> Behaviour:
     """Whether the log tells drift from effort, and whether effort clearly backfires."""
-    if not panel.effort.any():
+    # One visited village gives no verdict, and still shows what the others did without effort.
+    if push is None or not (
+        push.estimate.known or np.count_nonzero(push.weights) >= _ENOUGH_TO_DRIFT
+    ):
         return Behaviour()
-    error, none = panel.usual_change / 2, np.zeros(panel.size)
-    guess = Behaviour("stepwise", noise=error, shock=error), Traits(none + 0.3, none, none, none)
-    if (found := measure(panel, *guess, lags=2)) is None:
-        return Behaviour()
-    return Behaviour(drift=0.0, direction=-1.0 if found.push()[2] < 0 else 1.0)
+    return Behaviour(drift=0.0, direction=-1.0 if push.estimate.interval()[2] < 0 else 1.0)
 
 
 class _Contest:
     """Each candidate is fitted at most once to the early rounds, and once to all."""
 
     def __init__(
-        self, whole: Panel, tested: Panel, held_out: int, tell: Callable[[str], None]
+        self,
+        whole: Panel,
+        tested: Panel,
+        held_out: int,
+        pushes: Pushes,
+        tell: Callable[[str], None],
     ) -> None:
         self._whole, self._tested, self._tell = whole, tested, tell
         self.early = tested.first(whole.rounds - held_out)
@@ -70,7 +77,7 @@ class _Contest:
         self.misses: dict[Candidate, np.ndarray] = {}
         self._no_change = misses(tested.answers, tested.answers)
         self.held_out = slice(self.early.rounds, None)
-        self._first_look = {True: _first_look(whole), False: _first_look(self.early)}
+        self._first_look = {True: _first_look(pushes[0]), False: _first_look(pushes[1])}
         self._settings = list(filter(whole.can_show, SETTINGS))
         self._needs_whole = not all(map(self.early.can_show, self._settings))
 
@@ -198,9 +205,11 @@ class _Contest:
         return leader
 
 
-def choose_world(whole: Panel, tested: Panel, held_out: int, tell: Callable[[str], None]) -> Choice:
+def choose_world(
+    whole: Panel, tested: Panel, held_out: int, pushes: Pushes, tell: Callable[[str], None]
+) -> Choice:
     """`tested` is the same log, with ties that owe nothing to its held-out rounds."""
-    contest = _Contest(whole, tested, held_out, tell)
+    contest = _Contest(whole, tested, held_out, pushes, tell)
     leader = Candidate("signed" if whole.ties.has_distrust else "settled")
     leader = contest.best_settings(contest.best_talk(leader))
     if leader.fitted:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
+from jaxopinion.evidence.groups import members_of
 from jaxopinion.evidence.log import Log
-from jaxopinion.fitting.groups import members_of
 from jaxopinion.fitting.separate.equations import LEAST_WEIGHT, Equations, Group, is_unique
 from jaxopinion.fitting.separate.estimates import LEAST_NOISE, Estimates, pooled_noise, why_unpushed
 from jaxopinion.graphs.network import Network

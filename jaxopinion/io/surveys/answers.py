@@ -6,7 +6,13 @@ import numpy as np
 
 from jaxopinion.errors import Doubt, InputError, count_of, some_of
 from jaxopinion.io.tables.excel import cell_text
-from jaxopinion.io.tables.numbers import USUAL_CODE, is_missing, is_number, parse_number
+from jaxopinion.io.tables.numbers import (
+    SHORT_TRUTH,
+    USUAL_CODE,
+    is_missing,
+    is_number,
+    parse_number,
+)
 from jaxopinion.io.tables.table import Table
 from jaxopinion.io.tables.words import is_no_answer, is_scale_answer, number_and_label, scale_points
 from jaxopinion.model.scale import UNIT, Scale
@@ -43,6 +49,15 @@ def _as_numbers(table: Table, position: int, role: str, scale: Scale) -> list[st
         table.notes.append(f"Read {some_of(reasons)}, which are off the scale, as missing.")
         numbers |= dict.fromkeys(reasons, "")
     worded = [text for text in texts if text not in numbers and not is_no_answer(text)]
+    if (
+        worded
+        and all(text.lower() in SHORT_TRUTH for text in worded)
+        and not any(map(is_number, cells))
+    ):
+        table.notes.append(f"Read yes as {scale.high:g}, and no as {scale.low:g}.")
+        ends = (cell_text(float(scale.low)), cell_text(float(scale.high)))
+        numbers |= {text: ends[int(SHORT_TRUTH[text.lower()])] for text in worded}
+        worded = []
     stepped = scale != UNIT and scale.width % 1 == 0 and scale.width < _MOST_POINTS
     if worded and (found := scale_points(worded, int(scale.width) + 1 if stepped else None)):
         places, points = found

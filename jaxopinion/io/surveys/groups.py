@@ -3,16 +3,9 @@
 from collections.abc import Sequence
 
 from jaxopinion.errors import InputError, count_of
-from jaxopinion.fitting.groups import SEPARATOR
+from jaxopinion.evidence.groups import SEPARATOR
 from jaxopinion.io.tables.options import GROUP_ROLE
 from jaxopinion.io.tables.table import Table
-
-
-def group_roles(group: str | Sequence[str] | None) -> dict[str, str]:
-    """A role for each column that tells groups apart."""
-    columns = () if group is None else [group] if isinstance(group, str | int) else group
-    distinct = dict.fromkeys(str(column).strip() for column in columns)
-    return {f"{GROUP_ROLE} {k}": column for k, column in enumerate(distinct, 1)}
 
 
 def read_groups(

@@ -1,6 +1,7 @@
 """Logs of opinions seen and effort spent."""
 
 import math
+from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 from typing import Any, TextIO
@@ -11,10 +12,11 @@ from jaxopinion.errors import Doubt, InputError, count_of, some_of, warn_of_doub
 from jaxopinion.evidence.log import Log
 from jaxopinion.graphs.names import locate
 from jaxopinion.graphs.network import Network
-from jaxopinion.io.networks.review import look_alikes, suspect_codes
+from jaxopinion.io.networks.review import look_alikes
 from jaxopinion.io.surveys.answers import read_opinions
 from jaxopinion.io.surveys.by_content import complete_roles
-from jaxopinion.io.surveys.groups import group_roles, read_groups
+from jaxopinion.io.surveys.effort import check_budget, read_effort, without_status
+from jaxopinion.io.surveys.groups import read_groups
 from jaxopinion.io.surveys.roles import (
     AGENT_HEADERS,
     find_columns,
@@ -24,9 +26,11 @@ from jaxopinion.io.surveys.roles import (
 )
 from jaxopinion.io.surveys.rounds import read_rounds
 from jaxopinion.io.surveys.sources import read_table
-from jaxopinion.io.surveys.wide import lengthen, may_be_effort, note_no_effort
+from jaxopinion.io.surveys.traits import read_traits, whole_columns
+from jaxopinion.io.surveys.wide import lengthen, lengthen_trial, may_be_effort, note_no_effort
+from jaxopinion.io.tables.columns import Column
 from jaxopinion.io.tables.numbers import is_number
-from jaxopinion.io.tables.options import ReadOptions
+from jaxopinion.io.tables.options import ReadOptions, numbered_roles
 from jaxopinion.io.tables.table import Table
 from jaxopinion.io.tables.text import PathLike, excerpt
 from jaxopinion.io.writing.spreadsheet import write_csv
@@ -43,7 +47,6 @@ HEADERS = {
     "opinion": ("opinion", "response", "answer"),
     "effort": ("effort",),
 }  # fmt: skip
-BUDGET_TOLERANCE = 1e-9
 
 
 def read_log(
@@ -61,17 +64,33 @@ def read_log(
     decimal: str | None = None,
     missing: Any = None,
     group: str | Sequence[str] | None = None,
+    block: str | Sequence[str] | None = None,
+    assigned: str | None = None,
+    covariates: str | Sequence[str] | None = None,
+    by: str | None = None,
 ) -> Log:
     """Read a log from a file or a DataFrame. Its agents follow `network` where one is given.
 
     `scale` is a pair such as (1, 7), and `noise` is on the unit scale. `group` names the columns
     that tell separate groups apart.
+
+    The rest name columns for `measure_effect`: the strata within which people or groups were
+    drawn, the lottery where not all who were drawn were reached, what to adjust for, and a column
+    that will be its `by`.
     """
-    roles = {**(columns or {}), **group_roles(group)}
+    named = {
+        "group": group,
+        "block": block,
+        "assigned": assigned,
+        "covariate": covariates,
+        "by": by,
+    }
+    numbered = {kind: numbered_roles(kind, titles) for kind, titles in named.items()}
+    roles = dict(ChainMap(*reversed(numbered.values()), dict(columns or {})))
     options = ReadOptions("log", None, roles, sheet, encoding, delimiter, decimal, None, missing)
     scale = scale if isinstance(scale, Scale) else Scale(*scale)
     table = read_table(path, options, HEADERS)
-    positions = _find_layout(table, numbered=network is None)
+    positions, beside = _find_layout(table, numbered=network is None)
     first_round, round_of = read_rounds(table, positions["round"], positions["agent"])
     _refuse_shifted_cells(table, round_of)
     names = table.names(positions["agent"], "agent")
@@ -94,7 +113,15 @@ def read_log(
             )
         )
     seen = read_opinions(table, positions["opinion"], "opinion", scale, noise)
-    spent = _read_effort(table, positions.get("effort"), round_of, first_round, budget)
+    spent, in_words = read_effort(table, positions.get("effort"))
+    shape = (int(round_of.max()) + 1, len(agents))
+    check_memory(24 * shape[0] * shape[1], f"The log {table.place}", "Use fewer rounds or agents.")
+    given = np.full(shape, np.nan)
+    given[round_of, agent_of] = spent
+    effort = np.nan_to_num(without_status(table, given, in_words))
+    spent = np.where(np.isnan(spent), spent, effort[round_of, agent_of])
+    check_budget(table, spent, round_of, first_round, budget)
+    traits = read_traits(table, beside, agent_of, round_of, len(agents))
     held = round_of <= _last_held(table, round_of, seen, spent, first_round)
     round_of, seen, spent = round_of[held], seen[held], spent[held]
     groups = None
@@ -105,10 +132,9 @@ def read_log(
     if empty := int(np.sum(np.isnan(spent) & (round_of < round_of.max()))):
         table.notes.append(f"Took {count_of(empty, 'empty effort')} before the last round as 0.")
 
-    shape = (int(round_of.max()) + 1, len(agents))
-    check_memory(24 * shape[0] * shape[1], f"The log {table.place}", "Use fewer rounds or agents.")
-    opinions, effort = np.full(shape, np.nan), np.zeros(shape)
-    opinions[round_of, agent_of], effort[round_of, agent_of] = seen, np.nan_to_num(spent)
+    effort = effort[: round_of.max() + 1]
+    opinions = np.full(effort.shape, np.nan)
+    opinions[round_of, agent_of] = seen
     if (
         not all(map(is_number, set(table.column(positions["round"]))))
         and 2 * len(seen) < opinions.size
@@ -119,11 +145,14 @@ def read_log(
                 "different days, give its rows one date or number."
             )
         )
-    if gaps := int(np.isnan(opinions).sum()):
+    # A trial with one survey lacks no answers in the round of its effort.
+    asked = round_of >= (len(opinions) == 2 and np.isnan(opinions[0]).all())
+    seen, expected = seen[asked], opinions[round_of[asked].min() :]
+    if gaps := int(np.isnan(expected).sum()):
         table.notes.append(
             f"{count_of(gaps, 'opinion')} missing: "
             f"{count_of(int(np.isnan(seen).sum()), 'empty cell')} and "
-            f"{count_of(opinions.size - len(seen), 'absent row')}, whose effort is taken as 0."
+            f"{count_of(expected.size - len(seen), 'absent row')}, whose effort is taken as 0."
         )
     if effort[-1].any():
         opinions = np.vstack([opinions, np.full(len(agents), np.nan)])
@@ -138,7 +167,12 @@ def read_log(
     listed = np.zeros(opinions.shape, bool)
     listed[round_of, agent_of] = True
     notes = warn_of_doubts(table.place, table.notes)
-    return Log(agents, opinions, effort, first_round, notes, table.place, groups, listed, scale)
+    return Log(
+        *(agents, opinions, effort, first_round, notes, table.place, groups, listed, scale, traits),
+        block=tuple(numbered["block"].values()),
+        assigned=next(iter(numbered["assigned"].values()), None),
+        covariates=tuple(numbered["covariate"].values()),
+    )
 
 
 def write_log(path: PathLike | TextIO, log: Log, scale: Scale = UNIT) -> None:
@@ -153,20 +187,24 @@ def write_log(path: PathLike | TextIO, log: Log, scale: Scale = UNIT) -> None:
     write_csv(path, list(HEADERS), rows)
 
 
-def _find_layout(table: Table, numbered: bool) -> dict[str, int]:
-    table.options.check_roles(list(HEADERS))
-    headers = HEADERS | dict.fromkeys(table.options.groups, ())
-    if lengthen(table, HEADERS, numbered):
-        return {role: position for position, role in enumerate(headers)}
-    positions = find_columns(table, headers)
+def _find_layout(table: Table, numbered: bool) -> tuple[dict[str, int], dict[str, Column]]:
+    """Where each role is, and the columns that describe people."""
+    options = table.options
+    options.check_roles(list(HEADERS))
+    lengthened = {role: k for k, role in enumerate([*HEADERS, *options.groups])}
+    if (beside := lengthen(table, HEADERS, numbered)) is not None:
+        return lengthened, beside
+    positions = find_columns(table, HEADERS | dict.fromkeys(options.numbered, ()))
+    if (beside := lengthen_trial(table, positions, numbered)) is not None:
+        return lengthened, beside
     if table.header:
         complete_roles(table, positions)
         _drop_idle_rows(table, positions)
     spare = table.account("long", {role: [k] for role, k in positions.items()})
     require_columns(table, positions, ["round", "agent", "opinion"])
-    if "effort" not in positions and not table.options.ignores("effort"):
+    if "effort" not in positions and not options.ignores("effort"):
         note_no_effort(table, [c.title or str(c.position + 1) for c in spare if may_be_effort(c)])
-    return positions
+    return positions, whole_columns(table, {r: positions[r] for r in options.numbered}, spare)
 
 
 def _drop_idle_rows(table: Table, positions: Mapping[str, int]) -> None:
@@ -199,7 +237,7 @@ def _last_held(
     if last < end:
         future = rounds(np.arange(last + 1, end + 1))
         table.notes.append(f"Left out {future}: with no answer and no effort, not yet held.")
-    if len(skipped := np.setdiff1d(np.arange(surveyed), answered)):
+    if surveyed > 1 and len(skipped := np.setdiff1d(np.arange(surveyed), answered)):
         table.notes.append(f"Nobody answered in {rounds(skipped)}: read as held, with no survey.")
     if len(unsurveyed := acted[acted > surveyed]):
         table.notes.append(
@@ -256,32 +294,3 @@ def _refuse_repeats(
             f"{rounds[row]}, first given on {table.unit} {table.lines[first_rows[group[row]]]}. "
             f"Keep one. {cure}."
         )
-
-
-def _read_effort(
-    table: Table, position: int | None, round_of: np.ndarray, first_round: int, budget: float
-) -> np.ndarray:
-    if position is None:
-        return np.zeros(len(round_of))
-    effort = table.numbers(position, "effort")
-    if not table.options.missing and (codes := suspect_codes(effort)):
-        table.notes.append(
-            Doubt(
-                f"Read an effort of {' and '.join(codes)}, far above the others. If that is a code "
-                f"for a missing value, pass --log-missing {' '.join(codes)}."
-            )
-        )
-    for row in np.flatnonzero(effort < 0)[:1]:
-        raise InputError(
-            f"{table.at(row)}: negative effort, {effort[row]:g}. Give what was spent: 0 or more."
-        )
-    order = np.argsort(round_of, kind="stable")
-    with np.errstate(over="ignore"):
-        total = np.nancumsum(effort[order])
-    for step in np.flatnonzero(total > budget * (1 + BUDGET_TOLERANCE))[:1]:
-        raise InputError(
-            f"{table.at(order[step])}: the budget of {budget:.12g} is overspent here, in round "
-            f"{first_round + round_of[order[step]]}; the log spends {total[-1]:.12g} in all. "
-            "Raise --budget or correct the effort."
-        )
-    return effort

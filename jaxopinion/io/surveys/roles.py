@@ -146,9 +146,13 @@ def require_columns(table: Table, positions: Mapping[str, int], roles: Sequence[
     for role in roles:
         if role not in positions:
             found = f"its columns are {some_of(table.header)}" if table.header else "no header"
+            flag = table.options.flag("column")
+            trial = f" For a trial with one survey, name its effort with {flag} effort=NAME."
             raise InputError(
                 f"{table.place} has no column '{role}' ({found}). Add that header, or name "
-                f"the column with {table.options.flag('column')} {role}=NAME."
+                f"the column with {flag} {role}=NAME."
+                + trial
+                * (role == "round" and "effort" not in positions)
             )
 
 

@@ -10,6 +10,7 @@ from jaxopinion.errors import Doubt, InputError, some_of, suggest
 from jaxopinion.graphs.names import NUMBERED_NOTE
 from jaxopinion.io.surveys.roles import AGENT_HEADERS, DERIVED, OF_AGENTS, people_column
 from jaxopinion.io.surveys.rounds import FROM_HEADER, earliest
+from jaxopinion.io.surveys.traits import whole_columns
 from jaxopinion.io.surveys.waves import Wave, wave_of
 from jaxopinion.io.tables.columns import Column, header_key, loose_key, typed_columns, words_of
 from jaxopinion.io.tables.table import SAMPLE_ROWS, TITLE_ROWS, Table
@@ -27,6 +28,8 @@ _ROUND = re.compile(r"^(?!.*(opinion|effort|response|answer)).*((?<!g)round|wave
 _SPENT = re.compile(r"effort|visits|visited|calls|contacts|treated|dose|spen[dt]", re.I)
 # Each column of one question: its position, and what its title says beside the question.
 Series = dict[int, str]
+# The columns that describe people, as `whole_columns` gives them.
+Beside = dict[str, Column]
 
 
 def may_be_effort(column: Column) -> bool:
@@ -86,11 +89,11 @@ def _questions(columns: Sequence[Column]) -> dict[str, Series]:
     return {stem: series for stem, series in found.items() if len(series) > 1}
 
 
-def lengthen(table: Table, headers: Mapping[str, Sequence[str]], numbered: bool) -> bool:
+def lengthen(table: Table, headers: Mapping[str, Sequence[str]], numbered: bool) -> Beside | None:
     """If the table is wide, give it a row for each round and agent. `numbered` allows no names."""
     options = table.options
     if "round" in options.columns:
-        return False
+        return None
     wanted = {
         role: [options.columns[role]] if role in options.columns else headers[role]
         for role in ("opinion", "effort")
@@ -117,16 +120,52 @@ def lengthen(table: Table, headers: Mapping[str, Sequence[str]], numbered: bool)
                 unnamed = max(len(_series_of(stem, titles)) for stem in wanted["opinion"]) > 1
                 if not fit and (not rounds or (once and not lone)):
                     fit = 0.5 * (unnamed or (not lone and bool(_questions(columns))))
-            if rounds and lone == 1:
-                return False
+            if lone == 1 and (rounds or _has_one_survey(table, titles, wanted)):
+                return None
             if fit > best[0]:
                 best = fit, row, list(titles)
     fit, row, titles = best
-    if fit:
-        table.take_header(row)
-        shift = [""] * (len(table.header or ()) - len(titles))
-        _unpivot(table, [*shift, *titles], wanted, numbered)
-    return bool(fit)
+    if not fit:
+        return None
+    table.take_header(row)
+    shift = [""] * (len(table.header or ()) - len(titles))
+    return _unpivot(table, [*shift, *titles], wanted, numbered)
+
+
+def _has_one_survey(table: Table, titles: list[str], wanted: Mapping[str, Sequence[str]]) -> bool:
+    """Beside `voted` and an effort, `voted_2020` or a covariate is no wave of the trial."""
+    options = table.options
+    named = {header_key(options.columns[role]) for role in options.numbered}
+    return loose_key(wanted["effort"][0]) in map(loose_key, titles) and all(
+        not label or header_key(titles[k]) in named or re.match(r"(19|20)\d\d(?![-/.]?\d)", label)
+        for stem in wanted["opinion"]
+        for k, label in _series_of(stem, titles).items()
+    )
+
+
+def lengthen_trial(table: Table, positions: Mapping[str, int], numbered: bool) -> Beside | None:
+    """The same for a row for each person, with their effort and their one answer after it."""
+    if "round" in positions or not {"opinion", "effort"} <= positions.keys():
+        return None
+    agent = positions.get("agent")
+    if agent is None and not table.options.ignores("agent"):
+        agent = people_column(table)
+        agent = None if agent in positions.values() else agent
+    if agent is None:
+        # Without names, a column of waves may be all that shows that people come again.
+        spare = (c for c in table.typed() if c.position not in positions.values())
+        if any(_ROUND.search(header_key(column.title)) for column in spare):
+            return None
+    else:
+        keys = [table.column(positions[role]) for role in table.options.groups]
+        people = [key for key in zip(table.column(agent), *keys) if key[0]]
+        if len(set(people)) < len(people):
+            return None
+    opinion, effort = positions["opinion"], positions["effort"]
+    if set(table.column(effort)) <= {"", "0"}:
+        return None
+    table.notes.append("Read one row a person: their effort, and their one answer after it.")
+    return _stack(table, agent, {"1": opinion}, {"0": effort}, numbered)[0]
 
 
 def _opinion_columns(
@@ -227,14 +266,12 @@ def _effort_columns(
 
 def _unpivot(
     table: Table, titles: list[str], wanted: Mapping[str, Sequence[str]], numbered: bool
-) -> None:
+) -> Beside:
     options, header = table.options, table.header or []
-    flag = options.flag("column")
     table.check_width(len(header))
     agent = table.position("agent", AGENT_HEADERS)
     if agent is None and not options.ignores("agent"):
         agent = people_column(table) if header[0] else 0
-    numbered = numbered or options.ignores("agent")
     groups = [table.position(role) for role in options.groups]
     table.check_distinct({"agent": agent} | dict(zip(options.groups, groups)))
     titles = ["" if k in (agent, *groups) else title for k, title in enumerate(titles)]
@@ -245,8 +282,31 @@ def _unpivot(
     efforts: dict[str, int] = {}
     if not options.ignores("effort"):
         efforts = _effort_columns(table, titles, wanted["effort"], opinions)
-    table.check_solved([agent, *groups, *opinions.values(), *efforts.values()])
-    if agent is None and not numbered:
+    first = header[next(iter(opinions.values()))]
+    table.notes.append(f"Read one row a person, with opinions in columns like '{first}'.")
+    beside, spare = _stack(table, agent, opinions, efforts, numbered)
+    if not efforts and not options.ignores("effort"):
+        left = {column.position for column in spare}
+        stems = [stem for stem, series in others.items() if left.issuperset(series)]
+        note_no_effort(table, [*stems, *(c.title for c in spare if _SPENT.search(c.title))])
+    strays = [c.title for c in spare if efforts and c.position in spent and may_be_effort(c)]
+    if strays := [title for title in strays if not DERIVED.search(title.lower())]:
+        table.notes.append(Doubt(f"Left out {some_of(strays)}. If it is effort, name its wave."))
+    return beside
+
+
+def _stack(
+    table: Table,
+    agent: int | None,
+    opinions: dict[str, int],
+    efforts: dict[str, int],
+    numbered: bool,
+) -> tuple[Beside, list[Column]]:
+    """Puts the columns of each wave below each other. Also returns the columns left over."""
+    options, header, flag = table.options, table.header or [], table.options.flag("column")
+    named = {role: k for role in options.numbered if (k := table.position(role)) is not None}
+    table.check_solved([agent, *named.values(), *opinions.values(), *efforts.values()])
+    if agent is None and not (numbered or options.ignores("agent")):
         raise InputError(
             f"{table.place} has no column 'agent' (its columns are {some_of(header)}). "
             f"Add that header, or name the column with {flag} agent=NAME. If the network numbers "
@@ -259,25 +319,18 @@ def _unpivot(
             raise InputError(
                 f"{table.at(row)}: a cell is missing, and spaces do not show which. Write NA there."
             )
-    first = header[next(iter(opinions.values()))]
-    table.notes.append(f"Read one row a person, with opinions in columns like '{first}'.")
     used = {"agent": [agent], "opinion": opinions.values(), "effort": efforts.values()}
-    spare = table.account("wide", {**used, "group": groups})  # type: ignore[dict-item]
+    kinds = {r.split()[0]: [named[x] for x in named if x.startswith(r.split()[0])] for r in named}
+    spare = table.account("wide", {**used, **kinds})  # type: ignore[dict-item]
     if agent is None:
         table.notes.append(NUMBERED_NOTE)
-    if not efforts and not options.ignores("effort"):
-        left = {column.position for column in spare}
-        stems = [stem for stem, series in others.items() if left.issuperset(series)]
-        note_no_effort(table, [*stems, *(c.title for c in spare if _SPENT.search(c.title))])
-    strays = [c.title for c in spare if efforts and c.position in spent and may_be_effort(c)]
-    if strays := [title for title in strays if not DERIVED.search(title.lower())]:
-        table.notes.append(Doubt(f"Left out {some_of(strays)}. If it is effort, name its wave."))
+    beside = whole_columns(table, named, spare)
     names = [str(k + 1) for k in range(len(table.rows))]
     names = names if agent is None else list(map(escape, table.names(agent, "agent")))
     if "" in efforts:
         efforts = {earliest(list(opinions)): efforts[""]}
     # The other columns come along, so that one which tells namesakes apart can be named.
-    carried = [*(k for k in groups if k is not None), *(c.position for c in spare[:8])]
+    carried = [*map(named.__getitem__, options.groups), *(c.position for c in spare[:8])]
     rows, rest = [], [table.column(position) for position in carried]
     for label in {**opinions, **efforts}:
         seen = table.column(opinions[label]) if label in opinions else [""] * len(names)
@@ -288,7 +341,9 @@ def _unpivot(
     table.rows = [row for one_round in rows for row in one_round]
     table.header = [FROM_HEADER, "agent", "opinion", "effort", *(header[k] for k in carried)]
     labels = (table.labels.get(header[k], {}).items() for k in opinions.values())
-    table.labels = {"opinion": dict(chain.from_iterable(labels))}
+    kept = {column.title: table.labels.get(column.title, {}) for column in beside.values()}
+    table.labels = kept | {"opinion": dict(chain.from_iterable(labels))}
+    return beside, spare
 
 
 def note_no_effort(table: Table, candidates: Sequence[str]) -> None:

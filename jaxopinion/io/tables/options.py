@@ -1,5 +1,6 @@
 """What a user has said about how a file is laid out."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,8 +11,9 @@ import numpy as np
 from jaxopinion.errors import InputError, suggest
 from jaxopinion.io.tables.numbers import parse_number
 
-# The columns of --group have the roles "group 1", "group 2" and so on.
+# The columns of --group have the roles "group 1", "group 2" and so on, and likewise the others.
 GROUP_ROLE = "group"
+_NUMBERED = re.compile(r"(group|block|assigned|covariate|by) \d+")
 DELIMITER_NAMES = {
     "tab": "\t",
     "\\t": "\t",
@@ -21,6 +23,13 @@ DELIMITER_NAMES = {
     "semicolon": ";",
 }
 DECIMAL_NAMES = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+
+
+def numbered_roles(kind: str, titles: Any) -> dict[str, str]:
+    """A role for each of the columns that one flag names."""
+    listed = () if titles is None else [titles] if isinstance(titles, str | int) else titles
+    distinct = dict.fromkeys(str(title).strip() for title in listed)
+    return {f"{kind} {k}": title for k, title in enumerate(distinct, 1)}
 
 
 @dataclass
@@ -72,15 +81,19 @@ class ReadOptions:
         return f"--{name}" if self.kind == "network" else f"--{self.kind}-{name}"
 
     @property
+    def numbered(self) -> list[str]:
+        return list(filter(_NUMBERED.fullmatch, self.columns))
+
+    @property
     def groups(self) -> list[str]:
         return [role for role in self.columns if role.startswith(f"{GROUP_ROLE} ")]
 
     def check_roles(self, roles: Sequence[str]) -> None:
         for role in self.columns:
-            if role not in (*roles, *self.groups):
+            if role not in (*roles, *self.numbered):
                 raise InputError(
                     f"{self.flag('column')}: unknown role '{role}'. {suggest(role, roles)}"
                 )
 
     def ignores(self, role: str) -> bool:
-        return self.columns.get(role, "").lower() == "none" and role not in self.groups
+        return self.columns.get(role, "").lower() == "none" and role not in self.numbered

@@ -209,7 +209,7 @@ class Table:
             if wanted in map(str, range(1, width + 1)):
                 return int(wanted) - 1
             cure = suggest(wanted, self.header) if self.header else f"Give 1 to {width}."
-            asked = "--group" if role in self.options.groups else f"{flag} {role}"
+            asked = f"--{role.split()[0]}" if role in self.options.numbered else f"{flag} {role}"
             raise InputError(f"{self.place} has no column '{wanted}' ({asked}). {cure}")
         if key is not None and keys.count(key) > 1:
             raise InputError(
@@ -241,7 +241,9 @@ class Table:
 
     def check_distinct(self, positions: Mapping[str, int | None]) -> None:
         seen: dict[int, str] = {}
-        for role, position in positions.items():
+        # A column of groups, say, may also be a block or a covariate.
+        shared = set(self.options.numbered) - set(self.options.groups)
+        for role, position in ((r, k) for r, k in positions.items() if r not in shared):
             if position is not None and seen.setdefault(position, role) != role:
                 raise InputError(
                     f"{self.place}: column {position + 1} cannot be both {seen[position]} and "

@@ -1,18 +1,15 @@
-"""Networks for a log of separate groups."""
+"""A log of separate groups, and its network."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from jaxopinion.evidence.log import Log
-from jaxopinion.fitting.ties import CompleteTies
 from jaxopinion.graphs.names import locate
 from jaxopinion.graphs.network import Network
-from jaxopinion.limits import check_limit, check_memory
 
 # Between the group and the name, where names repeat across groups.
 SEPARATOR = "/"
-_BYTES_PER_TIE = 100
 
 
 def group_numbers(log: Log) -> np.ndarray:
@@ -27,32 +24,6 @@ def group_numbers(log: Log) -> np.ndarray:
 def members_of(log: Log) -> list[np.ndarray]:
     number = group_numbers(log)
     return np.split(np.argsort(number, kind="stable"), np.cumsum(np.bincount(number))[:-1])
-
-
-@dataclass(frozen=True)
-class Complete:
-    """Everyone hears everyone in their group."""
-
-    self_loops: bool = False
-    laplacian: str = "random-walk"
-
-    def ties(self, log: Log) -> CompleteTies:
-        return CompleteTies(group_numbers(log), self.self_loops, self.laplacian)
-
-    def edges(self, log: Log) -> int:
-        sizes = np.bincount(group_numbers(log))
-        return int((sizes * (sizes - 1)).sum() // 2)
-
-    def network(self, log: Log) -> Network:
-        work = f"{log.source}: listing the ties of --network complete"
-        check_limit("edges", self.edges(log), work)
-        check_memory(2 * _BYTES_PER_TIE * self.edges(log), work, "Split the log with --group.")
-        groups = members_of(log)
-        listener = np.concatenate([np.repeat(members, len(members)) for members in groups])
-        speaker = np.concatenate([np.tile(members, len(members)) for members in groups])
-        kept = (listener != speaker) | self.self_loops
-        ties = listener[kept], speaker[kept], np.ones(kept.sum())
-        return Network(len(log.agents), *ties, False, log.agents, self.laplacian, (), "complete")
 
 
 def for_each_group(network: Network, log: Log) -> Network:
