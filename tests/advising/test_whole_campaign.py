@@ -98,6 +98,9 @@ def test_a_holdout_is_the_same_people_on_every_call_and_has_a_cost():
     assert_array_equal(first.effort == 0, np.isin(first.agents, first.held_out))
     lost = first.predicted_final_mean_error - run.final_mean_error
     assert first.holdout_cost == pytest.approx(lost) and lost > 0
+    arms = len(first.held_out), SOCIETY.size - len(first.held_out)
+    error = 0.6 * np.std(run.opinions[0]) * np.sqrt(1 / arms[0] + 1 / arms[1])
+    assert first.holdout_smallest_effect == pytest.approx(2.8 * error)
     assert any("yet given effort" in note for note in later.notes)
 
 

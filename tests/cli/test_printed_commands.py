@@ -29,6 +29,7 @@ BOOK = {"sheet": "who", "log_sheet": "what", "agents_sheet": "how", "group": ["s
 BOOK |= {"column": ["source=b", "target=a"], "undirected": True, "unweighted": True}
 BOOK |= {"log_column": ["opinion=score\xa0it's"], "agents_column": ["price=cost"]}
 BOOK |= {"laplacian": "combinatorial", "negative": "drop"}
+BOOK |= {"block": ["site"], "assigned": "lot", "covariate": ["age"]}
 
 
 class Word(UserString):
@@ -48,6 +49,7 @@ def write_files(settings):
             ties.to_excel(book, sheet_name="who", index=False)
             agents.rename(columns={"price": "cost"}).to_excel(book, sheet_name="how", index=False)
             log = log.rename(columns={"opinion": "score\xa0it's"})
+            log = log.assign(lot=[1, 0, 1, 1] * 7, age=[30, 41, 52, 35] * 7)
             log.to_excel(book, sheet_name="what", index=False)
         return dict.fromkeys(["log", "network", "agents"], "all.xlsx")
     log.loc[5, "opinion"] = -99
@@ -111,6 +113,8 @@ def test_the_commands_of_a_fit_read_what_it_read(cli, monkeypatch, settings, sou
     pd.testing.assert_frame_equal(
         *(each.to_pandas().sort_values(order, ignore_index=True) for each in (log, log_again))
     )
+    for name in ("block", "assigned", "covariates"):
+        assert getattr(log, name) == getattr(log_again, name)
     run = build_parser().parse_args(list(map(str, printed(output, "jaxopinion run"))))
     for other in (people_again, inputs.people_of(run, inputs.network_of(run))):
         assert described(other) == described(people)
