@@ -14,9 +14,9 @@ import jaxopinion
 
 ROOT = Path(jaxopinion.__file__).parent
 LAYERS = [
-    "version", "errors", "limits", "numerics", "graphs", "mixing", "model", "theory", "worlds",
-    "estimators", "controllers", "simulation", "evidence", "fitting", "advising", "designing", "io",
-    "sweeps", "training", "reporting", "cli", "__main__",
+    "version", "errors", "limits", "terms", "numerics", "graphs", "mixing", "model", "theory",
+    "worlds", "estimators", "controllers", "simulation", "evidence", "fitting", "advising",
+    "designing", "io", "sweeps", "training", "reporting", "cli", "__main__",
 ]  # fmt: skip
 OUTSIDE_WORLD = {"pathlib", "argparse", "matplotlib", "pandas", "pyarrow", "rich", "networkx"}
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxopinion.errors import count_of
-from jaxopinion.model.outcome_names import measure_of
+from jaxopinion.terms import measure_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,13 +22,13 @@ from jaxopinion.estimators.kalman import Kalman, KalmanState
 from jaxopinion.evidence.log import Log
 from jaxopinion.limits import usable_cores
 from jaxopinion.mixing.dense import DenseMixing
-from jaxopinion.model.outcome_names import measure_of
 from jaxopinion.model.outcomes import name_of
 from jaxopinion.numerics.builds import Build
 from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.simulation.by_name import all_built_in
 from jaxopinion.simulation.loop import Planner
 from jaxopinion.simulation.request import up_to_date
+from jaxopinion.terms import measure_of
 
 # From one burst to an even spread.
 BLIND_DECAYS = (0.01, 0.5, 0.9, 1.0)

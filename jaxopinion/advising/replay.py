@@ -126,7 +126,7 @@ def play_on(
 
     start = moment._replace(state=_entering(moment.state, reality, record, future))
     end = rollout(planner, reality, start, first, last + 1 - first, play=one_round).last
-    ends = _ends(reality, end.state)
+    ends = outcomes.final_measures(*reality.ending(end.state.truth))
     # Without what belongs to this world, so that any other can go on from here.
     truth = end.state.truth._replace(had=None, world_state=None)
     return end._replace(state=end.state._replace(truth=truth)), ends
@@ -142,9 +142,4 @@ def play_blind(problem: Problem, record: Record, future: Future, decay: Array) -
     start = start._replace(observed=None, answered=None, spent=spent)
     reality = reality._replace(surveys=_Answers())
     end = rollout(planner, reality, start, record.rounds, problem.horizon - record.rounds).last
-    return _ends(reality, end)
-
-
-def _ends(reality: Reality, last: RunState) -> dict[str, Any]:
-    scene = reality.scene_at(last.truth, reality.scene.problem.horizon)
-    return outcomes.final_measures(last.deviation, scene)
+    return outcomes.final_measures(*reality.ending(end.truth))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import jax
 import numpy as np
@@ -21,58 +21,49 @@ from jaxopinion.estimators.protocol import Estimator
 from jaxopinion.evidence.holdout import held_out, smallest_provable
 from jaxopinion.evidence.log import Log, in_order_of
 from jaxopinion.graphs.names import locate
-from jaxopinion.model.problem import DEFAULT_HORIZON, DEFAULT_MAX_RATE, check_number
-from jaxopinion.model.rules import UNLIMITED, read_rules
+from jaxopinion.model.outcomes import name_of
+from jaxopinion.model.problem import Problem, check_number
+from jaxopinion.model.rules import UNLIMITED
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.model.settings import blaming_arrays
 from jaxopinion.model.society import Society
 from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.simulation.loop import make_planner
-from jaxopinion.simulation.request import check_request, warn_if_unsuited, with_aims, world_for
+from jaxopinion.simulation.request import read_campaign
+from jaxopinion.terms import Terms, takes_terms
 from jaxopinion.theory.floor import reachable_floor
 from jaxopinion.worlds.protocol import World
 
 _MOST_DRAWS = 100_000
-_planner = Lightly(make_planner, static=("horizon",))
+_planner = Lightly(make_planner)
 _floor = Lightly(reachable_floor)
 
 
+@takes_terms(noise=None)
 def advise(
     log: Log,
     society: Society,
     controller: Controller | None = None,
     estimator: Estimator | None = None,
     *,
-    target: Any = 1.0,
-    horizon: int = DEFAULT_HORIZON,
-    budget: float | None = None,
-    noise: float | None = None,
-    max_rate: float = DEFAULT_MAX_RATE,
-    prior: tuple[float, float] | None = None,
-    price: Any = None,
-    max_effort: Any = None,
-    goal: str = "exact",
-    whole_units: bool = False,
     left: Iterable[Any] = (),
     left_after: int | None = None,
     world: World | str | None = None,
     draws: int | None = None,
     scale: Scale = UNIT,
-    outcome: str = "max",
-    threshold: float | None = None,
-    round_budget: float | None = None,
     fit: Any = None,
     holdout: float = 0.0,
     openness_round: int = 0,
     progress: Callable[[str], None] = lambda _: None,
+    **terms: Unpack[Terms],
 ) -> Advice:
     """Replay the log through the policy, and return its next move.
 
     The society gives the network and openness, and is matched to the log by name. Its opinions are
     not used, and its susceptibilities only by `Known`. Without `noise`, the residuals give it.
 
-    The keywords that `simulate` has mean the same here. Those named in `left` have left, as have
-    those who missed the last `left_after` surveys. The share `holdout` never gets effort.
+    Those named in `left` have left, as have those who missed the last `left_after` surveys. The
+    share `holdout` never gets effort.
 
     The ranges come from `draws` simulations, in `world` if one is given. If openness fades there,
     the society has that of round `openness_round`.
@@ -93,73 +84,64 @@ def advise(
     def names(marked: np.ndarray) -> tuple[str, ...]:
         return tuple(agents[k] for k in np.flatnonzero(marked[back]))
 
+    given: Any = {name: value for name, value in terms.items() if value is not None}
     learned = None if fit is None else fitted.matched(fit, log, notes)
     if learned is not None:
         estimator = Kalman() if estimator is None else estimator
-        noise = learned.noise if noise is None else noise
-        prior = fitted.prior_of(learned) if prior is None else prior
-    controller, estimator, terms = check_request(
-        society, controller, estimator, target, horizon, budget, noise or 0.0, max_rate, prior
-    )
-    believed = world_for(society, world)
-    society.mixing.check_exists()
+        given = {"noise": learned.noise, "prior": fitted.prior_of(learned)} | given
     counts = {"left_after": left_after, "draws": draws, "openness_round": openness_round}
     for name, count in counts.items():
         _check_count(name, count)
     gone = who_left(log, left_after) | _named(left, log)
     if gone.all():
         raise InputError("Everyone has left, so there is nothing to advise. Check --left.")
-    rules = read_rules(society.mixing, price, max_effort, goal, whole_units, gone)
-    if learned is not None and (harmed := fitted.harmed(learned, notes)).any():
-        most = UNLIMITED if rules.max_effort is None else rules.max_effort
-        rules = rules._replace(max_effort=most * np.where(harmed, 0.0, 1.0))
-    terms = with_aims(terms._replace(rules=rules), outcome, threshold, round_budget)
+    campaign = read_campaign(society, controller, estimator, given, world, gone=gone)
+    society.mixing.check_exists()
+    (controller, estimator), problem, noise = campaign.policy, campaign.problem, given.get("noise")
+    if learned is not None:
+        problem = _barring(problem, fitted.harmed(learned, notes))
+    rules, horizon = problem.rules, problem.horizon
     prices = np.ones(society.size) if rules.price is None else rules.price
     spent, held = float((log.effort * prices).sum()), held_out(log.agents, holdout) & ~gone
-    _check_log(log, horizon, spent, terms.budget)
-    warn_if_unsuited(controller, society.size, horizon, terms)
-    budget_left = max(float(terms.budget - spent), 0.0)
+    _check_log(log, horizon, spent, float(problem.budget))
+    budget_left = max(float(problem.budget - spent), 0.0)
     understood = _understood(log, gone, held, horizon, spent, budget_left)
     progress(understood)
 
     mixing = replace(society.mixing, distrust=None)
     truth = np.asarray(society.susceptibility, float)
-    given = None if world is None else believed
-    beliefs = Assumed(truth, given, society.mixing.distrust, openness_round)
+    believed = None if world is None else campaign.world
+    assumed = Assumed(truth, believed, society.mixing.distrust, openness_round)
     with jax.enable_x64(True), blaming_arrays(controller, estimator):
         if learned is not None:
             mixing = fitted.with_openness(mixing, learned, log.rounds)
-            judge = fitted.filter_from(learned, log, terms.prior, estimator)
-            beliefs = beliefs._replace(openness_round=log.rounds, learned=learned, judge=judge)
+            judge = fitted.filter_from(learned, log, problem.prior, estimator)
+            assumed = assumed._replace(openness_round=log.rounds, learned=learned, judge=judge)
             if type(estimator) is Kalman:
                 estimator = judge
             elif type(estimator) is not Known:
                 notes.append("Only 'kalman' can start from a fit, so it serves the range alone.")
-        if noise is None and (noise := noise_in(log, mixing, terms.target)):
-            terms = terms._replace(noise=noise)
+        if noise is None and (noise := noise_in(log, mixing, problem.target)):
+            problem = replace(problem, noise=noise)  # type: ignore[arg-type]
             notes.append(
                 f"No noise was given; the log strays from the model by {scale.width * noise:.2g},"
                 " which is taken as the noise."
             )
-        most = UNLIMITED if rules.max_effort is None else rules.max_effort
-        variants = [
-            terms._replace(rules=rules._replace(max_effort=most * np.where(held, share, 1.0)))
-            for share in (0, 1)
-        ]
-        planners = [
-            _planner(mixing, controller, estimator, each, horizon=int(horizon), seed=society.seed)
-            for each in (variants if held.any() else [terms])
-        ]
-        ahead = look_ahead(planners, log, beliefs, gone, draws, progress)
-        problem, now = planners[0].problem, ahead.now
-        floor = float(_floor(problem.mixing, problem.target)) if problem.has_floor else None
+        # With a holdout, a second planner shows what it costs.
+        variants = (
+            [_barring(problem, held), _barring(problem, held, 1)] if held.any() else [problem]
+        )
+        planners = [_planner(x, mixing, (controller, estimator), society.seed) for x in variants]
+        ahead = look_ahead(planners, log, assumed, gone, draws, progress)
+        posed, now = planners[0].problem, ahead.now
+        floor = float(_floor(posed.mixing, posed.target)) if posed.has_floor else None
     if not np.all(np.isfinite(now.effort)) or not np.isfinite(ahead.predicted["final_error_l2"]):
         raise InputError(
             f"{log.source}: the policy gave no finite advice. Check the policy's settings, and "
             "lower any openness that is within 0.001 of 1."
         )
 
-    (low, high), joined = terms.prior, who_joined(log) & ~gone
+    (low, high), joined = problem.prior, who_joined(log) & ~gone
     pinned = np.isin(now.estimate, (low, high)) & (low < high) & (learned is None)
     about = {
         f"The estimate of %s is at an end of the prior [{low:g}, {high:g}]. If the truth may lie "
@@ -201,7 +183,7 @@ def advise(
         left=names(gone),
         joined=names(joined),
         blind_decay=ahead.blind_decay,
-        outcome=terms.outcome.aim,
+        outcome=name_of(problem.outcome),
         held_out=names(held),
         holdout_cost=ahead.holdout_cost,
         holdout_smallest_effect=provable,
@@ -211,6 +193,13 @@ def advise(
         **_fields("blind", ahead.blind),
         **_fields("nothing", ahead.nothing),
     )
+
+
+def _barring(problem: Problem, people: np.ndarray, share: float = 0) -> Problem:
+    """With no effort for these. At a `share` of 1 it only takes the same form."""
+    most = UNLIMITED if problem.rules.max_effort is None else problem.rules.max_effort
+    rules = problem.rules._replace(max_effort=most * np.where(people, share, 1.0))
+    return replace(problem, rules=rules) if people.any() else problem
 
 
 def _understood(

@@ -56,7 +56,6 @@ def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Adv
     from jaxopinion.estimators.fixed import Known
     from jaxopinion.io.learned_file import read_learned
     from jaxopinion.model.distributions import WIDE_PRIOR
-    from jaxopinion.model.problem import check_number
     from jaxopinion.simulation.by_name import blaming_users_code
 
     keep_compilations(arguments)
@@ -65,8 +64,8 @@ def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Adv
         arguments.scale = arguments.scale or [learned.scale.low, learned.scale.high]
         arguments.estimator = arguments.estimator or "kalman"
     controller, estimator = request.policy_of(arguments)
-    if arguments.budget is not None:
-        check_number("budget", arguments.budget, 0)
+    # Checked before the log is read against them.
+    request.flagged_terms(arguments)
     world = request.world_of(arguments) if arguments.world else None
     negative = "keep" if world is not None and world.has_distrust else "refuse"
     log, people = inputs.campaign_of(arguments, negative=negative)
@@ -95,15 +94,13 @@ def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Adv
                     *society.prior
                 )
             )
-    with blaming_users_code(controller, estimator, *([world] if world else [])):
+    terms = request.terms_of(arguments, people)
+    with blaming_users_code(controller, estimator, world, terms["outcome"]):
         advice = advise(
             log,
             society,
             controller,
             estimator,
-            target=people.target,
-            noise=inputs.noise_of(arguments),
-            prior=arguments.prior,
             left=arguments.left or (),
             left_after=arguments.left_after,
             world=world,
@@ -113,8 +110,7 @@ def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Adv
             holdout=arguments.holdout or 0.0,
             openness_round=_openness_round(arguments.agents, people, world),
             progress=progress,
-            **request.terms_of(arguments),
-            **request.rules_of(arguments, people),
+            **terms,
         )
     return advice, people, log.rounds
 

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 from jaxopinion.cli import inputs, request
 from jaxopinion.cli.cache import keep_compilations
@@ -31,9 +32,8 @@ def main(arguments: Namespace) -> None:
     society = people.society(arguments, ("opinion",) if unknown else ("opinion", "susceptibility"))
     prior = tuple(arguments.prior or society.prior) if unknown else None
     tolerance = arguments.tolerance / scale.width
-    verdict = feasible(
-        society, tolerance, target=people.target, prior=prior, **request.terms_of(arguments)
-    )
+    terms: Any = request.flagged_terms(arguments) | {"target": people.target, "prior": prior}
+    verdict = feasible(society, tolerance, **terms)
     policy = "--controller schedule --estimator known"
     if prior and verdict.a is not None:
         policy = "--controller uniform --estimator prior --set cautious=true "

@@ -23,11 +23,11 @@ from jaxopinion.io.writing.output import Output, is_among
 from jaxopinion.io.writing.saving import csv_bytes
 from jaxopinion.io.writing.societies import agents_file, edge_list
 from jaxopinion.model.distributions import WIDE_PRIOR
-from jaxopinion.model.problem import DEFAULT_HORIZON
 from jaxopinion.model.scale import UNIT
 from jaxopinion.reporting.fit_page import fit_page
 from jaxopinion.reporting.other_figures import intervals_figure
 from jaxopinion.reporting.style import render
+from jaxopinion.terms import DEFAULTS
 
 _FIRST_COLUMNS = ("susceptibility", "lower", "upper", "openness")
 _LATER_COLUMNS = (
@@ -232,7 +232,10 @@ def _campaign(arguments: Namespace, log: Log, spent: float, agents: list[str]) -
     if arguments.campaign:
         words += ["--campaign", place(arguments.campaign)]
         told = campaign_settings(Path(arguments.campaign), build_parser(), "advise")
-        horizon, budget = told.get("horizon", DEFAULT_HORIZON), told.get("budget", len(log.agents))
+        horizon, budget = (
+            told.get("horizon", DEFAULTS["horizon"]),
+            told.get("budget", len(log.agents)),
+        )
         # Prices and limits that only advise is told of are not in the fit's file.
         agents = agents if arguments.agents or "agents" not in told else []
         # A key `out` for both commands names the fit's folder.

@@ -10,35 +10,39 @@ from typing import TYPE_CHECKING, Any
 from jaxopinion.cli.inputs import People, assignments, scale_of
 from jaxopinion.errors import InputError, located
 from jaxopinion.io.writing.output import Output
+from jaxopinion.terms import FLAGS
 
 if TYPE_CHECKING:
+    from jaxopinion.simulation.by_name import Finder
     from jaxopinion.worlds.protocol import World
 
 
-def terms_of(arguments: Namespace) -> dict[str, Any]:
-    """The keywords that simulate, feasible and advise share."""
-    return {name: getattr(arguments, name) for name in ("horizon", "budget", "max_rate")}
+def flagged_terms(arguments: Namespace) -> dict[str, Any]:
+    """Checked, and on the unit scale."""
+    from jaxopinion.model.problem import read_terms
+
+    given = {name: getattr(arguments, name, None) for name in FLAGS}
+    return read_terms(given, scale_of(arguments))
 
 
-def rules_of(arguments: Namespace, people: People) -> dict[str, Any]:
-    """The keywords for what a real campaign adds, which simulate and advise share."""
-    from jaxopinion.model.problem import read_threshold
+def terms_of(arguments: Namespace, people: People) -> dict[str, Any]:
+    """The keywords of simulate and advise."""
+    from jaxopinion.simulation.request import read_outcome
+
+    terms = flagged_terms(arguments) | people.rules | {"target": people.target}
+    return terms | {"outcome": read_outcome(terms, _finder(arguments))}
+
+
+def _finder(arguments: Namespace) -> Finder:
     from jaxopinion.simulation.by_name import Finder
 
-    outcome = Finder().part("outcome", arguments.outcome or "max")
-    return people.rules | {
-        "goal": arguments.goal or "exact",
-        "whole_units": bool(arguments.whole_units),
-        "outcome": outcome,
-        "threshold": read_threshold(outcome, arguments.threshold, scale_of(arguments)),
-        "round_budget": arguments.round_budget,
-    }
+    return Finder(os.path.dirname(getattr(arguments, "campaign", None) or ""), scale_of(arguments))
 
 
 def policy_of(arguments: Namespace) -> Any:
     from jaxopinion.simulation import by_name
 
-    folder = _campaign_folder(arguments)
+    folder = (finder := _finder(arguments)).folder
     controller = by_name.find_class("controller", arguments.controller, folder)
     arguments.estimator = arguments.estimator or controller.usual_estimator or "least-squares"
     estimator = by_name.find_class("estimator", arguments.estimator, folder)
@@ -52,23 +56,24 @@ def policy_of(arguments: Namespace) -> Any:
             beside = os.path.join("" if written in typed else folder, os.path.expanduser(text))
             found = [path for path in (beside, text) if os.path.exists(path)]
             given[key] = found[0] if found else None if given[key] is None else beside
-    return by_name.build_policy(arguments.controller, arguments.estimator, given)
-
-
-def _campaign_folder(arguments: Namespace) -> str:
-    return os.path.dirname(getattr(arguments, "campaign", None) or "")
+        elif key in settings and "role" in settings[key].metadata and given[key]:
+            given[key] = _world(text, finder)
+    return by_name.Finder().policy(arguments.controller, arguments.estimator, given)
 
 
 def world_of(arguments: Namespace) -> World:
-    """The world of --world: a name with settings, a TOML file, or a folder that `fit` wrote."""
-    from jaxopinion.io.world_files import read_world
-    from jaxopinion.simulation.by_name import WORLDS, build_world, split_world
-
-    text, scale = arguments.world or "settled", scale_of(arguments)
     with located("--world"):
-        if text not in WORLDS and (text.lower().endswith(".toml") or os.path.exists(text)):
-            return read_world(text, scale)
-        return build_world(*split_world(text), _campaign_folder(arguments), scale)
+        return _world(arguments.world or "settled", _finder(arguments))
+
+
+def _world(text: str, finder: Finder) -> World:
+    """A name with settings, a TOML file, or a folder that `fit` wrote."""
+    from jaxopinion.io.world_files import read_world
+    from jaxopinion.simulation.by_name import WORLDS
+
+    if text not in WORLDS and (text.lower().endswith(".toml") or os.path.exists(text)):
+        return read_world(text, finder.scale)
+    return finder.part("world", text)
 
 
 def files_named(arguments: Namespace) -> list[str]:

@@ -2,6 +2,7 @@
 
 import io
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -14,13 +15,13 @@ from jaxopinion.errors import count_of, located
 from jaxopinion.estimators.fixed import Known
 from jaxopinion.limits import check_memory
 from jaxopinion.model.distributions import DEFAULTS
-from jaxopinion.model.problem import check_prior, check_prior_covers
-from jaxopinion.model.rules import GOALS
+from jaxopinion.model.problem import check_prior_covers
 from jaxopinion.model.run import Run
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.society import Society
 from jaxopinion.simulation.by_name import blaming_users_code
 from jaxopinion.simulation.single_run import simulate
+from jaxopinion.terms import GOALS
 
 # Bytes for each agent and round, as Python objects and text.
 _TEXT_BYTES = 300
@@ -38,8 +39,8 @@ def main(arguments: Namespace) -> None:
     people = inputs.people_of(arguments, inputs.network_of(arguments, negative))
     network = people.network
     society = people.society(arguments)
-    prior = arguments.prior or society.prior
-    check_prior(prior)
+    terms = request.terms_of(arguments, people)
+    prior = terms.get("prior", society.prior)
     if type(estimator) is not Known:
         with located(arguments.agents if "susceptibility" in people.given else "--prior"):
             check_prior_covers(
@@ -55,23 +56,15 @@ def main(arguments: Namespace) -> None:
         )
     with (
         jax.enable_x64(arguments.precision == "float64"),
-        blaming_users_code(controller, estimator, world),
+        blaming_users_code(controller, estimator, world, terms["outcome"]),
     ):
-        run = simulate(
-            society,
-            controller,
-            estimator,
-            target=people.target,
-            noise=inputs.noise_of(arguments) or 0.0,
-            prior=prior,
-            world=world,
-            tolerance=arguments.tolerance,
-            record="trace" if detailed else "curves" if arguments.trace else "final",
-            **request.terms_of(arguments),
-            **request.rules_of(arguments, people),
-        )
-        run = jax.device_get(run)
-    answer = _answer(run, scale) | {"notes": people.notes}
+        record = "trace" if detailed else "curves" if arguments.trace else "final"
+        how = {"world": world, "tolerance": arguments.tolerance, "record": record}
+        run = simulate(society, controller, estimator, **how, **terms)
+        run = jax.device_get(replace(run, world_state=None))
+    unit = scale.width if terms["outcome"].is_distance else 1
+    answer = _answer(run, scale) | {"final_outcome": unit * float(run.final_outcome)}
+    answer["notes"] = people.notes
     if output:
         output.save(_files(answer, run, society, people, scale))
     if arguments.json:
@@ -128,7 +121,7 @@ def _print(
         f" {count_of(arguments.horizon, 'round')}."
         + (f" World: {printable(arguments.world)}." if arguments.world else "")
     )
-    gap, (below, above) = society.opinion - people.target, GOALS[arguments.goal or "exact"]
+    gap, (below, above) = society.opinion - people.target, GOALS[arguments.goal]
     first = scale.width * max(0, -below * gap.min(), above * gap.max())
     floor = (
         ""
@@ -147,9 +140,10 @@ def _print(
     if "final_share" in answer:
         past = f"{answer['final_share']:.1%} at or past {arguments.threshold:g}"
         outcomes["share"] = ["Share", past]
+    own = ["Outcome", f"{number(answer['final_outcome'])} by {arguments.outcome}"]
     print_table(
         [
-            outcomes.pop(arguments.outcome or "max"),
+            outcomes.pop(arguments.outcome, own),
             *outcomes.values(),
             ["In the 2-norm", number(answer["final_error_l2"]) + floor],
             ["Cost", f"{number(answer['cost'])} of {number(budget)}"],

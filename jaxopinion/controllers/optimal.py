@@ -240,7 +240,7 @@ class Optimal(Controller):
 
         def in_model(model: Reality, plan: Array) -> tuple[Array, Array]:
             last = played(lambda *given: model.respond(*given)[0], state.truth, plan * state.bought)
-            return self._scores(last.deviation, model.scene_at(last, problem.horizon), sharpness)
+            return self._scores(*model.ending(last), sharpness)
 
         if model is None:
             h, start = view.belief.estimate[:, None], view.deviation[:, None]

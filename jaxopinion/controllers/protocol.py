@@ -60,13 +60,8 @@ class View(NamedTuple):
         problem, rules = self.problem, self.problem.rules
         # The cap is in the limit now, and one whole unit may pass `max_rate`.
         rate = problem.max_rate + (0 if rules.unit is None else self.belief.upper.max(axis=0))
-        problem = replace(
-            problem,
-            max_rate=rate,
-            rules=Rules(max_effort=rules.cost(self.cap) / unit, sides=rules.sides),
-            budget=problem.budget / unit,
-            round_budget=None if problem.round_budget is None else problem.round_budget / unit,
-        )
+        in_money = Rules(max_effort=rules.cost(self.cap) / unit, sides=rules.sides)
+        problem = replace(problem.with_money(lambda x: x / unit), max_rate=rate, rules=in_money)
         belief = Belief(*(part * unit / rules.price for part in self.belief))
         return View(problem, self.round, self.deviation, belief, self.budget_left / unit)
 

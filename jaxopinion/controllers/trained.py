@@ -14,7 +14,8 @@ from jaxopinion.controllers.learned.layers import narrow
 from jaxopinion.controllers.learned.weights import read_weights
 from jaxopinion.controllers.protocol import Controller, View, Workload
 from jaxopinion.errors import Doubt
-from jaxopinion.model.problem import Problem, Terms
+from jaxopinion.model.outcomes import name_of
+from jaxopinion.model.problem import Problem
 from jaxopinion.numerics.arrays import is_traced
 
 # By these factors a campaign may lie below and above the cases that the weights were trained on.
@@ -74,15 +75,15 @@ class Trained(Controller):
             track = track._replace(answered=answered.astype(effort.dtype))
         return state._replace(track=track)
 
-    def doubts(self, size: int, horizon: int, terms: Terms) -> list[Doubt]:
+    def doubts(self, size: int, problem: Problem) -> list[Doubt]:
         """How a campaign lies far outside what the weights were trained on."""
         if self.ranges is None or is_traced(self.ranges):
             return []
         far = []
-        for name, values in quantities(size, horizon, terms).items():
+        for name, values in quantities(size, problem).items():
             (low, high), (below, above) = self.ranges.get(name, (0, 0)), _LEEWAY.get(name, (1, 1))
             if name not in _LEEWAY:
-                far += [name] * (not high)
+                far += [f"its weights do not know {name}"] * (not high)
             elif outside := [x for x in values if (below and x * below < low) or x > high * above]:
                 far.append(f"{name} {outside[0]:.3g}, against {low:.3g} to {high:.3g}")
         cure = "Compare it with 'robust', or train it for such cases with `jaxopinion train`."
@@ -92,20 +93,20 @@ class Trained(Controller):
         return Workload(200, 100)
 
 
-def quantities(size: int, horizon: int, terms: Terms) -> dict[str, list[float]]:
+def quantities(size: int, problem: Problem) -> dict[str, list[float]]:
     """What tells one campaign from another, as far as it is not traced. A kind has the value 1."""
     found: dict[str, Any] = {
         "agents": size,
-        "rounds": horizon,
-        f"the outcome {terms.outcome.aim}": 1,
+        "rounds": problem.horizon,
+        f"the outcome {name_of(problem.outcome)}": 1,
     }
-    if np.ndim(terms.target) > np.ndim(terms.budget):
+    if np.ndim(problem.target) > np.ndim(problem.budget):
         found["per-agent targets"] = 1
-    if terms.noise is not None and not is_traced(terms.noise):
-        found["noise"] = terms.noise
-    if not is_traced((terms.budget, terms.prior, terms.rules.price)):
-        price = 1 if terms.rules.price is None else np.mean(terms.rules.price)
-        push = np.ravel(terms.budget) / price / size * np.mean(terms.prior)
+    if problem.noise is not None and not is_traced(problem.noise):
+        found["noise"] = problem.noise
+    if not is_traced((problem.budget, problem.prior, problem.rules.price)):
+        price = 1 if problem.rules.price is None else np.mean(problem.rules.price)
+        push = np.ravel(problem.budget) / price / size * np.mean(problem.prior)
         # With no money, or no limit to it, there is nothing to get wrong.
         found["push for each agent"] = push[(push > 0) & np.isfinite(push)]
     return {name: np.ravel(values).astype(float).tolist() for name, values in found.items()}

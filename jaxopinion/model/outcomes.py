@@ -32,10 +32,6 @@ class Outcome(Settings):
     # Whether it counts those who are past the threshold:
     counts_heads: ClassVar[bool] = False
 
-    @property
-    def aim(self) -> str:
-        return name_of(self)
-
     def error(self, opinion: Array, scene: Scene) -> Array:
         """One number for one run, which is the lower the better."""
         raise NotImplementedError(f"{type(self).__name__} must define error(self, opinion, scene).")
@@ -125,11 +121,12 @@ def name_of(outcome: Outcome) -> str:
 def final_measures(deviation: Array, scene: Scene) -> dict[str, Any]:
     """Those that say how near a campaign came, named as in a `Run`."""
     problem, miss = scene.problem, scene.problem.rules.miss(deviation)
+    has_threshold = problem.terms["threshold"] is not None
     measures = {
         "final_error": largest(miss),
         "final_error_l2": length(miss),
         "final_mean_error": Mean().at(deviation, scene),
-        "final_share": None if problem.threshold is None else _share_past(problem, deviation),
+        "final_share": _share_past(problem, deviation) if has_threshold else None,
         "final_outcome": problem.outcome.at(deviation, scene),
     }
     # A sum carries a NaN on every back end; a maximum or a comparison does not.
@@ -152,7 +149,7 @@ def _mean(problem: Problem, values: Array) -> Array:
 
 def margin(problem: Problem, deviation: Array) -> Array:
     """How far each agent is past the threshold: on the goal's side, or else on the target's."""
-    room = problem.target - problem.threshold
+    room = problem.target - problem.terms["threshold"]
     side = jnp.sign(jnp.where(room == 0, problem.target - 0.4999, room))
     if (sides := problem.rules.sides) is not None:
         side = jnp.where(sides[0] == sides[1], side, sides[0] - sides[1])
@@ -163,13 +160,3 @@ def _share_past(problem: Problem, deviation: Array) -> Array:
     # Rounding alone must not put one who is at the threshold short of it.
     past = margin(problem, deviation) >= -4 * jnp.finfo(deviation.dtype).eps
     return _mean(problem, past.astype(deviation.dtype))
-
-
-def error(problem: Problem, deviation: Array) -> Array:
-    return problem.outcome.at(deviation, Scene(problem, problem.own_seed, deviation))
-
-
-def smooth_error(problem: Problem, deviation: Array, power: Number, width: Number) -> Array:
-    return problem.outcome.at(
-        deviation, Scene(problem, problem.own_seed, deviation), (power, width)
-    )

@@ -1,32 +1,37 @@
 """What the planner knows. The true susceptibility is not in here."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopinion.errors import InputError, describe_range
+from jaxopinion.errors import InputError, describe_range, suggest
 from jaxopinion.limits import check_limit
 from jaxopinion.mixing.protocol import Mixing
-from jaxopinion.model.rules import NO_RULES, UNLIMITED, Rules
+from jaxopinion.model.rules import RULE_TERMS, UNLIMITED, Rules, rules_of
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.arrays import Number, along, as_floats, divide, is_traced
+from jaxopinion.terms import DEFAULTS, DISTANCE, MONEY, OPINION, TERMS
 
-DEFAULT_HORIZON = 50
-DEFAULT_MAX_RATE = 0.9
+
+@jax.tree_util.register_static
+class _Choice(str):
+    """It shapes a program, where a number is only an input."""
 
 
 @jax.tree_util.register_pytree_node_class
 @dataclass(frozen=True, eq=False)
 class Problem:
-    mixing: Mixing
+    """A campaign's terms, and once it is `on` a graph, that too. The budget has the runs' shape."""
+
+    # With an axis more than the budget, it has agents on axis 0.
     target: Array
-    # (V − I)·target, added each round; None for one common target, where it is zero.
-    drift: Array | None
     budget: Array
     # None when observations are exact.
     noise: Array | None
@@ -34,17 +39,50 @@ class Problem:
     prior: tuple[Array, Array]
     # A Python int, except in sweeps of built-in policies, where one program serves every horizon.
     horizon: Number
+    outcome: Any
+    rules: Rules
+    # All other terms, by name. One that does not apply is None, so that no program holds it.
+    terms: dict[str, Any]
+    mixing: Mixing = None  # type: ignore[assignment]
+    # (V − I)·target, added each round; None for one common target, where it is zero.
+    drift: Array | None = None
     # 1 for an agent and 0 for the padding that lets graphs of nearby sizes share a program.
     present: Array | None = None
     # With a traced horizon, a static bound on it for those who keep a table of rounds.
     room: int | None = None
-    rules: Rules = NO_RULES
-    # The most that one round may cost, if there is such a limit.
-    round_budget: Array | None = None
-    outcome: Any = None
-    threshold: Any = None
     # Seeds a policy's own chance.
     own_seed: Any = None
+
+    @classmethod
+    def of(cls, terms: Mapping[str, Any], here: np.ndarray) -> "Problem":
+        """From checked terms, on the unit scale. `here` is 0 for an agent who has left."""
+        terms = DEFAULTS | dict(terms)
+        own = {f.name: terms[f.name] for f in fields(cls) if f.name in terms}
+        others = {
+            name: _Choice(value) if isinstance(value, str) else None if value is False else value
+            for name, value in terms.items()
+            if name not in (*own, *RULE_TERMS)
+        }
+        return cls(**own, rules=rules_of(terms, here), terms=others)
+
+    def on(self, mixing: Mixing) -> "Problem":
+        """Ready to be played, in the precision in force."""
+        floats = as_floats(replace(self, horizon=None)).with_money(partial(jnp.minimum, UNLIMITED))
+        present, rules = jax.tree.map(floats.column, (floats.present, floats.rules))
+        drift = drift_of(mixing, floats.target, floats.budget)
+        return replace(
+            floats, mixing=mixing, drift=drift, horizon=self.horizon, present=present, rules=rules
+        )
+
+    def with_money(self, change: Callable[[Array], Array]) -> "Problem":
+        """With each amount of money changed so."""
+        money = {k: x for k, x in self.terms.items() if TERMS[k].unit == MONEY}
+        terms = self.terms | jax.tree.map(change, money)
+        return replace(self, budget=change(self.budget), terms=terms)
+
+    @property
+    def round_budget(self) -> Array | None:
+        return self.terms["round_budget"]
 
     def tree_flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
         static = ("room", "horizon") if self.has_fixed_horizon else ("room",)
@@ -88,7 +126,7 @@ class Problem:
     def rounds_at_cap(self) -> Array:
         """How many rounds the budget lasts with everyone at the cap that the prior allows."""
         if self.round_budget is not None:
-            unpaced = replace(self, round_budget=None).rounds_at_cap
+            unpaced = replace(self, terms=self.terms | {"round_budget": None}).rounds_at_cap
             return jnp.maximum(unpaced, divide(self.budget, self.round_budget))
         if all(rule is None for rule in self.rules):
             return self.budget * self.prior[1] / (self.max_rate * self.agents)
@@ -115,38 +153,6 @@ class Problem:
         return self.total(values) / self.agents
 
 
-class Terms(NamedTuple):
-    """The numbers of a problem. The budget's shape is the shape of the runs."""
-
-    target: Number
-    budget: Number
-    noise: Number | None
-    max_rate: Number
-    prior: tuple[Number, Number]
-    rules: Rules = NO_RULES
-    round_budget: Number | None = None
-    outcome: Any = None
-    threshold: Any = None
-
-
-def make_problem(
-    mixing: Mixing,
-    terms: Terms,
-    horizon: Number,
-    present: Array | None = None,
-    room: int | None = None,
-) -> Problem:
-    """A target with an axis more than the budget has agents on axis 0."""
-    target, budget, noise, max_rate, prior, rules, round_budget, *aim = as_floats(terms)
-    round_budget = None if round_budget is None else jnp.minimum(round_budget, UNLIMITED)
-    budget = jnp.minimum(budget, UNLIMITED)
-    drift = drift_of(mixing, target, budget)
-    present = None if present is None else along(present, budget[None])
-    rules = jax.tree.map(lambda rule: along(rule, budget[None]), rules)
-    numbers = (budget, noise, max_rate, prior, horizon)
-    return Problem(mixing, target, drift, *numbers, present, room, rules, round_budget, *aim)
-
-
 def drift_of(mixing: Mixing, target: Array, budget: Array) -> Array | None:
     if target.ndim <= budget.ndim:
         return None
@@ -165,7 +171,7 @@ def check_number(
     if values.dtype.kind not in "iuf":
         raise InputError(f"{name} is {value!r}, which is not a number. {cure}")
     legal = ((values > low) if open_low else (values >= low)) & (values <= high)
-    legal &= np.isfinite(values) | (name in ("budget", "round_budget"))
+    legal &= np.isfinite(values) | (name in TERMS and TERMS[name].unit == MONEY)
     if not np.all(legal):
         raise InputError(f"{name} = {values[~legal].flat[0]:g} is out of range. {cure}")
 
@@ -174,19 +180,33 @@ def check_tolerance(tolerance: Any) -> None:
     check_number("tolerance", tolerance, 0, 0.1, open_low=True)
 
 
-def read_threshold(outcome: Any, threshold: Any, scale: Scale = UNIT) -> Any:
-    """From `scale` to the unit one."""
-    if threshold is None:
-        if outcome.counts_heads:
-            raise InputError(
-                "The outcome 'share' needs a threshold: the opinion that people should get past. "
-                f"Give one, such as threshold = {scale.from_unit(0.6):g} (--threshold)."
-            )
-        return None
-    if np.ndim(threshold):
-        raise InputError("threshold is a single number. Use jax.vmap for several.")
-    check_number("threshold", threshold, scale.low, scale.high)
-    return scale.to_unit(threshold)
+def read_terms(given: Mapping[str, Any], scale: Scale = UNIT) -> dict[str, Any]:
+    """Checked, and brought from `scale` to the unit one. None stands for a term not given."""
+    for name in given.keys() - TERMS.keys():
+        raise TypeError(f"unexpected keyword argument '{name}'. {suggest(name, TERMS)}")
+    return {name: _read_term(name, x, scale) for name, x in given.items() if x is not None}
+
+
+def _read_term(name: str, value: Any, scale: Scale) -> Any:
+    """Values for each agent and outcomes are checked by those who know agents and classes."""
+    term = TERMS[name]
+    if name == "prior":
+        check_prior(value)
+        return value[0], value[1]
+    if term.choices and value not in term.choices:
+        raise InputError(f"Unknown {name} '{value}'. {suggest(str(value), term.choices)}")
+    if term.kind is bool and value not in (True, False):
+        raise InputError(f"{name} is {value!r}. Give true or false.")
+    if name == "horizon":
+        check_horizon(value)
+    if term.kind is not float or term.per_agent:
+        return term.kind(value) if term.kind in (bool, int) else value
+    check_number(name, value, *((scale.low, scale.high) if term.unit == OPINION else term.range))
+    if np.ndim(value):
+        raise InputError(f"{name} is a single number. Use jax.vmap for several.")
+    if term.unit == OPINION:
+        return scale.to_unit(value)
+    return value / scale.width if term.unit == DISTANCE else value
 
 
 def check_horizon(horizon: Any) -> None:
@@ -196,13 +216,6 @@ def check_horizon(horizon: Any) -> None:
             "(under jit, a static one)."
         )
     check_limit("horizon", int(horizon), "horizon")
-
-
-def check_terms(budget: Any, noise: Any, max_rate: Any, prior: Any) -> None:
-    check_number("budget", budget, 0)
-    check_number("noise", noise, 0)
-    check_number("max_rate", max_rate, 0, 1, open_low=True)
-    check_prior(prior)
 
 
 def check_prior(prior: Any) -> None:

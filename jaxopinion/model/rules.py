@@ -1,18 +1,15 @@
 """What a real campaign adds to the paper's problem: prices, limits, goals and whole units."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopinion.errors import InputError, suggest
-from jaxopinion.mixing.protocol import Mixing
-from jaxopinion.model.traits import on_agents, read_values
 from jaxopinion.numerics.arrays import along, is_traced
+from jaxopinion.terms import GOALS
 
-# Whether being below the target is an error, and whether being above it is.
-GOALS = {"exact": (1.0, 1.0), "at-least": (1.0, 0.0), "at-most": (0.0, 1.0)}
 # Stands for no limit, as an infinite one would make gradients NaN.
 UNLIMITED = 1e30
 
@@ -59,32 +56,18 @@ class Rules(NamedTuple):
 
 
 NO_RULES = Rules()
+# The terms that make them.
+RULE_TERMS = ("price", "max_effort", "goal", "whole_units")
 
 
-def read_rules(
-    mixing: Mixing, price: Any, max_effort: Any, goal: str, whole_units: bool, gone: Any = None
-) -> Rules:
-    """Checks what a user gave. Those who are `gone` get no effort, and have no error."""
-    if goal not in GOALS:
-        raise InputError(f"Unknown goal '{goal}'. {suggest(str(goal), GOALS)}")
-    price, most = (
-        None if given is None else read_values(name, on_agents(name, given, mixing), mixing.size)
-        for name, given in (("price", price), ("max_effort", max_effort))
-    )
-    here = np.ones(mixing.size) if gone is None else 1.0 - gone
-    if not here.all():
-        most = here * np.minimum(UNLIMITED if most is None else most, UNLIMITED)
-    return lean_rules(price, most, whole_units)._replace(sides=sides_of(goal, here))
-
-
-def sides_of(goal: str, here: np.ndarray) -> Any:
-    return None if goal == "exact" and here.all() else tuple(side * here for side in GOALS[goal])
-
-
-def lean_rules(price: Any, max_effort: Any, whole_units: bool = False) -> Rules:
+def rules_of(terms: Mapping[str, Any], here: np.ndarray) -> Rules:
+    """From checked terms. Those who are not `here` get no effort, and have no error."""
+    price, most, whole = terms["price"], terms["max_effort"], terms["whole_units"]
     if price is not None and not is_traced(price) and np.all(price == 1):
         price = None
-    if max_effort is not None:
-        on = jnp if is_traced(max_effort) else np
-        max_effort = on.minimum(on.floor(max_effort) if whole_units else max_effort, UNLIMITED)
-    return Rules(price, max_effort, None, 1.0 if whole_units else None)
+    if most is not None or not here.all():
+        on, most = jnp if is_traced(most) else np, UNLIMITED if most is None else most
+        most = here * on.minimum(on.floor(most) if whole else most, UNLIMITED)
+    sides = tuple(side * here for side in GOALS[terms["goal"]])
+    plain = terms["goal"] == "exact" and here.all()
+    return Rules(price, most, None if plain else sides, 1.0 if whole else None)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxopinion.model.outcome_names import measure_of
 from jaxopinion.sweeps.storage.columns import POLICY_NAMES
 from jaxopinion.sweeps.storage.results import Results
+from jaxopinion.terms import measure_of
 
 BUDGETS = ("budget_per_agent", "budget")
 _PREFERRED_X = (*BUDGETS, "noise", "confidence", "n", "horizon")

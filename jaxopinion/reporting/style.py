@@ -145,7 +145,7 @@ def log_if_wide(
     positive = finite[finite > 0]
     if not positive.size or positive.max() < ratio * positive.min():
         return
-    if not zero and len(positive) < len(finite):
+    if finite.min() < 0 or (not zero and len(positive) < len(finite)):
         return
     scale, ticks = getattr(plot, f"set_{axis}scale"), getattr(plot, f"{axis}axis")
     if len(positive) < len(finite) and axis == "x":

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxopinion.errors import InputError, suggest
-from jaxopinion.model.outcome_names import measure_of
 from jaxopinion.reporting.comparison import (
     BUDGETS,
     WORDS,
@@ -36,6 +35,7 @@ from jaxopinion.reporting.style import (
 from jaxopinion.reporting.world_figures import policies_by_world
 from jaxopinion.sweeps.storage.results import Results
 from jaxopinion.sweeps.storage.summary import paired_differences
+from jaxopinion.terms import measure_of
 
 _MOST_ROWS, _MOST_AXES = 40, 6
 Plans = dict[str, Callable[[], Drawn | None]]

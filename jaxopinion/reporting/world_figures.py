@@ -52,7 +52,9 @@ def policies_by_world(results: Results, comparison: Comparison) -> Drawn | None:
 
 def _draw(plot: Axes, grid: pd.DataFrame, cheaper: np.ndarray, sign: int) -> None:
     errors = grid.to_numpy()
-    worse = np.maximum(errors, 1e-150) ** sign
+    # A user's outcome may be below zero, where ratios mean nothing.
+    least = np.fmin.reduce(errors, axis=0)
+    worse = np.maximum(errors - 2 * np.fmin(least, 0), 1e-150) ** sign
     ratio = worse / np.fmin.reduce(worse, axis=0)
     plot.imshow(ratio, cmap="Oranges", norm=LogNorm(1, _DARKEST, clip=True), aspect="auto")
     for (row, column), error in np.ndenumerate(errors):

@@ -116,7 +116,7 @@ def all_built_in(*parts: Any) -> bool:
 
 
 @contextmanager
-def blaming_users_code(*parts: Settings) -> Iterator[None]:
+def blaming_users_code(*parts: Any) -> Iterator[None]:
     """Turn an exception from tracing a user's own class into a message with its file and line."""
     try:
         yield
@@ -227,12 +227,6 @@ class Finder(NamedTuple):
         return cls(**{key: read(own[key], value) for key, value in given.items() if key in own})
 
 
-def build_policy(
-    controller: str | type, estimator: str | type, given: Mapping[str, Any], folder: Any = ""
-) -> Policy:
-    return Finder(folder).policy(controller, estimator, given)
-
-
 def setting_from_text(text: str) -> Any:
     try:
         return float(text)
@@ -260,9 +254,6 @@ def split_name(text: str) -> tuple[str, dict[str, Any]]:
 
 
 def build_world(
-    name: str | type, given: Mapping[str, Any], folder: str = "", scale: Scale = UNIT
+    name: Any, given: Mapping[str, Any], folder: str = "", scale: Scale = UNIT
 ) -> World:
     return Finder(folder, scale).part("world", name, given)
-
-
-split_world = split_name

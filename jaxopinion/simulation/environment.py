@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pkgutil import resolve_name
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -14,12 +14,13 @@ from jax._src.xla_bridge import backends_are_initialized
 from jaxopinion.controllers.protocol import Controller, View
 from jaxopinion.errors import InputError
 from jaxopinion.estimators.fixed import Prior
-from jaxopinion.model.problem import DEFAULT_HORIZON
 from jaxopinion.model.society import Society
 from jaxopinion.numerics.randomness import read_seed
 from jaxopinion.simulation.loop import Planner, RunState, begin, view_of
 from jaxopinion.simulation.request import read_campaign
 from jaxopinion.simulation.rollout import rollout
+from jaxopinion.terms import Terms, takes_terms
+from jaxopinion.worlds.protocol import World
 from jaxopinion.worlds.reality import Reality
 
 # For each fork that led to this process, whether JAX had started. Its threads are then lost.
@@ -89,33 +90,34 @@ class _Told(Controller):
 
 
 class Environment:
-    """Takes the keywords of `simulate`. `reset` and `step` are pure, and work under jit and vmap.
-
-    With `capped`, effort is cut to the observation's `cap`, which cautious policies keep to.
+    """`reset` and `step` are pure, and work under jit and vmap.
 
     The key of `reset` fixes all chance in an episode, as the `seed` of `simulate` does. So the key
     of `step` changes nothing. After the last round, a step does nothing and has no reward.
     """
 
+    @takes_terms()
     def __init__(
         self,
         society: Society,
         *,
-        horizon: int = DEFAULT_HORIZON,
         capped: bool = False,
-        **terms: Any,
+        seed: Any = None,
+        world: World | str | None = None,
+        tolerance: float | None = None,
+        record: Any = None,
+        **terms: Unpack[Terms],
     ) -> None:
-        terms.pop("record", None)
-        told = _Told(capped=capped)
-        self.campaign = read_campaign(society, told, Prior(), "final", horizon=horizon, **terms)
-        self.horizon, self.size, self.capped = int(horizon), society.size, capped
-        self.seed = None if terms.get("seed") is None else self.campaign.seed
+        """With `capped`, effort is cut to the observation's `cap`. The rest is as in `simulate`."""
+        self.campaign = read_campaign(society, _Told(), Prior(), terms, world, seed, tolerance)
+        self.horizon, self.size, self.capped = self.campaign.problem.horizon, society.size, capped
+        self.seed = None if seed is None else self.campaign.seed
 
     def _set_up(self, seed: Any) -> tuple[Planner, Reality]:
         """What no seed changes becomes a constant of the program, which all episodes share."""
         check_not_forked()
         with jax.ensure_compile_time_eval():
-            return self.campaign._replace(seed=seed).set_up(self.horizon)
+            return self.campaign._replace(seed=seed).set_up()
 
     def reset(self, key: Any = None) -> tuple[Observation, State]:
         """Without a key, chance is that of `simulate`."""

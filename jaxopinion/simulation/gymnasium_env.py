@@ -24,7 +24,7 @@ class GymnasiumEnvironment(gymnasium.Env):
 
     def __init__(self, environment: Environment) -> None:
         self._environment, self._state = environment, None
-        terms, ones = environment.campaign.terms, np.ones(environment.size)
+        terms, ones = environment.campaign.problem, np.ones(environment.size)
         rules, budget = terms.rules, min(float(terms.budget), UNLIMITED)
         price, limit = ones if rules.price is None else rules.price, rules.max_effort
         cap = float(terms.max_rate) / float(terms.prior[1])

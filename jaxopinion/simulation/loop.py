@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,12 +15,12 @@ from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.protocol import Belief, Estimator, Transition
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import dynamics
-from jaxopinion.model.problem import Problem, Terms, drift_of, make_problem
+from jaxopinion.model.problem import Problem, drift_of
 from jaxopinion.model.scene import Scene
-from jaxopinion.numerics.arrays import Number, as_floats
+from jaxopinion.numerics.arrays import as_floats
 from jaxopinion.numerics.hashing import scrambled
 from jaxopinion.simulation import gaps
-from jaxopinion.simulation.by_name import all_built_in, parts_of
+from jaxopinion.simulation.by_name import Policy, all_built_in, parts_of
 from jaxopinion.worlds.protocol import World
 from jaxopinion.worlds.reality import Reality, Truth, shown
 
@@ -34,19 +33,10 @@ class Planner(NamedTuple):
     estimator: Estimator
 
 
-def make_planner(
-    mixing: Mixing,
-    controller: Controller,
-    estimator: Estimator,
-    terms: Terms,
-    horizon: Number,
-    seed: Any = 0,
-    present: Array | None = None,
-    room: int | None = None,
-) -> Planner:
-    problem = make_problem(_widened(mixing), terms, horizon, present, room)
-    problem = replace(problem, own_seed=scrambled(jnp.asarray(seed).astype(jnp.uint32) + 1))
-    return Planner(problem, controller.as_played(), as_floats(estimator))
+def make_planner(problem: Problem, mixing: Mixing, policy: Policy, seed: Any = 0) -> Planner:
+    own_seed = scrambled(jnp.asarray(seed).astype(jnp.uint32) + 1)
+    problem = replace(problem.on(_widened(mixing)), own_seed=own_seed)
+    return Planner(problem, policy[0].as_played(), as_floats(policy[1]))
 
 
 def _widened(mixing: Mixing) -> Mixing:
@@ -166,19 +156,17 @@ def play_round(
 
 
 def set_up(
-    make: Callable[[Mixing], Planner],
+    problem: Problem,
+    policy: Policy,
     world: World,
     mixing: Mixing,
     opinion: Array,
     susceptibility: Array,
     seed: Array,
 ) -> tuple[Planner, Reality]:
-    """For a run, or a block of runs on one graph, which may each have their own agents.
-
-    `make` gives the planner for as much of the graph as the world shows.
-    """
+    """For a run, or a block of runs on one graph, which may each have their own agents."""
     world, mixing = as_floats(world), _widened(mixing)
-    planner = make(shown(world, mixing, seed))
+    planner = make_planner(problem, shown(world, mixing, seed), policy, seed)
     if any(getattr(part, "has_distrust", False) for part in parts_of(planner.controller)):
         # A controller that plans through a world with distrust is shown the negative ties.
         seen = replace(planner.problem.mixing, distrust=mixing.distrust)

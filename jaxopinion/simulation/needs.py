@@ -7,34 +7,26 @@ import jax.numpy as jnp
 
 from jaxopinion.mixing.dense import DenseMixing
 from jaxopinion.mixing.undefined import NoMixingError, UndefinedMixing
-from jaxopinion.model.outcomes import Max
-from jaxopinion.model.problem import Terms
+from jaxopinion.model.problem import Problem
 from jaxopinion.simulation.by_name import Policy, blaming_users_code
-from jaxopinion.simulation.loop import make_planner, set_up
+from jaxopinion.simulation.loop import set_up
 from jaxopinion.simulation.whole_run import play
 from jaxopinion.worlds.protocol import World
 
 
-def needs_v(
-    policy: Policy, world: World, size: int, horizon: int, noisy: bool, own_targets: bool
-) -> bool:
+def needs_v(policy: Policy, world: World, problem: Problem, size: int) -> bool:
+    """`problem` is that of one run."""
+
     def run(agents: Any, ties: Any) -> Any:
         graph = DenseMixing(agents, agents, agents, agents, False, ties, ties)
-        terms = Terms(agents if own_targets else 1.0, 1.0, 0.1 if noisy else None, 0.9, (0.1, 1.0))
-        terms = terms._replace(outcome=Max())
-        stage = set_up(
-            lambda shown: make_planner(shown, *policy, terms, horizon),
-            world,
-            UndefinedMixing.beside(graph, agents, "V does not exist."),
-            agents,
-            agents,
-            jnp.uint32(0),
+        without = UndefinedMixing.beside(graph, agents, "V does not exist.")
+        return play(
+            *set_up(problem, policy, world, without, agents, agents, jnp.uint32(0)), "final"
         )
-        return play(*stage, "final")
 
     shapes = (jax.ShapeDtypeStruct(shape, jnp.float32) for shape in ((size,), (size, size)))
     try:
-        with blaming_users_code(*policy, world), jax.enable_x64(False):
+        with blaming_users_code(*policy, world, problem.outcome), jax.enable_x64(False):
             jax.eval_shape(run, *shapes)
     except NoMixingError:
         return True

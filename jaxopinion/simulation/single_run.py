@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +11,7 @@ from jaxopinion.controllers.protocol import Controller
 from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.protocol import Estimator
 from jaxopinion.mixing.sparse import SparseMixing
-from jaxopinion.model.outcomes import Outcome
 from jaxopinion.model.problem import (
-    DEFAULT_HORIZON,
-    DEFAULT_MAX_RATE,
     check_prior,
     check_prior_covers,
 )
@@ -27,82 +24,61 @@ from jaxopinion.numerics.compiling import jitted, with_known_options
 from jaxopinion.simulation.footprint import has_large_program
 from jaxopinion.simulation.request import Campaign, read_campaign, up_to_date
 from jaxopinion.simulation.whole_run import play
+from jaxopinion.terms import Terms, takes_terms
 from jaxopinion.worlds.protocol import World
 
 
+@takes_terms()
 def simulate(
     society: Society | list[Society],
     controller: Controller | None = None,
     estimator: Estimator | None = None,
     *,
-    target: Any = 1.0,
-    horizon: int = DEFAULT_HORIZON,
-    budget: Number | None = None,
-    noise: Number = 0.0,
-    max_rate: Number = DEFAULT_MAX_RATE,
-    prior: tuple[Number, Number] | None = None,
     seed: Any = None,
     record: str = "trace",
     world: World | str | None = None,
-    price: Any = None,
-    max_effort: Any = None,
-    goal: str = "exact",
-    whole_units: bool = False,
     tolerance: Number | None = None,
-    outcome: Outcome | str = "max",
-    threshold: Number | None = None,
-    round_budget: Number | None = None,
+    **terms: Unpack[Terms],
 ) -> Run:
     """Steer a society for `horizon` rounds. Works under jit, vmap and grad.
 
-    The default policy is `Targeted` with `LeastSquares`; `Robust` takes `Kalman`. `target` is a
-    number, or one for each agent as in `Society.draw`; `budget` is one unit per agent unless given;
-    `prior` and the noise's `seed` are the society's unless given. `record` is "trace", "curves" or
-    "final". Precision is JAX's own: float32 unless 64-bit mode is on.
+    The default policy is `Targeted` with `LeastSquares`; `Robust` takes `Kalman`. `prior` and
+    the noise's `seed` are the society's unless given. `target`, `price` and `max_effort` are each a
+    number, or one for each agent as in `Society.draw`. `record` is "trace", "curves" or "final".
+    Precision is JAX's own: float32 unless 64-bit mode is on.
 
     `world` is what really happens, by default the paper's `Settled`. It may be written as text, as
     in "bounded-confidence:confidence=0.2". The policy is not told.
-
-    `price` (of a unit of effort) and `max_effort` (in a round) are given like `target`. With the
-    `goal` "at-least" or "at-most", being past the target is no error, and gets no effort.
-    `round_budget` is the most that one round may cost.
-
-    Planners aim at the `outcome`: the largest error ("max"), the "mean" one, or the "share" of
-    agents at or past the opinion `threshold`.
 
     `tolerance` bounds the relative error of each product with V on a large graph. The default is
     1e-10 in float64; a looser one is quicker.
 
     A list or a `Society.stack` of societies gives a batch: each array gains a first axis.
     """
-    terms: dict[str, Any] = {
-        "target": target, "horizon": horizon, "budget": budget, "noise": noise,
-        "max_rate": max_rate, "prior": prior, "seed": seed, "record": record, "world": world,
-        "price": price, "max_effort": max_effort, "goal": goal, "whole_units": whole_units,
-        "tolerance": tolerance, "outcome": outcome, "threshold": threshold,
-        "round_budget": round_budget,
-    }  # fmt: skip
+    how: Any = {"seed": seed, "record": record, "world": world, "tolerance": tolerance}
     society = Society.stack(society) if isinstance(society, list | tuple) else society
     if isinstance(society, Society) and society.is_batch:
-        if prior is not None and type(estimator) is not Known:
+        if (prior := terms.get("prior")) is not None and type(estimator) is not Known:
             check_prior(prior)
             check_prior_covers(prior, society.susceptibility.ravel())
-        return jax.vmap(lambda one: simulate(one, controller, estimator, **terms))(society)
-    campaign = read_campaign(society, controller, estimator, **terms)
-    static: Any = {"horizon": int(horizon), "record": record}
-    parts = (campaign.controller, campaign.estimator, campaign.world, campaign.terms.outcome)
-    with blaming_arrays(*parts[:2]), up_to_date(parts, partial(run_society, **static), campaign):
+        return jax.vmap(lambda one: simulate(one, controller, estimator, **how | terms))(society)
+    campaign = read_campaign(society, controller, estimator, terms, **how)
+    parts = (*campaign.policy, campaign.world, campaign.problem.outcome)
+    with (
+        blaming_arrays(*parts[:2]),
+        up_to_date(parts, partial(run_society, record=record), campaign),
+    ):
         return with_known_options(
-            lambda options: jitted(run_society, (*static,), **options)(campaign, **static),
+            lambda options: jitted(run_society, ("record",), **options)(campaign, record=record),
             _tuning(campaign),
         )
 
 
 def _tuning(campaign: Campaign) -> dict[str, Any]:
     """A sweep's options. On a CPU they cut a large graph's time, and a large program's build."""
-    society, controller, estimator = campaign[:3]
+    society = campaign.society
     sparse = isinstance(society.mixing, SparseMixing)
-    light = has_large_program((controller, estimator), not sparse)
+    light = has_large_program(campaign.policy, not sparse)
     if not light and (not sparse or is_traced(campaign)):
         return {}
     # Only the outermost jit takes options, and inside another even a constant is traced.
@@ -113,9 +89,9 @@ def _tuning(campaign: Campaign) -> dict[str, Any]:
     return cpu_options(build, dense=not sparse, opinions=society.size, over_ties=True)
 
 
-def run_society(campaign: Campaign, horizon: int, record: str) -> Run:
-    society, target = campaign.society, as_floats(campaign.terms.target)
-    run = play(*campaign.set_up(horizon), record)
+def run_society(campaign: Campaign, record: str) -> Run:
+    society, target = campaign.society, as_floats(campaign.problem.target)
+    run = play(*campaign.set_up(), record)
     # Added here and not in the loop, which a sweep plays without them.
     target = jnp.broadcast_to(target, society.size) if record == "trace" else None
     return replace(run, target=target, tag=society.mixing.tag, size=society.size)

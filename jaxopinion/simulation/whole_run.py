@@ -44,10 +44,6 @@ def play(planner: Planner, reality: Reality, record: str) -> Run:
     return replace(_measured(planner, reality, last), **history)
 
 
-def last_of(planner: Planner, reality: Reality) -> RunState:
-    return rollout(planner, reality).last
-
-
 def _estimate_error(planner: Planner, truth: Array, state: RunState) -> Array:
     problem = planner.problem
     miss = problem.mask(planner.estimator.belief(state.learning, problem).estimate - truth)
@@ -90,7 +86,7 @@ def _errors_of_theory(
 def _measured(planner: Planner, reality: Reality, last: RunState) -> Run:
     (problem, controller, estimator), (world, scene, truth, _) = planner, reality
     estimate_error = _estimate_error(planner, truth, last)
-    ends = outcomes.final_measures(last.deviation, reality.scene_at(last.truth, problem.horizon))
+    ends = outcomes.final_measures(*reality.ending(last.truth))
     broken = status.NOT_CONVERGED if isinstance(problem.mixing, SparseMixing) else status.NOT_FINITE
     code = controller.status(last.control, view_of(planner, last, problem.horizon))
     if not is_built_in(problem.outcome):

@@ -62,7 +62,7 @@ def _may_be_corrected(stored: Manifest, manifest: Manifest, plan: Plan) -> bool:
     # Since folders have had revisions, no controller depends on the currency or the agents' order.
     names = {group.controller for group in plan.groups}
     if "revision" not in stored and any(
-        (e.rules.price is not None and names & {"nrs-ofo", "optimal"})
+        ("price" in e.rules and names & {"nrs-ofo", "optimal"})
         or (e.rank is not None and "probe" in names)
         for e in plan.ensembles
     ):

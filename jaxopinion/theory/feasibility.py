@@ -13,14 +13,12 @@ from scipy.optimize import brentq
 
 from jaxopinion.limits import limit
 from jaxopinion.model.problem import (
-    DEFAULT_HORIZON,
-    DEFAULT_MAX_RATE,
-    check_horizon,
     check_number,
-    check_terms,
+    read_terms,
 )
 from jaxopinion.model.society import Society
 from jaxopinion.model.traits import on_agents, read_target
+from jaxopinion.terms import DEFAULTS
 from jaxopinion.theory.floor import reachable_floor
 
 # b must be above zero; with this one, all but a billionth is spent in the first round.
@@ -189,9 +187,9 @@ def feasible(
     tolerance: float,
     *,
     target: Any = 1.0,
-    horizon: int = DEFAULT_HORIZON,
+    horizon: int = DEFAULTS["horizon"],
     budget: float | None = None,
-    max_rate: float = DEFAULT_MAX_RATE,
+    max_rate: float = DEFAULTS["max_rate"],
     prior: tuple[float, float] | None = None,
 ) -> Verdict:
     """Certify a schedule by the exact product, with the paper's looser test in `.paper`.
@@ -202,8 +200,7 @@ def feasible(
     society.check_single()
     budget = society.size if budget is None else budget
     check_number("tolerance", tolerance, 0)
-    check_horizon(horizon)
-    check_terms(budget, 0, max_rate, society.prior if prior is None else prior)
+    read_terms({"horizon": horizon, "budget": budget, "max_rate": max_rate, "prior": prior})
     society.mixing.check_trusting()
     society.mixing.check_exists()
     target = read_target(on_agents("target", target, society.mixing), society.size)

@@ -12,7 +12,7 @@ from jaxopinion.errors import InputError
 from jaxopinion.model.rules import UNLIMITED, Rules
 from jaxopinion.numerics.builds import Build
 from jaxopinion.simulation.footprint import Policy
-from jaxopinion.simulation.loop import Planner, Reality
+from jaxopinion.simulation.loop import Planner
 from jaxopinion.sweeps.computing.batches import Batch
 from jaxopinion.sweeps.computing.blocks import Shape
 from jaxopinion.sweeps.computing.instances import Drawer
@@ -21,8 +21,10 @@ from jaxopinion.sweeps.computing.programs import Block, Inputs, Recipe, set_up_r
 from jaxopinion.sweeps.planning.grid import make_plan
 from jaxopinion.sweeps.planning.plan import Group
 from jaxopinion.sweeps.planning.spec import read_spec
+from jaxopinion.worlds.reality import Reality
 
 _MOST_AGENTS, _MOST_ROUNDS = 1000, 500
+_IDLE_TERMS = {"round_budget": UNLIMITED, "threshold": 0.5}
 Spec = str | Mapping[str, Any]
 
 
@@ -83,7 +85,7 @@ class Cases:
         for group in plan.groups:
             kinds[group.ensemble, group.horizon, group.noisy, group.aims.get("outcome")] = group
         return [
-            quantities(plan.ensembles[group.ensemble].size, group.horizon, plan.terms(group))
+            quantities(plan.ensembles[group.ensemble].size, plan.problem(group))
             for group in kinds.values()
         ]
 
@@ -104,14 +106,15 @@ def _alike(inputs: Inputs, size: int, whole: bool) -> Inputs:
     def filled(value: Any, idle: Any) -> Any:
         return jax.tree.map(np.float32, idle) if value is None else value
 
-    ones, rules, numbers = np.ones(size), inputs.rules, inputs.blocks.numbers
-    idle = (ones, UNLIMITED * ones, (ones, ones))
-    numbers = numbers._replace(noise=filled(numbers.noise, 0 * numbers.max_rate))
+    ones, problem, numbers = np.ones(size), inputs.problem, inputs.blocks.numbers
+    idle, rules = (ones, UNLIMITED * ones, (ones, ones)), problem.rules
+    rules = Rules._make([*map(filled, rules[:3], idle), rules.unit if whole else None])
+    terms = {name: filled(problem.terms[name], value) for name, value in _IDLE_TERMS.items()}
+    noise = filled(numbers.terms["noise"], 0 * numbers.terms["max_rate"])
+    numbers = numbers._replace(terms=numbers.terms | {"noise": noise})
     return inputs._replace(
         policy=None,  # type: ignore[arg-type]
-        rules=Rules._make([*map(filled, rules[:3], idle), rules.unit if whole else None]),
-        round_budget=filled(inputs.round_budget, UNLIMITED),
-        threshold=filled(inputs.threshold, 0.5),
+        problem=replace(problem, rules=rules, terms=problem.terms | terms),
         rank=filled(inputs.rank, np.arange(size)),
         blocks=inputs.blocks._replace(numbers=numbers),
     )

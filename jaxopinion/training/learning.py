@@ -15,14 +15,15 @@ from jaxopinion.controllers.ranking import Degree
 from jaxopinion.controllers.schedule import Uniform
 from jaxopinion.controllers.trained import Trained
 from jaxopinion.estimators.fixed import Prior
-from jaxopinion.model import outcomes, steps
-from jaxopinion.model.scene import survey_noise
+from jaxopinion.model import steps
 from jaxopinion.numerics.hashing import chance_of
-from jaxopinion.simulation.loop import Planner, Reality, RunState, begin, play_round
+from jaxopinion.simulation.loop import Planner, RunState, play_round
+from jaxopinion.simulation.rollout import rollout
 from jaxopinion.sweeps.computing.programs import Inputs, Recipe
 from jaxopinion.training.cases import Runs, for_each_run
 from jaxopinion.training.score import errors
 from jaxopinion.worlds.protocol import habits_of
+from jaxopinion.worlds.reality import Reality
 
 _POWER, _WIDTH = 48.0, 0.02
 # Errors below this are all as good.
@@ -34,7 +35,7 @@ _EXPLORING = 0.15
 # The pace is not trained for this share of the steps.
 _UNPACED = 0.03
 # Past these log-odds the pace has no slope left to return by, so a spring holds it.
-_HASTE, _SPRING = 6.0, 1e-3
+_MOST_PACE, _SPRING = 6.0, 1e-3
 
 
 class _Played(NamedTuple):
@@ -42,72 +43,68 @@ class _Played(NamedTuple):
     # A smooth form of the outcome, plus the tracker's error, which is told the truth.
     loss: Array
     # Of each round.
-    urges: Array
+    preferences: Array
 
 
 def _play(planner: Planner, reality: Reality, fork: Any, overruled: Any) -> _Played:
     """The timer is overruled in the round `fork`."""
     problem = planner.problem
-    rounds = jnp.arange(problem.table_rounds + 1)
-    draws: Any = survey_noise(problem, reality.scene.seed, rounds)
 
-    def one_round(before: RunState, round: Array, draw: Array) -> tuple[RunState, Any]:
+    def one_round(before: RunState, round: Array, noise: Array) -> tuple[RunState, Any]:
         control = before.control._replace(overruled=overruled * (round == fork).astype(jnp.int32))
         before = before._replace(control=control)
-        after = play_round(planner, reality, before, round, draw)[0]
+        after = play_round(planner, reality, before, round, noise)[0]
         track, truth = after.control.track, lax.stop_gradient(before.deviation)
         misses = (((guess - truth) ** 2).mean() for guess in (track.deviation, track.forecast))
         missed = sum(jnp.log(miss + 1e-5 * (truth**2).mean() + 1e-10) for miss in misses) / 2
         felt = steps.felt(habits_of(reality.world), 1.0, before.control.track.had)
         response = reality.susceptibility * felt / jnp.mean(jnp.array(problem.prior))
         missed += 6 * ((track.heads.response - response) ** 2).mean()
-        urges, haste = after.control.timing
-        strain = _SPRING * jax.nn.relu(jnp.abs(haste) - _HASTE) ** 2
-        return after, (missed / problem.horizon + strain, urges)
+        preferences, pace = after.control.timing
+        strain = _SPRING * jax.nn.relu(jnp.abs(pace) - _MOST_PACE) ** 2
+        return after, (missed / problem.horizon + strain, preferences)
 
     # Only what a round hands on is kept, so the rounds past the horizon cost nothing.
     @partial(jax.checkpoint, prevent_cse=False)
-    def if_due(progress: RunState, given: Any) -> tuple[RunState, Any]:
-        return lax.cond(
-            given[0] < problem.horizon,
-            one_round,
-            lambda same, *_: (same, (0.0, timer.no_timing().preferences)),
-            progress,
-            *given,
-        )
+    def if_due(state: RunState, round: Array, noise: Array) -> tuple[RunState, Any]:
+        idle = (0.0, timer.no_timing().preferences)
+        given = (state, round, noise)
+        return lax.cond(round < problem.horizon, one_round, lambda same, *_: (same, idle), *given)
 
-    last, (losses, urges) = lax.scan(
-        if_due, begin(planner, reality, draws[0]), (rounds[:-1], draws[1:])
+    last, _, (losses, preferences) = rollout(
+        planner, reality, rounds=problem.table_rounds, play=lambda _, __, *given: if_due(*given)
     )
-    smooth = outcomes.smooth_error(problem, last.deviation, _POWER, _WIDTH)
-    smooth = smooth if problem.outcome.aim == "share" else jnp.log(smooth + _LEAST_ERROR)
-    error = lax.stop_gradient(outcomes.error(problem, last.deviation))
-    return _Played(error, smooth + losses.sum(), urges)
+    end = reality.ending(last.truth)
+    smooth = problem.outcome.loss(*end, (_POWER, _WIDTH), _LEAST_ERROR)
+    return _Played(lax.stop_gradient(problem.outcome.at(*end)), smooth + losses.sum(), preferences)
 
 
 def _both_ways(planner: Planner, reality: Reality) -> tuple[_Played, Array, Array]:
     """A run; its error had it chosen otherwise at one beat; and by how much it prefers its own."""
     problem, seed = planner.problem, reality.scene.seed
-    if not timer.serves(problem.outcome.aim):
+    if not problem.outcome.follows_worst:
         played = _play(planner, reality, 0, 0)
         return played, played.error, 0 * played.error
     rounds = jnp.arange(problem.table_rounds)
     # The last round leaves no choice.
     beats = timer.is_beat(rounds, problem.horizon) & (rounds < jnp.maximum(problem.horizon - 1, 1))
-    luck = chance_of(seed, jnp.arange(3))
-    fork = jnp.argmax(beats.cumsum() > luck[0] * beats.sum())
-    places = 1 + (luck[1] * (len(timer.BURSTS) - 1)).astype(int)
-    own = places * (luck[2] < _EXPLORING)
+    chances = chance_of(seed, jnp.arange(3))
+    fork = jnp.argmax(beats.cumsum() > chances[0] * beats.sum())
+    places = 1 + (chances[1] * (len(timer.BURSTS) - 1)).astype(int)
+    own = places * (chances[2] < _EXPLORING)
     played = _play(planner, reality, fork, own)
     other = _play(*lax.stop_gradient((planner, reality)), fork, places - own)
-    urges = played.urges[fork]
-    for_own, for_other = (urges @ timer.choice(urges, each) for each in (own, places - own))
+    preferences = played.preferences[fork]
+    for_own, for_other = (
+        preferences @ timer.choice(preferences, each) for each in (own, places - own)
+    )
     return played, other.error, for_own - for_other
 
 
 def rival_errors(runs: Runs) -> Any:
     """Of each run, under the better of two simple rules: for effects that last, and that fade."""
-    late = Uniform(b=1.0) if runs.inputs.outcome.aim == "max" else Degree(b=100.0, by_gap=True)
+    worst = runs.inputs.problem.outcome.follows_worst
+    late = Uniform(b=1.0) if worst else Degree(b=100.0, by_gap=True)
     return np.minimum(errors(*runs, Uniform(b=0.01)), errors(*runs, late))
 
 

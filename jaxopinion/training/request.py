@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -33,7 +33,10 @@ from jaxopinion.io.writing.saving import (
 from jaxopinion.limits import usable_cores
 from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.numerics.randomness import check_seed
+from jaxopinion.sweeps.computing.compiler import Compiler
+from jaxopinion.sweeps.computing.own_traces import changed_among, own_traces
 from jaxopinion.sweeps.executors.local import blas
+from jaxopinion.sweeps.watching import Watcher
 from jaxopinion.training import learning
 from jaxopinion.training.cases import Cases
 from jaxopinion.training.score import Score, scores
@@ -44,6 +47,9 @@ _RATES = {True: 0.012, False: 0.002}
 _FIRST_SEED = 2**31
 # The agents in one batch, and the seconds between checkpoints.
 _BATCH_AGENTS, _CHECKPOINT_SECONDS = 512, 5
+# Stored files hold a hash of these keys of the sweep, in this order. Others count only if given.
+_HASHED_KEYS = """first_seed horizon target budget budget_per_agent noise max_rate outcome threshold
+goal whole_units round_budget prior scale precision tolerance record network agents policy world"""
 
 _slopes = Lightly(learning.slopes, static=("recipe",))
 
@@ -86,20 +92,24 @@ def train(
     progress("reading the cases")
     cases = [Cases(each if isinstance(each, Mapping) else os.fspath(each)) for each in listed]
     first = fresh_weights(seed) if from_scratch else read_weights(None)
-    asked = ([(c.plan.resolved, c.plan.inputs) for c in cases], int(steps), from_scratch, int(seed))
-    identity = hashlib.sha256(repr(asked).encode()).hexdigest()
+    asked = ([(_spec_of(c), c.plan.inputs) for c in cases], int(steps), from_scratch, int(seed))
+    compiler = Compiler(Watcher(), None)
+    traces = {k: x for c in cases for k, x in own_traces(c.plan, compiler).items()}
+    identity = {"request": hashlib.sha256(repr(asked).encode()).hexdigest(), "traces": traces}
+    # A user's classes may have changed since an earlier call traced them.
+    fresh = compiler.as_the_code_is if traces else nullcontext
     checkpoint = path.with_name(f"{path.name}.partial")
-    with jax.enable_x64(False), blas().limit(limits=1):
+    with jax.enable_x64(False), blas().limit(limits=1), fresh():
         if not _is_finished(path, identity):
             optimiser = learning.optimiser(int(steps), _RATES[from_scratch])
             work = _Work(
-                cases, optimiser, from_scratch, int(steps), int(seed), checkpoint, identity
+                cases, optimiser, from_scratch, int(steps), int(seed), checkpoint, identity, fresh
             )
             parameters = work.finished(first, progress)
             ranges = _widened(first.ranges, (each for c in cases for each in c.ranges()))
             with _writing(path):
                 if not _is_finished(path, identity):
-                    write_whole(path, packed(parameters, {"ranges": ranges, "request": identity}))
+                    write_whole(path, packed(parameters, {"ranges": ranges} | identity))
                 checkpoint.unlink(missing_ok=True)
         controller = Trained(str(path))
         return Training(path, steps, tuple(scores(cases, controller, progress)), controller)
@@ -113,7 +123,8 @@ class _Work:
     steps: int
     seed: int
     checkpoint: Path
-    identity: str
+    identity: dict[str, Any]
+    fresh: Callable[[], Any]
 
     def finished(self, first: Weights, progress: Callable[[str], None]) -> dict[str, Any]:
         @jax.jit
@@ -144,14 +155,14 @@ class _Work:
         count = int(np.clip(_BATCH_AGENTS // cases.plan.ensembles[group.ensemble].size, 2, 32))
         seeds = generator.integers(_FIRST_SEED, 2 * _FIRST_SEED, count)
         maturity = step / self.steps if self.from_scratch else 1.0
-        with jax.enable_x64(False):
+        with jax.enable_x64(False), self.fresh():
             runs = cases.runs(group, generator.integers(group.count, size=count), seeds, False)
             return jax.device_get(_slopes(*runs, parameters, learning.rival_errors(runs), maturity))
 
     def _save(self, step: int, state: Any) -> None:
         leaves = {str(k): leaf for k, leaf in enumerate(jax.tree.leaves(state))}
         with _writing(self.checkpoint):
-            write_whole(self.checkpoint, packed(leaves, {"step": step, "request": self.identity}))
+            write_whole(self.checkpoint, packed(leaves, {"step": step} | self.identity))
 
     def _resumed(self, blank: Any) -> tuple[int, Any]:
         if not os.path.lexists(self.checkpoint):
@@ -160,7 +171,7 @@ class _Work:
             leaves, about = unpacked(str(self.checkpoint))
         except InputError:
             leaves, about = {}, {}
-        if about.get("request") != self.identity:
+        if not _is_of(about, self.identity):
             raise InputError(
                 f"{self.checkpoint} is damaged, or is the unfinished work of another request. Run "
                 "that one again to finish it, or delete the file, or give another --out."
@@ -168,13 +179,25 @@ class _Work:
         return about["step"], jax.tree.unflatten(jax.tree.structure(blank), leaves.values())
 
 
-def _is_finished(path: Path, identity: str) -> bool:
+def _spec_of(cases: Cases) -> dict[str, Any]:
+    resolved = cases.plan.resolved
+    return dict.fromkeys(_HASHED_KEYS.split()) | {
+        k: x for k, x in resolved.items() if x is not None
+    }
+
+
+def _is_of(about: Mapping[str, Any], identity: Mapping[str, Any]) -> bool:
+    changed = changed_among(about.get("traces", {}), identity["traces"])
+    return about.get("request") == identity["request"] and not changed
+
+
+def _is_finished(path: Path, identity: Mapping[str, Any]) -> bool:
     """Weights name their request. They take long to make, so no other request replaces them."""
     if not os.path.lexists(path):
         return False
     try:
         read_weights(str(path))
-        if unpacked(str(path))[1].get("request") == identity:
+        if _is_of(unpacked(str(path))[1], identity):
             return True
         held = "the weights of another request"
     except InputError:

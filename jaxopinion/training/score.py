@@ -14,10 +14,11 @@ from jaxopinion.estimators.fixed import Prior
 from jaxopinion.model import outcomes
 from jaxopinion.model.settings import with_numbers
 from jaxopinion.numerics.compiling import Lightly
-from jaxopinion.simulation.loop import Planner, Reality
-from jaxopinion.simulation.whole_run import last_of
+from jaxopinion.simulation.loop import Planner
+from jaxopinion.simulation.rollout import rollout
 from jaxopinion.sweeps.computing.programs import Inputs, Recipe
 from jaxopinion.training.cases import Cases, for_each_run
+from jaxopinion.worlds.reality import Reality
 
 _RULES: dict[str, Any] = {
     "uniform": Uniform(),
@@ -45,7 +46,7 @@ class Score(NamedTuple):
 @partial(Lightly, static=("recipe",))
 def errors(recipe: Recipe, inputs: Inputs, controller: Controller) -> Array:
     def error(planner: Planner, reality: Reality) -> Array:
-        return outcomes.error(planner.problem, last_of(planner, reality).deviation)
+        return planner.problem.outcome.at(*reality.ending(rollout(planner, reality).last.truth))
 
     return for_each_run(error, recipe, inputs, (controller, Prior()))
 
@@ -77,9 +78,10 @@ def scores(
             best = min(rules, key=rules.__getitem__)
             # A rule with no money shares the rule's program.
             numbers = runs.inputs.blocks.numbers
-            numbers = numbers._replace(budget=np.zeros_like(numbers.budget))
+            none = np.zeros_like(numbers.terms["budget"])
+            numbers = numbers._replace(terms=numbers.terms | {"budget": none})
             idle = runs.inputs.blocks._replace(numbers=numbers)
             nothing = mean_error(runs.recipe, runs.inputs._replace(blocks=idle), _RULES["uniform"])
-            case = (cases.described(int(setting)), runs.inputs.outcome.aim)
+            case = (cases.described(int(setting)), outcomes.name_of(runs.inputs.problem.outcome))
             found.append(Score(*case, mean_error(*runs, trained), best, rules[best], nothing))
     return found

@@ -76,6 +76,10 @@ class Reality(NamedTuple):
     def scene_at(self, truth: Truth, round: Any) -> Scene:
         return self.scene._replace(round=round, world_state=truth.world_state)
 
+    def ending(self, last: Truth) -> tuple[Array, Scene]:
+        """What an outcome is given after the last round."""
+        return last.deviation, self.scene_at(last, self.scene.problem.horizon)
+
     def noise(self, rounds: Array) -> Any:
         """For `answers`, a row for each of these surveys. None if they need none."""
         own = self.surveys is None

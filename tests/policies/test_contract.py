@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxopinion as jo
 from jaxopinion.controllers.ranking import Ranking
-from jaxopinion.simulation.by_name import BUILT_IN, build_policy, find_class
+from jaxopinion.simulation.by_name import BUILT_IN, Finder, find_class
 
 import reference
 from support import CONTROLLERS, QUICK, random_adjacency
@@ -29,7 +29,7 @@ PARTNERS |= {
 
 
 def policy(controller, estimator):
-    return build_policy(controller, estimator, QUICK.get(controller, {}))
+    return Finder().policy(controller, estimator, QUICK.get(controller, {}))
 
 
 def instance(seed, **options):

@@ -11,7 +11,7 @@ from scipy.optimize import brentq, minimize
 import jaxopinion as jo
 from jaxopinion.controllers.allocation import fill_best, project
 from jaxopinion.controllers.nrs_ofo import SETTLING_ROUNDS, settled_deviation
-from jaxopinion.model.problem import Terms, make_problem
+from jaxopinion.simulation.request import read_campaign
 
 import reference
 from support import geometric_mean, random_adjacency, random_society, simulate_all, societies
@@ -140,7 +140,7 @@ def test_replanning_uses_what_was_learned():
 def test_steady_state_jacobian_matches_finite_differences(target):
     society, push = random_society(3), np.linspace(0.1, 0.5, 12)
     v, deviation = reference.mixing(random_adjacency(3), society.openness), society.opinion - target
-    problem = make_problem(society.mixing, Terms(target, 1.0, None, 0.9, (0.2, 1.0)), 10)
+    problem = read_campaign(society, None, None, {"target": target}).problem.on(society.mixing)
 
     def settled(p):
         if np.ndim(target):

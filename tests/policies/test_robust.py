@@ -11,10 +11,8 @@ from jaxopinion.controllers.planning.guesses import plain_outlook
 from jaxopinion.controllers.planning.rehearsal import Rehearsal
 from jaxopinion.controllers.planning.search import _direction, search_for
 from jaxopinion.controllers.planning.stages import stages_of
-from jaxopinion.model.outcomes import Max
 from jaxopinion.model.talk import TRACKED, talk_matrices, talk_of
-from jaxopinion.simulation.loop import make_planner
-from jaxopinion.simulation.request import check_request
+from jaxopinion.simulation.request import read_campaign
 
 import reference
 from support import geometric_mean, random_adjacency, random_society
@@ -25,8 +23,9 @@ PLAN = np.random.default_rng(0).uniform(0.05, 0.6, (ROUNDS, SIZE, 1))
 
 
 def rehearsal(sweeps=None, bounded=False, rounds_each=1):
-    *policy, terms = check_request(SOCIETY, None, None, 1.0, ROUNDS, 9.0, 0.0, 0.9, None)
-    problem = make_planner(SOCIETY.mixing, *policy, terms._replace(outcome=Max()), ROUNDS).problem
+    problem = (
+        read_campaign(SOCIETY, None, None, {"horizon": ROUNDS, "budget": 9.0}).set_up()[0].problem
+    )
     talk = talk_of(problem, None if sweeps else talk_matrices(problem), sweeps)
     known = plain_outlook(problem, jnp.array(SOCIETY.opinion - 1), *[SOCIETY.susceptibility] * 3)
     stages, cap = stages_of(ROUNDS * rounds_each, ROUNDS), jnp.ones(SIZE) / rounds_each

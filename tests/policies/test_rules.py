@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxopinion as jo
-from jaxopinion.simulation.by_name import BUILT_IN, build_policy
+from jaxopinion.simulation.by_name import BUILT_IN, Finder
 
 from support import QUICK
 
@@ -21,7 +21,7 @@ SPENDERS = [name for name in BUILT_IN["controller"] if name != "none"]
 
 
 def play(controller, **terms):
-    policy = build_policy(controller, "least-squares", QUICK.get(controller, {}))
+    policy = Finder().policy(controller, "least-squares", QUICK.get(controller, {}))
     return jax.device_get(jo.simulate(SOCIETY, *policy, **{"horizon": 6} | terms))
 
 
@@ -85,7 +85,7 @@ def test_a_file_gives_run_and_sweeps_the_same_rules_by_name(cli):
     names = ["targeted", "schedule", "two-phase", "probe"]
     rows = jo.sweep(spec | {"policy": {"controller": names, "estimator": "least-squares"}})
     for row in rows.to_pandas().itertuples():
-        policy = build_policy(row.controller, "least-squares", {})
+        policy = Finder().policy(row.controller, "least-squares", {})
         terms = {"horizon": 6, "budget": 9, "price": PRICE, "max_effort": MOST}
         run = jax.device_get(jo.simulate(jo.Society.draw(NETWORK), *policy, **terms))
         assert np.all(run.effort <= MOST) and run.cost == pytest.approx((run.effort * PRICE).sum())

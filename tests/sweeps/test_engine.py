@@ -13,7 +13,7 @@ import pytest
 import jaxopinion as jo
 from jaxopinion.numerics.builds import Build
 from jaxopinion.numerics.randomness import uniforms
-from jaxopinion.simulation.by_name import build_policy
+from jaxopinion.simulation.by_name import Finder
 from jaxopinion.sweeps.computing import compiler, one_kernel, programs
 from jaxopinion.sweeps.computing.blocks import Shapes
 from jaxopinion.sweeps.planning.ensembles import size_class
@@ -172,7 +172,7 @@ def test_every_tuned_path_equals_the_plain_run(changes):
         if drawn_target:
             target = 0.2 + 0.6 * uniforms(row["seed"], "target", network.size)[0]
         settings = given(row, *changes.get("policy", LEARNER).keys() - {"controller", "estimator"})
-        policy = build_policy(row["controller"], row["estimator"], settings)
+        policy = Finder().policy(row["controller"], row["estimator"], settings)
         society = jo.Society.draw(network, row["seed"], **agents)
         run = jo.simulate(
             society,

@@ -14,6 +14,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxopinion as jo
+from jaxopinion.simulation.request import read_campaign
 
 from .own_parts import Goodwill, Resentment, in_numpy
 from support import assert_same_rows
@@ -76,6 +77,36 @@ def test_a_sweep_takes_them_by_name_or_as_objects_and_sees_an_edit(cli, run, mon
         jo.sweep(spec | named, "out", seeds=3)
     again = jo.sweep(spec | named).to_pandas().loc[own.index]
     assert_allclose(again["final_outcome"], own["final_outcome"] + 1)
+
+
+def test_commands_name_them_and_look_beside_a_campaign_file(cli, run, monkeypatch):
+    monkeypatch.delitem(sys.modules, "beside", raising=False)
+    Path("field").mkdir()
+    shutil.copy(Path(__file__).with_name("own_parts.py"), "field/beside.py")
+    Path("field/log.csv").write_text("round,agent,opinion\n0,a,2\n0,b,4\n")
+    Path("field/ties.csv").write_text("source,target\na,b\n")
+    Path("field/campaign.toml").write_text(
+        'log = "log.csv"\nnetwork = "ties.csv"\nscale = [0, 10]\nhorizon = 2\ndraws = 1\n'
+        'outcome = "beside:Goodwill"\nworld = "beside:Resentment"\ncontroller = "optimal"\n'
+        'set = { model = "beside:Resentment", iterations = 3 }\n'
+    )
+    advice = cli.json("advise field/campaign.toml")
+    assert -1 < advice["predicted_final_outcome"] < advice["nothing_median"] < 0
+    assert "Goodwill" in cli("advise field/campaign.toml")
+    flags = "run florentine --horizon 4 --budget 12 --controller uniform --estimator known"
+    flags += " --world beside:Resentment --outcome beside:Goodwill"
+    assert cli.json(flags)["final_outcome"] == pytest.approx(run.final_outcome)
+    assert "by beside:Goodwill" in cli(flags).splitlines()[1]
+
+
+def test_training_teaches_the_weights_an_outcome(tmp_path):
+    terms = {"horizon": 2, "budget": 12.0} | OWN
+    with pytest.warns(jo.InputWarning, match="its weights do not know the outcome Goodwill"):
+        read_campaign(SOCIETY, jo.Trained(), None, {"outcome": Goodwill()})
+    done = jo.train(SPEC | terms, tmp_path / "ours.npz", steps=1)
+    (score,) = done.scores
+    assert score.outcome == "Goodwill" and score.trained < score.nothing < 0
+    read_campaign(SOCIETY, done.controller, None, {"outcome": Goodwill()})
 
 
 @dataclass(frozen=True)

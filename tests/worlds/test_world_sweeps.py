@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxopinion as jo
-from jaxopinion.simulation.by_name import WORLDS, build_policy, build_world, find_class, settings_of
+from jaxopinion.simulation.by_name import WORLDS, Finder, build_world, find_class, settings_of
 
 from support import assert_same_rows
 
@@ -39,7 +39,7 @@ def assert_rows_are_plain_runs(grid, network=None, name=None):
         graph = network or jo.load_network("watts-strogatz:n=36,k=4,p=0.3", seed=row["seed"])
         run = jo.simulate(
             jo.Society.draw(graph, row["seed"], **grid.get("agents", {})),
-            *build_policy(row["controller"], row["estimator"], {}),
+            *Finder().policy(row["controller"], row["estimator"], {}),
             world=world,
             record="final",
             **{key: row[key] for key in ("budget", "horizon", "noise")},

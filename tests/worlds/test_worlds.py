@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxopinion as jo
 from jaxopinion.model.scene import Stream, pair_chance, stream_key
-from jaxopinion.simulation.by_name import BUILT_IN, WORLDS, build_policy
+from jaxopinion.simulation.by_name import BUILT_IN, WORLDS, Finder
 
 from . import reference_worlds as plain
 from support import CONTROLLERS, QUICK, random_adjacency
@@ -84,7 +84,7 @@ EVERY_FAULT = "fatigue=0.2,fade=0.1,shock=0.02,levels=9,response_rate=0.8,hidden
 )
 def test_every_policy_in_every_world(name, controller, estimator):
     society = jo.Society.draw(jo.load_network(random_adjacency(1, 8)), opinion={"uniform": [0, 1]})
-    policy = build_policy(controller, estimator, QUICK.get(controller, {}))
+    policy = Finder().policy(controller, estimator, QUICK.get(controller, {}))
     faults = f":{EVERY_FAULT}" if estimator in ("known", "gradient") else ""
     run = jo.simulate(society, *policy, world=name + faults, horizon=4, budget=5, noise=0.01)
     assert run.status == "ok" and run.cost <= 5 and run.effort.min() >= 0

@@ -1,30 +1,17 @@
 """Flags that describe a campaign and its policy."""
 
-from argparse import BooleanOptionalAction
-
 from jaxopinion.cli.arguments.parser import Parser
-from jaxopinion.cli.arguments.reading import LOG, agents_flags
+from jaxopinion.cli.arguments.reading import LOG, agents_flags, term_flag
+from jaxopinion.terms import FLAGS
+
+# `feasible` takes these too. All other terms are for commands that play a policy.
+_OF_ANY_PROBLEM = ("horizon", "budget", "max_rate", "prior")
 
 
 def problem_flags(parser: Parser) -> None:
     add = agents_flags(parser)
-    add("--horizon", type=int, default=50, metavar="T", help="rounds (default 50)")
-    add(
-        "--budget",
-        type=float,
-        metavar="C",
-        help="the total of price x effort, or inf (default: one unit per agent)",
-    )
-    add(
-        "--max-rate", type=float, default=0.9, metavar="R", help="cap on the push h*u (default 0.9)"
-    )
-    add(
-        "--prior",
-        type=float,
-        nargs=2,
-        metavar=("LO", "HI"),
-        help="what is known of the susceptibilities",
-    )
+    for name in _OF_ANY_PROBLEM:
+        term_flag(add, name)
     add(
         "--seed",
         type=int,
@@ -59,19 +46,9 @@ def policy_flags(parser: Parser) -> None:
         metavar="KEY=VALUE",
         help="a setting of either, such as a=0.3; repeatable",
     )
-    add("--whole-units", action=BooleanOptionalAction, help="give effort in whole numbers")
-    add("--round-budget", type=float, metavar="C", help="the most that one round may cost")
-    add(
-        "--outcome",
-        choices=["max", "mean", "share"],
-        help="aim at the largest error (default), the mean one, or the share past --threshold",
-    )
-    add("--threshold", type=float, metavar="X", help="the opinion that people should get past")
-    add(
-        "--goal",
-        choices=["exact", "at-least", "at-most"],
-        help="exact (default), or the side of the target that is good enough",
-    )
+    for name in FLAGS:
+        if name not in (*_OF_ANY_PROBLEM, "target", "noise"):
+            term_flag(add, name)
 
 
 def log_argument(parser: Parser) -> None:
@@ -81,9 +58,4 @@ def log_argument(parser: Parser) -> None:
 
 
 def noise_flag(added: Parser, default: str) -> None:
-    added.add_argument(
-        "--noise",
-        type=float,
-        metavar="S",
-        help=f"standard deviation of observation error (default: {default})",
-    )
+    term_flag(added.add_argument, "noise", f" (default: {default})")

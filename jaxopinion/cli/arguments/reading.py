@@ -1,9 +1,11 @@
 """Flags that say how to read networks, agents files and logs."""
 
 import argparse
+from argparse import BooleanOptionalAction
 from typing import Any
 
 from jaxopinion.cli.arguments.parser import Parser
+from jaxopinion.terms import TERMS
 
 NETWORK = "a file; karate, les-miserables or florentine; or a generator, as in ring:n=32"
 LOG_NETWORK = f"{NETWORK}; or complete, for everyone hears everyone in their group"
@@ -69,6 +71,22 @@ def table_flags(parser: Parser, name: str) -> None:
     _missing(add, f"--{name}-missing", "a missing value, such as -99")
 
 
+def term_flag(add: Any, name: str, more_help: str = "") -> None:
+    term = TERMS[name]
+    how: dict[str, Any] = {
+        "type": term.kind,
+        "metavar": term.shown,
+        "choices": term.choices or None,
+    }
+    if term.kind is bool:
+        how = {"action": BooleanOptionalAction}
+    elif isinstance(term.shown, tuple):
+        how["nargs"] = len(term.shown)
+    # A default on the scale of opinions is known only with the scale.
+    default = None if term.unit else term.default
+    add(f"--{name.replace('_', '-')}", default=default, help=term.help + more_help, **how)
+
+
 def agents_flags(parser: Parser) -> Any:
     add = parser.add_argument_group("problem").add_argument
     add(
@@ -93,12 +111,7 @@ def agents_flags(parser: Parser) -> Any:
         metavar=("LO", "HI"),
         help="the scale of opinions (default 0 1)",
     )
-    add(
-        "--target",
-        type=float,
-        metavar="D",
-        help="the opinion to steer to (default: the top of the scale)",
-    )
+    term_flag(add, "target")
     table_flags(parser, "agents")
     return add
 

@@ -53,10 +53,6 @@ def later_beats(rounds_left: Array) -> Array:
     return (rounds_left > jnp.array(_BEATS)).sum()
 
 
-def serves(aim: str) -> bool:
-    return aim == "max"
-
-
 def preferences(parameters: Parameters, *inputs: Array) -> Array:
     hidden = jax.nn.relu(layer(parameters, "time", *lax.stop_gradient(inputs)))
     return layer(parameters, LAST_LAYER, hidden + jax.nn.relu(layer(parameters, "ponder", hidden)))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxopinion.controllers.learned import chooser, tracker
+from jaxopinion.controllers.learned import chooser, timer, tracker
 from jaxopinion.errors import InputError
 
 FORMAT_VERSION = 1
@@ -18,7 +18,7 @@ SIZES = tracker.SIZES | chooser.SIZES | chooser.TIMER_SIZES
 SHIPPED = os.path.join(os.path.dirname(__file__), "shipped.npz")
 _MOST_BYTES = 2**24
 # These give results, so they start near zero.
-_LAST_LAYERS = ("own heads", "direct", "broadcast", "amend", chooser.PACE, "urge")
+_LAST_LAYERS = ("own heads", "direct", "broadcast", "amend", chooser.PACE, timer.LAST_LAYER)
 
 
 class Weights(NamedTuple):

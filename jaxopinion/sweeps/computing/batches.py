@@ -15,7 +15,7 @@ from jaxopinion.sweeps.computing.instances import Instances
 from jaxopinion.sweeps.computing.merging import Merged
 from jaxopinion.sweeps.computing.programs import Block, Inputs, Numbers, Recipe
 from jaxopinion.sweeps.planning.ensembles import Ensemble
-from jaxopinion.sweeps.planning.plan import TERMS, Group, Plan
+from jaxopinion.sweeps.planning.plan import PER_COLUMN, Group, Plan
 from jaxopinion.sweeps.storage.columns import measures_of
 from jaxopinion.worlds.protocol import World
 
@@ -84,39 +84,32 @@ class Batch:
     def calls(self, group: Group, chosen: np.ndarray, shape: Shape) -> Iterator[Inputs]:
         """The inputs of each call. `chosen` are positions among the group's settings."""
         plan, ensemble, given = self.plan, self.ensemble, group.numbers
-        terms, (world, world_numbers) = plan.terms(group), self._world(group)
+        problem, (world, world_numbers) = plan.problem(group), self._world(group)
+        terms: Any = {name: getattr(problem, name) for name in PER_COLUMN}
         numbers = Numbers(
-            plan.scale.to_unit(given["target"]),
-            terms.budget,
-            terms.noise,
-            terms.max_rate,
-            {name: values for name, values in given.items() if name not in TERMS},
+            terms | {"target": plan.scale.to_unit(given["target"])},
+            {name: values for name, values in given.items() if name not in PER_COLUMN},
             world_numbers,
         )
         instances = self._instances(shape, self._runs_without_v(group))
         if not np.isnan(given["target"][0]):
             instances = instances._replace(target=None)
-        present = 1.0 * (np.arange(ensemble.size) < ensemble.network.size)
+        present: Any = 1.0 * (np.arange(ensemble.size) < ensemble.network.size)
 
         def padded(rule: Any) -> Any:
             return np.resize(rule, ensemble.size) if np.ndim(rule) else rule
 
-        horizon = np.array(group.horizon, f"i{self.dtype.itemsize}")
-        shared = self._put(
-            (
-                plan.policy(group),
-                world,
-                ensemble.distrust if world.has_distrust else None,
-                terms.prior,
-                jax.tree.map(padded, terms.rules),
-                terms.round_budget,
-                terms.outcome,
-                terms.threshold,
-                self._rank,
-                present if ensemble.padded else None,
-                None if shape.horizon else horizon,
-            )
+        blank: Any = dict.fromkeys(terms)
+        problem = replace(
+            problem,
+            rules=jax.tree.map(padded, problem.rules),
+            present=present if ensemble.padded else None,
+            horizon=shape.horizon or np.array(group.horizon, f"i{self.dtype.itemsize}"),
+            room=shape.room,
+            **blank,
         )
+        distrust = ensemble.distrust if world.has_distrust else None
+        shared = self._put((plan.policy(group), world, distrust, problem, self._rank))
 
         def inputs(steps: int, settings: np.ndarray, agents: Any) -> Inputs:
             columns = self._put(jax.tree.map(lambda values: values[chosen[settings]], numbers))

@@ -193,5 +193,5 @@ class Shapes:
             # A controller that plans ahead has larger products of its own.
             and (controller.is_network or not controller.workload(group.horizon).arrays)
             # Whole units are found by sorting.
-            and self._plan.terms(group).rules.unit is None
+            and not group.aims.get("whole_units")
         )

@@ -9,11 +9,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.mixing.dense import inverse_by_elimination
-from jaxopinion.model.problem import Terms
-from jaxopinion.model.rules import Rules
+from jaxopinion.model.problem import Problem
 from jaxopinion.model.settings import with_numbers
 from jaxopinion.simulation.by_name import Policy, parts_of
-from jaxopinion.simulation.loop import Planner, Reality, make_planner, set_up
+from jaxopinion.simulation.loop import Planner, set_up
 from jaxopinion.simulation.whole_run import play
 from jaxopinion.sweeps.computing.blocks import Shape
 from jaxopinion.sweeps.computing.instances import Agents
@@ -21,6 +20,7 @@ from jaxopinion.sweeps.computing.one_kernel import as_one_kernel
 from jaxopinion.sweeps.storage.columns import CURVES
 from jaxopinion.worlds.any_of import with_own_numbers
 from jaxopinion.worlds.protocol import World
+from jaxopinion.worlds.reality import Reality
 
 # Arrays by the name of their field in a Run, with a block's columns last.
 Measures = dict[str, Array]
@@ -42,11 +42,8 @@ class Recipe(NamedTuple):
 class Numbers(NamedTuple):
     """A value for each column of a block, on the unit scale."""
 
-    target: Any
-    budget: Any
-    # None if no setting of the group has any.
-    noise: Any
-    max_rate: Any
+    # By name. The noise is None if no setting of the group has any.
+    terms: dict[str, Any]
     # The settings of the controller and the estimator, by name.
     policy: dict[str, Any]
     world: dict[str, Any]
@@ -67,24 +64,17 @@ class Inputs(NamedTuple):
     world: World
     # The negative ties, where the world and the network have them.
     distrust: Any
-    prior: tuple[Any, Any]
-    rules: Rules
-    round_budget: Any
-    outcome: Any
-    threshold: Any
+    # Without the terms that are among the columns' numbers.
+    problem: Problem
     # The agents' places among their names. None if they stand in that order.
     rank: Any
-    # (n,): 0 for the agents that pad a graph. None without padding.
-    present: Any
-    # None if it is in the recipe.
-    horizon: Any
     blocks: Block
     # How many steps to compute. The rest are padding.
     count_: Any
 
     @property
     def parts(self) -> list[Any]:
-        return [*self.policy, self.world, self.outcome]
+        return [*self.policy, self.world, self.problem.outcome]
 
 
 def stepping(recipe: Recipe) -> Block:
@@ -95,29 +85,17 @@ def stepping(recipe: Recipe) -> Block:
 def set_up_run(
     recipe: Recipe, inputs: Inputs, block: Block, agents: Agents, numbers: Numbers
 ) -> tuple[Planner, Reality]:
-    target, mixing, shape = numbers.target, block.mixing, recipe.shape
+    problem, mixing = replace(inputs.problem, **numbers.terms), block.mixing
     if block.target is not None:
-        target = block.target.reshape(-1, *[1] * numbers.budget.ndim)
-    if shape.one_kernel:
+        problem = replace(problem, target=block.target.reshape(-1, *[1] * problem.budget.ndim))
+    if recipe.shape.one_kernel:
         mixing = replace(mixing, in_panels=True)
     if recipe.dense and mixing.matrix is None:
         mixing = mixing.solved(inverse_by_elimination)
     mixing = replace(mixing, distrust=inputs.distrust, rank=inputs.rank)
-    terms = Terms(target, numbers.budget, numbers.noise, numbers.max_rate, inputs.prior)
-    terms = terms._replace(
-        rules=inputs.rules,
-        round_budget=inputs.round_budget,
-        outcome=inputs.outcome,
-        threshold=inputs.threshold,
-    )
     controller, estimator = inputs.policy
     policy = with_numbers(controller, numbers.policy), with_numbers(estimator, numbers.policy)
-    horizon = shape.horizon or inputs.horizon
-
-    def make(shown: Any) -> Planner:
-        return make_planner(shown, *policy, terms, horizon, agents.seed, inputs.present, shape.room)
-
-    return set_up(make, with_own_numbers(inputs.world, numbers.world), mixing, *agents)
+    return set_up(problem, policy, with_own_numbers(inputs.world, numbers.world), mixing, *agents)
 
 
 def _run(
@@ -136,7 +114,9 @@ def _block(recipe: Recipe, inputs: Inputs, block: Block) -> Measures:
         single = run(only(agents) if recipe.shares_mixing else agents, only(numbers))
         return jax.tree.map(lambda leaf: leaf[..., None], single)
     # Whole units are found for one run at a time, and so are plans through a model.
-    plain = inputs.rules.unit is None and len([*parts_of(*inputs.policy)]) == len(inputs.policy)
+    plain = inputs.problem.rules.unit is None and len([*parts_of(*inputs.policy)]) == len(
+        inputs.policy
+    )
     if plain and all(part.handles_blocks for part in inputs.parts):
         return run(agents, numbers)
     return jax.vmap(run, (-1 if recipe.shares_mixing else None, -1), -1)(agents, numbers)

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
@@ -21,7 +21,6 @@ from jaxopinion.io.surveys.agents import match_agents, read_agents
 from jaxopinion.limits import check_limit
 from jaxopinion.mixing.distrust import Distrust, distrust_of, positive_part
 from jaxopinion.model.distributions import DEFAULTS, RULES, TRAITS, Distribution, parse_distribution
-from jaxopinion.model.rules import NO_RULES, Rules, lean_rules
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.society import default_prior, uses_dense
 from jaxopinion.model.traits import attribute_called
@@ -55,7 +54,8 @@ class Ensemble:
     hides_ties: bool = False
     # Why V exists for no seed, if that is so.
     refusal: str = ""
-    rules: Rules = NO_RULES
+    # The agents' prices and limits, where they have any.
+    rules: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -264,7 +264,9 @@ def _populate(
     network: Network,
     generator: Generator | None,
 ) -> Ensemble:
-    rules = lean_rules(*(traits.pop(rule, None) for rule in RULES))
+    rules = {rule: traits.pop(rule) for rule in RULES if rule in traits}
+    if np.all(rules.get("price", 0) == 1):
+        del rules["price"]
     prior = default_prior(traits["susceptibility"])
     first = {
         name: trait.draw(np.array([spec.top.first_seed]), network.size)[0]

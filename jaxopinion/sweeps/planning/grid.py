@@ -11,14 +11,13 @@ import numpy as np
 
 from jaxopinion.errors import InputError, some_of
 from jaxopinion.limits import check_limit, check_memory
-from jaxopinion.model.distributions import RULES, Distribution, check_trait
-from jaxopinion.model.outcome_names import OUTCOMES
+from jaxopinion.model.distributions import Distribution, check_trait
 from jaxopinion.model.problem import (
-    check_horizon,
     check_number,
     check_prior,
     check_prior_covers,
     check_tolerance,
+    read_terms,
 )
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.randomness import check_seed
@@ -28,8 +27,7 @@ from jaxopinion.simulation.by_name import (
     settings_of,
 )
 from jaxopinion.simulation.footprint import cure_for
-from jaxopinion.simulation.request import warn_if_unsuited
-from jaxopinion.sweeps.planning.aim_axes import aim_axes, points_of
+from jaxopinion.simulation.request import read_outcome, warn_if_unsuited
 from jaxopinion.sweeps.planning.ensembles import (
     Ensemble,
     file_hash,
@@ -37,12 +35,19 @@ from jaxopinion.sweeps.planning.ensembles import (
     read_ensembles,
     table_as_written,
 )
-from jaxopinion.sweeps.planning.plan import TERMS, Group, Plan
+from jaxopinion.sweeps.planning.plan import PER_COLUMN, Group, Plan
 from jaxopinion.sweeps.planning.spec import Spec, axis
 from jaxopinion.sweeps.planning.trait_axes import as_written
 from jaxopinion.sweeps.planning.world_axes import WorldAxes, read_worlds
-from jaxopinion.sweeps.storage.columns import AIM_MEASURES, CURVES, WORLD_COLUMNS
+from jaxopinion.sweeps.storage.columns import (
+    AIM_MEASURES,
+    AIMS,
+    CURVES,
+    TERM_COLUMNS,
+    WORLD_COLUMNS,
+)
 from jaxopinion.sweeps.storage.tables import settings_table
+from jaxopinion.terms import DEFAULTS, OUTCOMES, TERMS
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,7 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
     if top.tolerance is not None:
         with spec.at("tolerance"):
             check_tolerance(top.tolerance)
-    terms, aims = _term_axes(spec, scale), aim_axes(spec, scale)
+    terms, aims = _term_axes(spec, scale)
     policies = [policy for index in range(len(spec.policies)) for policy in _policies(spec, index)]
     each = math.prod(map(len, terms.values())) * sum(
         math.prod(map(len, p.axes.values())) for p in policies
@@ -103,12 +108,13 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
         ensembles = pad_to_classes(ensembles)
 
     groups: list[Group] = []
+    points = [dict(zip(aims, values)) for values in product(*aims.values())]
     described = []
     for index, ensemble in enumerate(ensembles):
         for policy, horizon, static, numbers in _grid(policies, _terms_on(ensemble, terms, scale)):
             plain = Group(index, 0, policy.controller, policy.estimator, horizon, static, numbers)
             placed = _in_worlds(plain, worlds, scale) if worlds else [(plain, {})]
-            for (group, columns), aim in product(placed, points_of(aims)):
+            for (group, columns), aim in product(placed, points):
                 first = groups[-1].first + groups[-1].count if groups else 0
                 groups.append(replace(group, first=first, aims=aim))
                 own = _columns(group, policy, ensemble, "budget_per_agent" in terms)
@@ -136,7 +142,7 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
         ],
     }
     # Rows that were computed with these columns ignored must not be resumed.
-    if ruled := [rule for rule in RULES if getattr(ensembles[0].rules, rule) is not None]:
+    if ruled := list(ensembles[0].rules):
         resolved["agents"]["honoured"] = ruled
     for policy in policies:
         files = (key for key in policy.axes if policy.fields[key].metadata.get("file"))
@@ -166,36 +172,36 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
     return plan
 
 
-def _term_axes(spec: Spec, scale: Scale) -> dict[str, list[Any]]:
-    top = spec.top
-    if top.budget is not None and top.budget_per_agent is not None:
+def _term_axes(spec: Spec, scale: Scale) -> tuple[dict[str, list[Any]], dict[str, list[Any]]]:
+    """Of the terms that every sweep has, and of the others that this one names."""
+    given, axes = spec.top.model_dump(include={*TERM_COLUMNS, *AIMS}, exclude_none=True), {}
+    if "budget" in given and "budget_per_agent" in given:
         raise InputError(f"{spec.place('budget')}: budget_per_agent is given too. Keep one.")
-    written = {"horizon": top.horizon, "noise": top.noise, "max_rate": top.max_rate}
-    written["target"] = scale.high if top.target is None else top.target
-    if top.budget is not None:
-        written["budget"] = top.budget
-    else:
-        written["budget_per_agent"] = 1.0 if top.budget_per_agent is None else top.budget_per_agent
-    axes = {}
-    for key, given in written.items():
+    usual = {key: DEFAULTS[key] for key in ("horizon", "noise", "max_rate")} | {
+        "target": scale.high
+    }
+    usual |= {} if "budget" in given else {"budget_per_agent": 1.0}
+    for key, written in (usual | given).items():
         with spec.at(key):
-            axes[key] = [_read_term(key, value, scale) for value in axis(key, given)]
-    return axes
+            axes[key] = [_read_term(key, value, scale) for value in axis(key, written)]
+    with spec.at("outcome"):
+        for outcome in axes.get("outcome", ()):
+            read_outcome(given | {"outcome": outcome}, spec.finder("outcome", outcome, scale))
+    aims = {key: axes.pop(key) for key in AIMS if key in axes}
+    return axes, aims
 
 
 def _read_term(key: str, value: Any, scale: Scale) -> Any:
-    if key == "horizon":
-        value = int(value) if isinstance(value, float) and value.is_integer() else value
-        check_horizon(value)
-        return value
-    if key == "max_rate":
-        check_number(key, value, 0, 1, open_low=True)
-    elif key == "target":
+    """Checked, and still in the user's units."""
+    name = key.removesuffix("_per_agent")
+    kind = TERMS[name].kind
+    if kind is int and isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if name == "target" or (value is None and kind is not str):
         check_number(key, value, -math.inf)
         check_trait(key, np.asarray(scale.to_unit(value)), scale)
-    else:
-        check_number("budget" if key == "budget_per_agent" else key, value, 0)
-    return float(value)
+    read_terms({name: value}, scale)
+    return kind(value)
 
 
 def _terms_on(
@@ -247,7 +253,7 @@ def _grid(
     merged: dict[Any, Any] = {}
     for policy, horizon in product(policies, terms["horizon"]):
         static = {k: v for k, v in policy.axes.items() if not is_number(policy.fields[k])}
-        numeric = {key: terms[key] for key in TERMS}
+        numeric = {key: terms[key] for key in PER_COLUMN}
         numeric |= {key: values for key, values in policy.axes.items() if key not in static}
         rows = np.stack(np.meshgrid(*numeric.values(), indexing="ij"), -1).reshape(-1, len(numeric))
         for values in product(*static.values()):
@@ -331,7 +337,7 @@ def _check_agents(
 def _check_suited(plan: Plan) -> None:
     for group in (group for group in plan.groups if group.controller == "trained"):
         size = plan.ensembles[group.ensemble].size
-        warn_if_unsuited(plan.policy(group)[0], size, group.horizon, plan.terms(group))
+        warn_if_unsuited(plan.policy(group)[0], size, plan.problem(group))
 
 
 def _check_fits(spec: Spec, plan: Plan) -> None:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from jaxopinion.controllers.protocol import Controller
 from jaxopinion.model.outcomes import Outcome
-from jaxopinion.model.problem import Terms, read_threshold
-from jaxopinion.model.rules import Rules, lean_rules, sides_of
+from jaxopinion.model.problem import Problem, read_terms
+from jaxopinion.model.rules import NO_RULES
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.settings import Settings
 from jaxopinion.simulation.by_name import (
@@ -26,7 +26,8 @@ from jaxopinion.sweeps.planning.costs import run_seconds
 from jaxopinion.sweeps.planning.ensembles import Ensemble
 from jaxopinion.worlds.protocol import World, lean
 
-TERMS = ("budget", "noise", "max_rate", "target")
+# The terms in which the columns of a block may differ.
+PER_COLUMN = ("budget", "noise", "max_rate", "target")
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +91,9 @@ class Plan:
 
     def policy(self, group: Group) -> Policy:
         """The policy of the group's first setting."""
-        own = {key: float(values[0]) for key, values in group.numbers.items() if key not in TERMS}
+        own = {
+            key: float(values[0]) for key, values in group.numbers.items() if key not in PER_COLUMN
+        }
         names, given = (group.controller, group.estimator), group.static | own
         return self._once((*names, *given.items()), lambda finder: finder.policy(*names, given))
 
@@ -100,26 +103,26 @@ class Plan:
         name = group.world or "settled"
         return self._once((name, *given.items()), lambda f: lean(f.part("world", name, given)))
 
-    def rules(self, group: Group) -> Rules:
-        ensemble, aims = self.ensembles[group.ensemble], group.aims
-        rules = lean_rules(*ensemble.rules[:2], aims.get("whole_units", False))
-        here = np.ones(ensemble.network.size)
-        return rules._replace(sides=sides_of(aims.get("goal", "exact"), here))
-
     def outcome(self, group: Group) -> Outcome:
         name = group.aims.get("outcome", "max")
         return self._once((name,), lambda finder: finder.part("outcome", name))
 
-    def terms(self, group: Group) -> Terms:
-        """With an array over the group's settings for each number."""
+    def problem(self, group: Group) -> Problem:
+        """With an array over the group's settings for each of PER_COLUMN."""
         numbers, ensemble = group.numbers, self.ensembles[group.ensemble]
         own = np.isnan(numbers["target"][0])
-        target = np.zeros((ensemble.size, 1)) if own else self.scale.to_unit(numbers["target"])
-        noise = numbers["noise"] / self.scale.width if group.noisy else None
-        given = (numbers["budget"], noise, numbers["max_rate"], self.prior or ensemble.prior)
-        aims = (self.rules(group), group.aims.get("round_budget"), self.outcome(group))
-        threshold = read_threshold(aims[2], group.aims.get("threshold"), self.scale)
-        return Terms(target, *given, *aims, threshold)
+        terms = read_terms(group.aims, self.scale) | {
+            "target": np.zeros((ensemble.size, 1))
+            if own
+            else self.scale.to_unit(numbers["target"]),
+            "budget": numbers["budget"],
+            "noise": numbers["noise"] / self.scale.width if group.noisy else None,
+            "max_rate": numbers["max_rate"],
+            "horizon": group.horizon,
+            "prior": self.prior or ensemble.prior,
+            "outcome": self.outcome(group),
+        }
+        return Problem.of(terms | ensemble.rules, np.ones(ensemble.network.size))
 
     def actors(self, group: Group) -> tuple[Settings, ...]:
         return (*self.policy(group), self.world(group), self.outcome(group))
@@ -127,8 +130,14 @@ class Plan:
     def needs_v(self, group: Group) -> bool:
         size = self.ensembles[group.ensemble].size
         key = ("needs V", size, group.noisy, *map(id, self.actors(group)))
-        terms = (size, group.horizon, group.noisy, bool(np.isnan(group.numbers["target"][0])))
-        return self._once(key, lambda _: needs_v(self.policy(group), self.world(group), *terms))
+
+        def traced(_: Finder) -> bool:
+            problem = self.problem(group)
+            first = {k: x[..., 0] for k in PER_COLUMN if (x := getattr(problem, k)) is not None}
+            one = replace(problem, rules=NO_RULES, **first)
+            return needs_v(self.policy(group), self.world(group), one, size)
+
+        return self._once(key, traced)
 
     def run_seconds(self, group: Group, rounds: int | None = None) -> float:
         ensemble, (controller, estimator) = self.ensembles[group.ensemble], self.policy(group)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
 from jaxopinion.errors import InputError, located, suggest
 from jaxopinion.io.tables.text import read_text
@@ -28,6 +28,7 @@ from jaxopinion.simulation.by_name import (
 from jaxopinion.sweeps.identity.own_code import import_afresh
 from jaxopinion.sweeps.planning.objects import Classes, without_objects
 from jaxopinion.sweeps.storage.columns import FIXED_COLUMNS, WORLD_COLUMNS
+from jaxopinion.terms import FLAGS
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 SPACINGS: dict[str, Any] = {"linspace": np.linspace, "logspace": np.geomspace}
@@ -86,22 +87,12 @@ class AgentsTable(TableOptions):
     max_effort: Any = None
 
 
-class TopTable(_Table):
+class _TopTable(_Table):
     title: str | None = None
     description: str = ""
     seeds: int = Field(default=1, ge=1)
     first_seed: int = Field(default=0, ge=0)
-    horizon: Any = 50
-    target: Any = None
-    budget: Any = None
     budget_per_agent: Any = None
-    noise: Any = 0.0
-    max_rate: Any = 0.9
-    outcome: Any = None
-    threshold: Any = None
-    goal: Any = None
-    whole_units: Any = None
-    round_budget: Any = None
     prior: Pair | None = None
     scale: Pair | None = None
     precision: Literal["float64", "float32"] = "float64"
@@ -113,6 +104,10 @@ class TopTable(_Table):
     world: Any = None
 
 
+_AXES: Any = {name: (Any, None) for name in FLAGS if name not in _TopTable.model_fields}
+TopTable: Any = create_model("TopTable", __base__=_TopTable, **_AXES)
+
+
 @dataclass(frozen=True)
 class Spec:
     name: str
@@ -120,7 +115,7 @@ class Spec:
     source: str
     folder: Path
     text: str
-    top: TopTable
+    top: Any
     networks: list[NetworkTable]
     agents: AgentsTable
     policies: list[dict[str, Any]]
@@ -133,11 +128,11 @@ class Spec:
         found = find_class(role, self.classes.get(name, name), str(self.folder), import_afresh)
         return self.classes.setdefault(name, found) if ":" in name else found
 
-    def part(self, role: str, given: Any, scale: Scale) -> Any:
-        """One that is a single value of an axis, and so has its settings in its name."""
+    def finder(self, role: str, given: Any, scale: Scale = UNIT) -> Finder:
+        """For a part that is one value of an axis, with the user's module as it is now."""
         if isinstance(given, str) and not isinstance(self.classes.get(given), Settings):
             self.find(role, split_name(given)[0])
-        return Finder(self.folder, scale, self.classes).part(role, given)
+        return Finder(self.folder, scale, self.classes)
 
     def settings(
         self, table: str, index: int, named: Mapping[str, Any], own_keys: tuple[str, ...]
@@ -166,7 +161,7 @@ class Spec:
             with self.at(key, table, index):
                 axes[key] = [read_setting(fields[key], value) for value in axis(key, given[key])]
                 for name in filter(None, axes[key]) if "role" in fields[key].metadata else ():
-                    self.part(fields[key].metadata["role"], name, UNIT)
+                    self.finder("world", name).part("world", name)
         return axes
 
     def at(self, key: str = "", table: str = "", index: int = 0) -> AbstractContextManager[None]:

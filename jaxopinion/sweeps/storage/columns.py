@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from jaxopinion.terms import FLAGS
+
 # Each measure, with the power of the opinion scale's width that gives its unit.
 MEASURES = {
     "final_error": 1,
@@ -15,18 +17,19 @@ MEASURES = {
     "coverage": 0,
     "reachable_floor": 1,
 }
+# The terms that every sweep has as columns.
+TERM_COLUMNS = ("budget", "budget_per_agent", "horizon", "noise", "max_rate", "target")
 # Only a sweep that names a world has these, so that other sweeps keep the columns that they had.
 WORLD_MEASURES = {"clusters": 0}
 WORLD_COLUMNS = ("world", *WORLD_MEASURES)
-# The same for a sweep that names one of the aims. The share needs a threshold, and the outcome
+# The same for a sweep that names any other term. The share needs a threshold, and the outcome
 # comes in its own unit.
-AIMS = ("outcome", "threshold", "goal", "whole_units", "round_budget")
+AIMS = tuple(name for name in FLAGS if name not in (*TERM_COLUMNS, "prior"))
 AIM_MEASURES = {"final_mean_error": 1, "final_share": 0, "final_outcome": 0}
 OPTIONAL_MEASURES = WORLD_MEASURES | AIM_MEASURES
 COUNTS = ("saturated", "clusters")
 CURVES = {"error_curve": 1, "cost_curve": 0, "estimate_error_curve": 0}
 POLICY_NAMES = ("policy", "controller", "estimator")
-TERM_COLUMNS = ("budget", "budget_per_agent", "horizon", "noise", "max_rate", "target")
 NETWORK_COLUMNS = ("network", "laplacian", "n")
 FIXED_COLUMNS = {
     "seed", "setting", "status", "label",
