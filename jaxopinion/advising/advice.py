@@ -52,6 +52,8 @@ class Advice:
     # One line on the people, rounds and budget that the advice rests on.
     understood: str = ""
     predicted_final_outcome: float | None = None
+    # The `Outcome` behind the name.
+    judged_by: Any = field(default=None, repr=False)
     # The smallest effect on those visited that the holdout alone could prove, at best.
     holdout_smallest_effect: float | None = None
 

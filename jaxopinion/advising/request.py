@@ -184,6 +184,7 @@ def advise(
         joined=names(joined),
         blind_decay=ahead.blind_decay,
         outcome=name_of(problem.outcome),
+        judged_by=problem.outcome,
         held_out=names(held),
         holdout_cost=ahead.holdout_cost,
         holdout_smallest_effect=provable,

@@ -22,15 +22,19 @@ _PLAIN += ["joined", "blind_decay", "outcome", "predicted_final_share", "held_ou
 _DISTANCES = ["predicted_final_error", "predicted_final_error_l2", "predicted_final_mean_error"]
 _DISTANCES += ["reachable_floor", "noise", "holdout_smallest_effect"]
 _OF_OUTCOME = [f"{plan}_{part}" for plan in _PLANS for part in ("range", "median")]
-_TITLES = {"max": "Final error", "mean": "Final mean error", "share": "Share past the threshold"}
+_TITLES = {
+    "final_error": "Final error",
+    "final_mean_error": "Final mean error",
+    "final_share": "Share past the threshold",
+}
 
 
 def answer_of(advice: Advice, scale: Scale) -> dict[str, Any]:
     """With distances in the survey's units."""
     answer = {name: getattr(advice, name) for name in _PLAIN}
     widths = dict.fromkeys(_DISTANCES, scale.width)
-    for name in (*_OF_OUTCOME, "holdout_cost"):
-        widths[name] = 1 if advice.outcome == "share" else scale.width
+    for name in (*_OF_OUTCOME, "holdout_cost", "predicted_final_outcome"):
+        widths[name] = scale.width if advice.judged_by.is_distance else 1
     for name, width in widths.items():
         value = getattr(advice, name)
         answer[name] = None if value is None else (width * np.array(value)).tolist()
@@ -60,14 +64,15 @@ def _premise(arguments: Namespace) -> str:
 def print_prospects(
     arguments: Namespace, advice: Advice, answer: dict[str, Any], rounds: int
 ) -> None:
-    floor, title = answer["reachable_floor"], _TITLES[advice.outcome]
-    is_share = advice.outcome == "share"
+    floor, is_share = answer["reachable_floor"], advice.judged_by.counts_heads
+    title = _TITLES.get(advice.measure, f"Error by {advice.outcome}")
+    named = title[0].lower() + title[1:]
 
     def shown(value: float) -> str:
         return f"{value:.1%}" if is_share else number(value, 3)
 
     print(
-        f"Predicted {title.lower()}, {count_of(rounds, 'round')} from now:"
+        f"Predicted {named}, {count_of(rounds, 'round')} from now:"
         f" {shown(answer[f'predicted_{advice.measure}'])}, were the estimates exact."
         + (
             ""
@@ -88,7 +93,7 @@ def print_prospects(
         ]
         print_table([["Plan", title, "90% range"], *rows])
         advised, blind, nothing = (answer[f"{plan}_median"] for plan in _PLANS)
-        if advice.outcome == "max":
+        if advice.judged_by.follows_worst:
             gains_little = advised > _WORTH_THE_TROUBLE * blind > 0
         else:
             # These move little, so it is the gains over doing nothing that count.
@@ -101,7 +106,7 @@ def print_prospects(
     if (cost := answer["holdout_cost"]) is not None:
         costs = f"about {shown(cost)}" if cost > 0 else "nothing that the simulations can show"
         held = count_of(len(advice.held_out), "agent")
-        print(f"Holding out {held} costs {costs} in {title.lower()}.")
+        print(f"Holding out {held} costs {costs} in {named}.")
     if (smallest := answer["holdout_smallest_effect"]) is not None:
         print(
             f"The holdout could prove an effect of {number(smallest, 2)} or more on those visited,"
