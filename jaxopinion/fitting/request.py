@@ -28,7 +28,7 @@ from jaxopinion.model.traits import in_order, read_target, read_values
 
 __all__ = ["Fit", "fit"]
 
-# A model must beat "nothing changes" by more than rounding and luck.
+# A model must beat "nothing changes" by more than rounding and chance.
 _USEFUL = 0.98
 # A learned graph is pooled on if it has ties for this share of the agents.
 _ENOUGH_LEARNED = 0.8

@@ -63,14 +63,14 @@ def rms(missed):
     return np.sqrt(np.nanmean(missed**2))
 
 
-def campaign(visits, h=0.2, size=300, rounds=1, talk=None, keen=0.0, drift=0.03, seed=0):
+def campaign(visits, h=0.2, size=300, rounds=1, talk=None, rising=0.0, drift=0.03, seed=0):
     """A log, and the true change in each opinion by each later survey.
 
-    `visits` takes the latest answers and a generator. Every third person rises by `keen` anyway.
+    `visits` takes the latest answers and a generator. Every third person rises by `rising` anyway.
     """
     rng, talk = np.random.default_rng(seed), np.eye(size) if talk is None else talk
     ours = without = rng.uniform(0.15, 0.7, size)
-    anyway = drift + keen * (np.arange(size) % 3 == 0)
+    anyway = drift + rising * (np.arange(size) % 3 == 0)
     answers, effort, change = [rng.normal(ours, 0.06)], [], []
     for _ in range(rounds):
         effort.append(visits(answers[-1], rng) * np.ones(size))

@@ -85,8 +85,8 @@ def test_there_is_no_effect_before_the_first_visit():
 
 
 def test_a_holdout_exposes_visits_to_those_who_would_have_moved_anyway():
-    kept, keen = held_out([f"p{k}" for k in range(1800)], 0.3), np.arange(1800) % 3 == 0
-    log, _ = campaign(lambda *_: keen & ~kept, h=0, size=1800, keen=0.12)
+    kept, rising = held_out([f"p{k}" for k in range(1800)], 0.3), np.arange(1800) % 3 == 0
+    log, _ = campaign(lambda *_: rising & ~kept, h=0, size=1800, rising=0.12)
     assert jo.fit(log, "none").effect_lower[0] > 0.05
     fitted = jo.fit(log, "none", holdout=0.3)
     assert covers(fitted, 0) and fitted.effect == fitted.holdout_effect

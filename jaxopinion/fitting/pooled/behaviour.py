@@ -27,7 +27,7 @@ class Behaviour:
     noise: float = 0.0
     shock: float = 0.0
     # The deviation of a person's openness from one round to the next.
-    whim: float = 0.0
+    openness_noise: float = 0.0
     # Noise and shock of those who never move, against the others'.
     calm: float = 1.0
     # One over the degrees of freedom of Student's t, which the errors follow.

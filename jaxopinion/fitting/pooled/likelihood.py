@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from jaxopinion.fitting.pooled.behaviour import Behaviour
-from jaxopinion.fitting.pooled.belief import Belief
+from jaxopinion.fitting.pooled.filtered import Filtered
 from jaxopinion.fitting.pooled.panel import Panel
 from jaxopinion.fitting.ties import Heard
 
@@ -41,10 +41,10 @@ def log_likelihood(
     noise = steadiness * behaviour.noise**2 + panel.least_variance
     shock = steadiness * behaviour.shock**2
     # A cell stands for every value in it.
-    doubt = open_width**2 / 12 + moves * behaviour.whim**2
+    doubt = open_width**2 / 12 + moves * behaviour.openness_noise**2
     starts = panel.start(np.array([[noise.min()], [noise.max()]]), people)
     habits, target = behaviour.habits, panel.target[people]
-    belief = Belief.at_first(habits, *(np.where(moves, b, a) for a, b in starts))
+    belief = Filtered.at_first(habits, *(np.where(moves, b, a) for a, b in starts))
     # Until people are pushed, all cells of susceptibility are alike, and are computed as one.
     total: Any = 0.0
     doses = behaviour.doses(panel.effort[: len(heard.mean), people], panel.usual_push)

@@ -18,7 +18,7 @@ from jaxopinion.fitting.pooled.likelihood import Tried, log_likelihood
 from jaxopinion.fitting.pooled.panel import Panel
 from jaxopinion.fitting.pooled.posterior import Evidence, Grid, Trait, summarise
 from jaxopinion.fitting.pooled.search import Search
-from jaxopinion.fitting.pooled.tracking import Track, Traits, track
+from jaxopinion.fitting.pooled.tracking import Forecasts, Traits, track
 from jaxopinion.fitting.ties import Heard
 
 _OPENNESS_BINS, _SUSCEPTIBILITY_BINS = 20, 12
@@ -48,7 +48,7 @@ class Pooled:
     def traits(self) -> Traits:
         return Traits(*self.openness[:2], *self.susceptibility[:2])
 
-    def follow(self, panel: Panel) -> Track:
+    def follow(self, panel: Panel) -> Forecasts:
         return track(panel, self.behaviour, self.traits)
 
 
@@ -112,7 +112,13 @@ def _first_guess(
 ) -> Pooled:
     ones, error = np.ones(panel.size), 0.3 * panel.usual_change
     noise = error if panel.noise is None else panel.noise
-    settings: dict = {"noise": noise, "shock": error, "whim": 0.1, "calm": 0.8, "tails": 0.05}
+    settings: dict = {
+        "noise": noise,
+        "shock": error,
+        "openness_noise": 0.1,
+        "calm": 0.8,
+        "tails": 0.05,
+    }
     settings |= {name: 0.1 * panel.unit_of(name) * (name != "drift") for name in fitted}
     open_cells = push_cells = None
     if panel.openness is None:
@@ -149,7 +155,7 @@ def _rough_susceptibility(panel: Panel, direction: float) -> tuple[float, float]
     return float(rough), float(min(top, 2 * whole_way))
 
 
-def _likeliest_confidence(panel: Panel, model: Pooled, followed: Track) -> float:
+def _likeliest_confidence(panel: Panel, model: Pooled, followed: Forecasts) -> float:
     """The error jumps as the bound passes each tie, so it is scanned, ever more finely."""
     starts = followed.before_talk[:_SAMPLE_ROUNDS]
     change = panel.answers[1 : len(starts) + 1] - starts

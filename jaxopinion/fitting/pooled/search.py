@@ -8,7 +8,7 @@ from jaxopinion.fitting.pooled.behaviour import Behaviour
 from jaxopinion.fitting.pooled.panel import Panel
 
 _RANGES = {
-    "whim": (0.0, 1.0),
+    "openness_noise": (0.0, 1.0),
     "calm": (0.0, 1.0),
     # With heavier tails, the fit would follow the median person and no longer the mean.
     "tails": (0.005, 0.25),
@@ -30,7 +30,7 @@ class Search:
     def __init__(self, panel: Panel, fitted: tuple[str, ...]) -> None:
         self._unit, self._noise = panel.usual_change, panel.noise
         self._least = panel.least_variance**0.5
-        self._names = ("whim", "calm", "tails", *fitted)
+        self._names = ("openness_noise", "calm", "tails", *fitted)
         self._units = np.array([panel.unit_of(name) for name in self._names])
         ranges = [(0.002, 0.998), *(_RANGES[name] for name in self._names)]
         self.bounds = [(-10.0, 4.0), *(_STRETCH * np.array(ranges))]
@@ -40,7 +40,7 @@ class Search:
         share = (behaviour.noise / whole) ** 2 if self._noise is None else 0.5
         # From far below the other errors, a logarithm has no slope to climb back by.
         size = max(whole if self._noise is None else behaviour.shock, 0.3 * self._least)
-        size = max(size, 0.2 * (self._noise or 0), behaviour.whim * self._unit)
+        size = max(size, 0.2 * (self._noise or 0), behaviour.openness_noise * self._unit)
         rest = [share, *([behaviour.setting(name) for name in self._names] / self._units)]
         return [np.log(size / self._unit), *(_STRETCH * np.array(rest))]
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxopinion.fitting.pooled.behaviour import Behaviour
-from jaxopinion.fitting.pooled.belief import Belief
+from jaxopinion.fitting.pooled.filtered import Filtered
 from jaxopinion.fitting.pooled.panel import Panel
 from jaxopinion.fitting.ties import Heard
 
@@ -25,7 +25,7 @@ class Traits(NamedTuple):
         return Traits(*(np.full_like(part, part.mean()) for part in self))
 
 
-class Track(NamedTuple):
+class Forecasts(NamedTuple):
     # (R + 1, n). Row t forecasts survey t + 1, and the last row the survey after the log.
     forecast: np.ndarray
     # (R, n) each: opinions just before talk, and what people heard in it.
@@ -35,11 +35,11 @@ class Track(NamedTuple):
     opinions: np.ndarray
 
 
-def track(panel: Panel, behaviour: Behaviour, traits: Traits) -> Track:
+def track(panel: Panel, behaviour: Behaviour, traits: Traits) -> Forecasts:
     noise = behaviour.noise**2 + panel.least_variance
     habits, target = behaviour.habits, panel.target
     opinions, forecasts, starts, hearings = [], [], [], []
-    belief = Belief.at_first(habits, *panel.start(noise))
+    belief = Filtered.at_first(habits, *panel.start(noise))
     doses = behaviour.doses(panel.effort, panel.usual_push)
     for round, dose in enumerate([*doses, np.zeros(panel.size)]):
         opinions.append(belief.mean + target)
@@ -51,7 +51,9 @@ def track(panel: Panel, behaviour: Behaviour, traits: Traits) -> Track:
         left = behaviour.left_open(round)
         heard = behaviour.hear(panel.ties, starts[-1], belief.variance, left * traits.openness)
         share = behaviour.share(left * traits.openness, heard.reach)
-        doubt = left**2 * (traits.openness_variance + behaviour.whim**2) * (heard.reach > 0)
+        doubt = (
+            left**2 * (traits.openness_variance + behaviour.openness_noise**2) * (heard.reach > 0)
+        )
         unknown = share**2 * heard.variance + behaviour.shock**2
         belief = belief.after_talk(share, doubt, heard.mean - target, unknown)
         forecasts.append(belief.mean + target)
@@ -67,4 +69,4 @@ def track(panel: Panel, behaviour: Behaviour, traits: Traits) -> Track:
             heard = settled._replace(reach=heard.reach)
         hearings.append(heard)
     heard = Heard(*map(np.array, zip(*hearings)))
-    return Track(np.array(forecasts), np.array(starts[:-1]), heard, np.array(opinions))
+    return Forecasts(np.array(forecasts), np.array(starts[:-1]), heard, np.array(opinions))

@@ -13,7 +13,7 @@ from jaxopinion.fitting.pooled.panel import Panel
 from jaxopinion.fitting.pooled.tracking import track
 from jaxopinion.fitting.scoring import misses, root_mean_square
 
-# A lead of this many standard errors is no luck.
+# A lead of this many standard errors is no chance.
 _CLEAR = 2.0
 # A gain below this share of the squared error of "nothing changes" is rounding.
 _SLIGHT = 1e-4
@@ -139,7 +139,7 @@ class _Contest:
         if held_out < -_CLEAR / 2:
             return leader
         new, old = self.fit(challenger, whole), self.fit(leader, whole)
-        # Each of the two signs may be luck, so the weaker one is, the stronger the other must be.
+        # Each of the two signs may be chance, so the weaker one is, the stronger the other must be.
         needed = _WORTH_A_SETTING * (1 - max(held_out, 0) / _CLEAR)
         likelier = new.log_likelihood - old.log_likelihood > needed
         wins = self._matters(setting, new) and (held_out > _CLEAR or likelier)

@@ -24,6 +24,7 @@ from jaxopinion.simulation.footprint import run_bytes, tie_bytes
 from jaxopinion.simulation.needs import needs_v
 from jaxopinion.sweeps.planning.costs import run_seconds
 from jaxopinion.sweeps.planning.ensembles import Ensemble
+from jaxopinion.terms import DEFAULTS
 from jaxopinion.worlds.protocol import World, lean
 
 # The terms in which the columns of a block may differ.
@@ -104,7 +105,7 @@ class Plan:
         return self._once((name, *given.items()), lambda f: lean(f.part("world", name, given)))
 
     def outcome(self, group: Group) -> Outcome:
-        name = group.aims.get("outcome", "max")
+        name = group.aims.get("outcome", DEFAULTS["outcome"])
         return self._once((name,), lambda finder: finder.part("outcome", name))
 
     def problem(self, group: Group) -> Problem:

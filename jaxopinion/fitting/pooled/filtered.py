@@ -9,7 +9,7 @@ from jaxopinion.model import steps
 from jaxopinion.model.steps import Habits
 
 
-class Belief(NamedTuple):
+class Filtered(NamedTuple):
     """About a person's opinion now and at the start. The latter is followed only if it pulls."""
 
     mean: Any
@@ -19,13 +19,13 @@ class Belief(NamedTuple):
     covariance: Any = None
 
     @classmethod
-    def at_first(cls, habits: Habits, mean: Any, variance: Any) -> "Belief":
+    def at_first(cls, habits: Habits, mean: Any, variance: Any) -> "Filtered":
         return cls(mean, variance, mean, variance, variance if habits.fade else None)
 
-    def drifted(self, drift: float | None) -> "Belief":
+    def drifted(self, drift: float | None) -> "Filtered":
         return self._replace(mean=self.mean + drift) if drift else self
 
-    def before_talk(self, habits: Habits, push: Any, push_variance: Any) -> "Belief":
+    def before_talk(self, habits: Habits, push: Any, push_variance: Any) -> "Filtered":
         kept = steps.before_talk(habits, 1.0, push, 0.0)
         whole_push = steps.faded(habits, steps.shift_of(1.0, 1.0), 0.0)
         variance = kept**2 * self.variance + whole_push**2 * push_variance * self.mean**2
@@ -37,7 +37,7 @@ class Belief(NamedTuple):
         mean = steps.before_talk(habits, self.mean, push, self.start)
         return self._replace(mean=mean, variance=variance, covariance=covariance)
 
-    def after_talk(self, share: Any, share_variance: Any, heard: Any, unknown: Any) -> "Belief":
+    def after_talk(self, share: Any, share_variance: Any, heard: Any, unknown: Any) -> "Filtered":
         """`unknown` is the variance that the shock and doubt about what was heard add."""
         kept, gap = steps.exchange(1.0, share, -1.0), heard - self.mean
         return self._replace(
@@ -46,7 +46,7 @@ class Belief(NamedTuple):
             covariance=None if self.covariance is None else kept * self.covariance,
         )
 
-    def after_answer(self, surprise: Any, precision: Any) -> "Belief":
+    def after_answer(self, surprise: Any, precision: Any) -> "Filtered":
         """`precision` is that of the forecast of the answer, and 0 where there is no answer."""
         gain = precision * self.variance
         now = self._replace(mean=self.mean + gain * surprise, variance=(1 - gain) * self.variance)
