@@ -84,7 +84,8 @@ class Futures:
     ) -> Future:
         assumed = self._assumed
         world = self._hypothetical(kind, unknowns) if assumed.world is None else assumed.world
-        agents = (start, unknowns.deviation, unknowns.susceptibility, self._log.effort.sum(axis=0))
+        had = self._log.effort.sum(axis=0, dtype=float)
+        agents = (start, unknowns.deviation, unknowns.susceptibility, had)
         rest = (np.uint32(seed), assumed.distrust, np.int64(assumed.openness_round))
         return Future._make((world, *agents, surveys, *rest))
 
