@@ -13,7 +13,7 @@ import jaxopinion as jo
 from benchmarks.measuring import race, table, timed
 from benchmarks.shipped import run_shipped
 from jaxopinion.model.measures import CLUSTER_GAP
-from jaxopinion.simulation.by_name import WORLDS
+from jaxopinion.terms import PARTS
 
 _NO_CONTROL = {"controller": "none", "estimator": "prior"}
 _FULLY_OPEN = {"opinion": {"uniform": [0.0, 1.0]}, "openness": 1.0}
@@ -110,7 +110,9 @@ def _against_ndlib() -> str:
 
 
 def _speed() -> str:
-    worlds: dict[str, Any] = {"None named": None} | {f"`{name}`": {"name": name} for name in WORLDS}
+    worlds: dict[str, Any] = {"None named": None} | {
+        f"`{name}`": {"name": name} for name in PARTS["world"]
+    }
     worlds["`settled`, with every fault"] = {
         "fatigue": 0.3,
         "fade": 0.1,

@@ -19,13 +19,13 @@ from .controllers.two_phase import TwoPhase as TwoPhase
 from .designing.request import design as design
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
-from .estimators.fixed import Known as Known
-from .estimators.fixed import Prior as Prior
 from .estimators.gradient import Gradient as Gradient
 from .estimators.kalman import Kalman as Kalman
 from .estimators.least_squares import LeastSquares as LeastSquares
 from .estimators.protocol import Belief as Belief
 from .estimators.protocol import Estimator as Estimator
+from .estimators.protocol import Known as Known
+from .estimators.protocol import Prior as Prior
 from .evidence.log import Log as Log
 from .evidence.request import measure_effect as measure_effect
 from .fitting.request import fit as fit

@@ -7,7 +7,7 @@ Whatever plays a campaign finds a new one in `problem.terms`. Nothing here impor
 import inspect
 import math
 from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar
+from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar, get_args
 
 # A point on the scale of opinions, a distance on it, and an amount that may be unlimited.
 OPINION, DISTANCE, MONEY = "opinion", "distance", "money"
@@ -15,67 +15,59 @@ OPINION, DISTANCE, MONEY = "opinion", "distance", "money"
 GOALS = {"exact": (1.0, 1.0), "at-least": (1.0, 0.0), "at-most": (0.0, 1.0)}
 # The measure that each of our outcomes is reported by.
 OUTCOMES = {"max": "final_error", "mean": "final_mean_error", "share": "final_share"}
+# Our parts, by name. The class of 'two-phase' is `jaxopinion.TwoPhase`.
+PARTS = {
+    "controller": (
+        "none", "schedule", "uniform", "two-phase", "optimal", "nrs-ofo", "targeted", "probe",
+        "robust", "trained", "random", "degree", "nomination", "neediest",
+    ),
+    "estimator": ("known", "prior", "gradient", "least-squares", "kalman"),
+    "world": ("settled", "stepwise", "bounded-confidence", "signed", "deffuant"),
+    "outcome": tuple(OUTCOMES),
+}  # fmt: skip
 
 
 class Term(NamedTuple):
     default: Any
     help: str
-    # What stands for its value in a command's help. A pair has two.
-    shown: Any = None
+    # What stands for its value in a command's help. A pair has two words, and choices are a|b.
+    shown: str = ""
     unit: str = ""
     # The lowest and the highest number, and whether the lowest is itself too low.
     range: tuple[float, float, bool] = (0, math.inf, False)
-    choices: tuple[str, ...] = ()
     # Whether agents may each have their own. One that is not `shown` is then only a column.
     per_agent: bool = False
-    # Its type in a flag or a file.
+    # Its type in a flag or a file. That comes from the declaration, where Any is a number.
     kind: Any = float
 
 
 class Terms(TypedDict, total=False):
-    target: Annotated[
-        Any,
-        Term(
-            1.0, "the opinion to steer to (default: the scale's top)", "D", OPINION, per_agent=True
-        ),
-    ]
-    horizon: Annotated[int, Term(50, "rounds (default 50)", "T", kind=int)]
+    target: Annotated[Any, Term(1.0, "the opinion to steer to", "D", OPINION, per_agent=True)]
+    horizon: Annotated[int, Term(50, "rounds", "T")]
     budget: Annotated[
         Any,
         Term(None, "the total of price x effort, or inf (default: one unit per agent)", "C", MONEY),
     ]
     noise: Annotated[Any, Term(0.0, "standard deviation of observation error", "S", DISTANCE)]
-    max_rate: Annotated[
-        Any, Term(0.9, "cap on the push h*u (default 0.9)", "R", range=(0, 1, True))
-    ]
-    prior: Annotated[Any, Term(None, "what is known of the susceptibilities", ("LO", "HI"))]
+    max_rate: Annotated[Any, Term(0.9, "cap on the push h*u", "R", range=(0, 1, True))]
+    prior: Annotated[Any, Term(None, "what is known of the susceptibilities", "LO HI")]
     price: Annotated[Any, Term(None, "what a unit of effort costs", per_agent=True)]
     max_effort: Annotated[Any, Term(None, "the most effort in one round", per_agent=True)]
     outcome: Annotated[
         Any,
-        Term(
-            "max",
-            "aim at the largest error (max, the default), the mean one (mean), the share past the "
-            "threshold (share), or your own Outcome (module:Class)",
-            "NAME",
-            kind=str,
-        ),
+        Term("max", "aim at the max or mean error, the share, or a module:Class", "NAME", kind=str),
     ]
-    threshold: Annotated[Any, Term(None, "the opinion that people should get past", "X", OPINION)]
-    goal: Annotated[
-        str,
-        Term(
-            "exact",
-            "exact (default), or the side of the target that is good enough",
-            choices=tuple(GOALS),
-            kind=str,
-        ),
-    ]
-    whole_units: Annotated[bool, Term(False, "give effort in whole numbers", kind=bool)]
+    threshold: Annotated[Any, Term(None, "the opinion that a share should get past", "X", OPINION)]
+    goal: Annotated[str, Term("exact", "the side of the target that will do", "|".join(GOALS))]
+    whole_units: Annotated[bool, Term(False, "give effort in whole numbers")]
     round_budget: Annotated[Any, Term(None, "the most that one round may cost", "C", MONEY)]
 
 
-TERMS: dict[str, Term] = {name: x.__metadata__[0] for name, x in Terms.__annotations__.items()}
+TERMS: dict[str, Term] = {
+    name: term if kind is Any else term._replace(kind=kind)
+    for name, declared in Terms.__annotations__.items()
+    for kind, term in [get_args(declared)]
+}
 DEFAULTS = {name: term.default for name, term in TERMS.items()}
 FLAGS = tuple(name for name, term in TERMS.items() if term.shown or not term.per_agent)
 

@@ -14,7 +14,7 @@ import pandas as pd
 import jaxopinion as jo
 from jaxopinion.cli.arguments import build_parser
 from jaxopinion.cli.main import dispatch
-from jaxopinion.simulation.by_name import BUILT_IN
+from jaxopinion.terms import PARTS
 
 COMMAND = [sys.executable, "-m", "jaxopinion"]
 # Settings that make the optimising controllers quick.
@@ -24,7 +24,7 @@ QUICK = {
     "robust": {"iterations": 2, "stages": 4},
 }
 # These differ from `degree` only in their score, so the dearest grids leave them out.
-CONTROLLERS = [c for c in BUILT_IN["controller"] if c not in ("random", "nomination", "neediest")]
+CONTROLLERS = [c for c in PARTS["controller"] if c not in ("random", "nomination", "neediest")]
 
 
 def random_adjacency(seed, size=12, directed=True):

@@ -23,7 +23,7 @@ def test_help_shows_every_term_and_a_misspelt_one_is_refused(function):
 
 
 NEW = """    tip: Annotated[Any, Term(None, "what to leave", "X", DISTANCE, (0, 5, False))]
-    mood: Annotated[str, Term("dull", "how to leave it", choices=("dull", "glad"), kind=str)]
+    mood: Annotated[str, Term("dull", "how to leave it", "dull|glad")]
     round_budget:"""
 USE = """
 import jaxopinion as jo

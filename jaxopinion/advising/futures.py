@@ -13,8 +13,8 @@ from jaxopinion.advising.replay import Moment
 from jaxopinion.estimators.filtering.answers import levels_of
 from jaxopinion.estimators.filtering.forecast import Unknowns
 from jaxopinion.estimators.filtering.hypotheses import Hypothesis
-from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.kalman import Kalman, KalmanState
+from jaxopinion.estimators.protocol import Known
 from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.learned import Learned
 from jaxopinion.model.settings import with_numbers

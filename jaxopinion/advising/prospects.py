@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -17,8 +17,8 @@ from jaxopinion.advising.draws import PapersKalman, filtered
 from jaxopinion.advising.futures import Assumed, Futures
 from jaxopinion.advising.imagined import Future
 from jaxopinion.advising.replay import Moment, Record
-from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.kalman import Kalman, KalmanState
+from jaxopinion.estimators.protocol import Known
 from jaxopinion.evidence.log import Log
 from jaxopinion.limits import usable_cores
 from jaxopinion.mixing.dense import DenseMixing
@@ -40,27 +40,6 @@ _DRAWS_TO_PICK_BLIND = 5
 _FEW_AGENTS, _FEW_TO_PLAN = 64, 6
 
 
-class Spread(NamedTuple):
-    """Of the outcome's measure: its median, and the ends of a 90% range."""
-
-    median: float
-    low: float
-    high: float
-
-
-class Prospects(NamedTuple):
-    # On the host.
-    now: Moment
-    # Were the estimates exact.
-    predicted: Any
-    holdout_cost: float | None = None
-    # None without draws.
-    advised: Spread | None = None
-    blind: Spread | None = None
-    nothing: Spread | None = None
-    blind_decay: float | None = None
-
-
 def look_ahead(
     planners: Sequence[Planner],
     log: Log,
@@ -68,8 +47,8 @@ def look_ahead(
     gone: np.ndarray,
     draws: int | None,
     progress: Callable[[str], None],
-) -> Prospects:
-    """A second planner is the first without its holdout."""
+) -> tuple[Moment, dict[str, Any]]:
+    """The next move, and the forecasts as fields of `Advice`. A second planner has no holdout."""
     planner, done = planners[0], log.rounds
     (problem, _, estimator), record = planner, _record(log, planner)
     futures, outcome = Futures(planner, log, assumed, gone), problem.outcome
@@ -115,8 +94,11 @@ def look_ahead(
         players = [partial(played, *each) for each in zip(planners, moments)]
         predicted = [play(futures.likeliest(now, first)) for play in players]
         ends = [[each[measure] for each in predicted]]
+        found: Any = {
+            f"predicted_{k}": x if x is None else float(x) for k, x in predicted[0].items()
+        }
         if not count:
-            return Prospects(now, predicted[0], _lost(ends, sign))
+            return now, found | {"holdout_cost": _lost(ends, sign)}
         learned = state.result() if state else now.state.learning
         draw = partial(futures.drawn, judge, learned)
         tried = [[blindly(each, b) for b in BLIND_DECAYS] for each in draw(_DRAWS_TO_PICK_BLIND)]
@@ -133,8 +115,10 @@ def look_ahead(
     table = np.array(ends)
     # The draws come in the order of the hypotheses, and the paper's is the first.
     papers = round(count / np.exp(learned.log_weight - learned.log_weight[0]).sum())
-    advised, blind, nothing = (_spread(table[:, plan], papers) for plan in (0, -2, -1))
-    return Prospects(now, predicted[0], _lost(table[:, :-2], sign), advised, blind, nothing, decay)
+    for name, plan in (("predicted", 0), ("blind", -2), ("nothing", -1)):
+        found[f"{name}_median"] = float(np.median(table[:, plan]))
+        found[f"{name}_range"] = _range(table[:, plan], papers)
+    return now, found | {"holdout_cost": _lost(table[:, :-2], sign), "blind_decay": decay}
 
 
 def _build_for(log: Log, few: int) -> Build:
@@ -147,11 +131,11 @@ def _built(lowered: Any) -> None:
         lowered.compile()
 
 
-def _spread(ends: np.ndarray, papers: int) -> Spread:
-    """While the paper's world is likely, the range holds in that world too."""
+def _range(ends: np.ndarray, papers: int) -> tuple[float, float]:
+    """While the paper's world is likely, the 90% range holds in that world too."""
     both = (ends, ends[:papers] if papers > len(ends) / 5 else ends)
     low, high = np.transpose([np.quantile(each, [0.05, 0.95], method="weibull") for each in both])
-    return Spread(float(np.median(ends)), float(low.min()), float(high.max()))
+    return float(low.min()), float(high.max())
 
 
 def _lost(ends: Any, sign: int) -> float | None:

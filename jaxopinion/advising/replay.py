@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from jaxopinion.advising.imagined import Future, Surveys
 from jaxopinion.controllers.schedule import Uniform
-from jaxopinion.estimators.fixed import Prior
+from jaxopinion.estimators.protocol import Prior
 from jaxopinion.model import outcomes
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.scene import Scene

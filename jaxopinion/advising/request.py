@@ -11,13 +11,12 @@ from jaxopinion.advising import fitted
 from jaxopinion.advising.advice import Advice
 from jaxopinion.advising.attendance import who_joined, who_left
 from jaxopinion.advising.futures import Assumed
-from jaxopinion.advising.prospects import Spread, look_ahead
+from jaxopinion.advising.prospects import look_ahead
 from jaxopinion.advising.residuals import noise_in
 from jaxopinion.controllers.protocol import Controller
 from jaxopinion.errors import Doubt, InputError, count_of, some_of, warn_of_doubts, worded
-from jaxopinion.estimators.fixed import Known
 from jaxopinion.estimators.kalman import Kalman
-from jaxopinion.estimators.protocol import Estimator
+from jaxopinion.estimators.protocol import Estimator, Known
 from jaxopinion.evidence.holdout import held_out, smallest_provable
 from jaxopinion.evidence.log import Log, in_order_of
 from jaxopinion.graphs.names import locate
@@ -132,10 +131,12 @@ def advise(
             [_barring(problem, held), _barring(problem, held, 1)] if held.any() else [problem]
         )
         planners = [_planner(x, mixing, (controller, estimator), society.seed) for x in variants]
-        ahead = look_ahead(planners, log, assumed, gone, draws, progress)
-        posed, now = planners[0].problem, ahead.now
+        now, forecasts = look_ahead(planners, log, assumed, gone, draws, progress)
+        posed = planners[0].problem
         floor = float(_floor(posed.mixing, posed.target)) if posed.has_floor else None
-    if not np.all(np.isfinite(now.effort)) or not np.isfinite(ahead.predicted["final_error_l2"]):
+    if not np.all(np.isfinite(now.effort)) or not np.isfinite(
+        forecasts["predicted_final_error_l2"]
+    ):
         raise InputError(
             f"{log.source}: the policy gave no finite advice. Check the policy's settings, and "
             "lower any openness that is within 0.001 of 1."
@@ -167,8 +168,6 @@ def advise(
     given_so_far = np.append(log.effort, now.effort)
     visit = prices.mean() * given_so_far.sum() / max(np.count_nonzero(given_so_far), 1)
     provable = smallest_provable(log, held, budget_left / (visit or prices.mean()), noise or 0.0)
-    ends = ahead.predicted
-    predicted: Any = {f"predicted_{k}": x if x is None else float(x) for k, x in ends.items()}
     return Advice(
         round=log.first_round + log.rounds,
         agents=agents,
@@ -182,17 +181,12 @@ def advise(
         cost=float(now.effort @ prices),
         left=names(gone),
         joined=names(joined),
-        blind_decay=ahead.blind_decay,
         outcome=name_of(problem.outcome),
         judged_by=problem.outcome,
         held_out=names(held),
-        holdout_cost=ahead.holdout_cost,
         holdout_smallest_effect=provable,
         understood=understood,
-        **predicted,
-        **_fields("predicted", ahead.advised),
-        **_fields("blind", ahead.blind),
-        **_fields("nothing", ahead.nothing),
+        **forecasts,
     )
 
 
@@ -214,10 +208,6 @@ def _understood(
         f" advising round {log.first_round + log.rounds};"
         f" budget {spent:.6g} spent, {left:.6g} left."
     )
-
-
-def _fields(name: str, spread: Spread | None) -> dict[str, Any]:
-    return {} if spread is None else {f"{name}_median": spread.median, f"{name}_range": spread[1:]}
 
 
 def _check_count(name: str, count: Any) -> None:

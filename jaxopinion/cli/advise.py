@@ -53,7 +53,7 @@ def main(arguments: Namespace) -> None:
 def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Advice, People, int]:
     from jaxopinion.advising.request import advise
     from jaxopinion.cli import inputs, request
-    from jaxopinion.estimators.fixed import Known
+    from jaxopinion.estimators.protocol import Known
     from jaxopinion.io.learned_file import read_learned
     from jaxopinion.model.distributions import WIDE_PRIOR
     from jaxopinion.simulation.by_name import blaming_users_code

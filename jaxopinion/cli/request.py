@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from jaxopinion.cli.inputs import People, assignments, scale_of
 from jaxopinion.errors import InputError, located
 from jaxopinion.io.writing.output import Output
-from jaxopinion.terms import FLAGS
+from jaxopinion.terms import FLAGS, PARTS
 
 if TYPE_CHECKING:
     from jaxopinion.simulation.by_name import Finder
@@ -69,9 +69,8 @@ def world_of(arguments: Namespace) -> World:
 def _world(text: str, finder: Finder) -> World:
     """A name with settings, a TOML file, or a folder that `fit` wrote."""
     from jaxopinion.io.world_files import read_world
-    from jaxopinion.simulation.by_name import WORLDS
 
-    if text not in WORLDS and (text.lower().endswith(".toml") or os.path.exists(text)):
+    if text not in PARTS["world"] and (text.lower().endswith(".toml") or os.path.exists(text)):
         return read_world(text, finder.scale)
     return finder.part("world", text)
 

@@ -12,7 +12,7 @@ from jaxopinion.cli import inputs, request
 from jaxopinion.cli.cache import keep_compilations
 from jaxopinion.cli.output import number, print_notes, print_table, printable, to_json
 from jaxopinion.errors import count_of, located
-from jaxopinion.estimators.fixed import Known
+from jaxopinion.estimators.protocol import Known
 from jaxopinion.limits import check_memory
 from jaxopinion.model.distributions import DEFAULTS
 from jaxopinion.model.problem import check_prior_covers
@@ -21,6 +21,7 @@ from jaxopinion.model.scale import Scale
 from jaxopinion.model.society import Society
 from jaxopinion.simulation.by_name import blaming_users_code
 from jaxopinion.simulation.single_run import simulate
+from jaxopinion.sweeps.storage.columns import MEASURES, OPTIONAL_MEASURES
 from jaxopinion.terms import GOALS
 
 # Bytes for each agent and round, as Python objects and text.
@@ -62,9 +63,8 @@ def main(arguments: Namespace) -> None:
         how = {"world": world, "tolerance": arguments.tolerance, "record": record}
         run = simulate(society, controller, estimator, **how, **terms)
         run = jax.device_get(replace(run, world_state=None))
-    unit = scale.width if terms["outcome"].is_distance else 1
-    answer = _answer(run, scale) | {"final_outcome": unit * float(run.final_outcome)}
-    answer["notes"] = people.notes
+    answer: dict[str, Any] = _answer(run, scale) | {"notes": people.notes}
+    answer["final_outcome"] *= scale.width if terms["outcome"].is_distance else 1
     if output:
         output.save(_files(answer, run, society, people, scale))
     if arguments.json:
@@ -78,21 +78,12 @@ def main(arguments: Namespace) -> None:
 
 
 def _answer(run: Any, scale: Scale) -> dict[str, Any]:
-    floor = run.reachable_floor
-    return {
-        "final_error": scale.width * float(run.final_error),
-        "final_error_l2": scale.width * float(run.final_error_l2),
-        "final_mean_error": scale.width * float(run.final_mean_error),
-        **({} if run.final_share is None else {"final_share": float(run.final_share)}),
-        "cost": float(run.cost),
-        "saturated": int(run.saturated),
-        "estimate_error": float(run.estimate_error),
-        "polarization": scale.width**2 * float(run.polarization),
-        "disagreement": scale.width**2 * float(run.disagreement),
-        "reachable_floor": None if floor is None else scale.width * float(floor),
-        "clusters": int(run.clusters),
-        "status": run.status,
-    }
+    """A sweep's measures, in the survey's units."""
+    answer: dict[str, Any] = {"reachable_floor": None}
+    for name, power in (MEASURES | OPTIONAL_MEASURES).items():
+        if (value := getattr(run, name)) is not None:
+            answer[name] = value.item() * (scale.width**power if power else 1)
+    return answer | {"status": run.status}
 
 
 def _trace(run: Run, society: Society, agents: tuple[str, ...], scale: Scale) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from jaxopinion.model.problem import Problem
 from jaxopinion.model.settings import number
 from jaxopinion.model.status import OK, STALLED
 from jaxopinion.numerics.arrays import Number, divide, largest
-from jaxopinion.theory.learning import excitation_level, excitation_margin
+from jaxopinion.theory.formulas import excitation_level, excitation_margin
 
 # The repaired form starts a new cycle once its rate has decayed to this share.
 _SPENT_CLOCK = 0.1

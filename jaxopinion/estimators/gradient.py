@@ -11,7 +11,7 @@ from jaxopinion.model.dynamics import settle
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.settings import number
 from jaxopinion.numerics.arrays import Number, Operator, largest
-from jaxopinion.theory.learning import contraction, excitation_level, regressor_bound
+from jaxopinion.theory.formulas import contraction, excitation_level, regressor_bound
 
 
 class GradientState(NamedTuple):

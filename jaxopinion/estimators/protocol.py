@@ -1,4 +1,4 @@
-"""What an estimator is given, and what it returns."""
+"""What an estimator is given, and what it returns; and the two that never learn."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -96,3 +96,17 @@ class Estimator(Settings):
     def arrays(self, size: int) -> int:
         """Roughly how many per-agent arrays it holds at once."""
         return 0
+
+
+@dataclass(frozen=True)
+class Known(Estimator):
+    """The truth. The simulator sets this estimator's first belief to it, and no other's."""
+
+    handles_blocks = True
+
+
+@dataclass(frozen=True)
+class Prior(Estimator):
+    """The prior's midpoint: the control for every claim about learning."""
+
+    handles_blocks = True

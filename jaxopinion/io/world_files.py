@@ -10,7 +10,7 @@ from typing import Any
 from jaxopinion.errors import InputError, located
 from jaxopinion.io.tables.text import PathLike
 from jaxopinion.model.scale import UNIT, Scale
-from jaxopinion.simulation.by_name import build_world, split_name
+from jaxopinion.simulation.by_name import Finder
 from jaxopinion.worlds.protocol import IDLE, World
 
 WORLD_FILE = "world.toml"
@@ -66,5 +66,6 @@ def read_world(path: PathLike, scale: Scale = UNIT) -> World:
         raise InputError(f"{file}: scale is {ends!r}. Give two numbers, as in scale = [1, 7].")
     table.pop("label", None)
     with located(str(file)):
-        name, inline = split_name(str(table.pop("name", "settled")))
-        return build_world(name, table | inline, str(file.parent), Scale(*ends))
+        return Finder(file.parent, Scale(*ends)).part(
+            "world", str(table.pop("name", "settled")), table
+        )

@@ -6,21 +6,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.model.problem import Problem
-from jaxopinion.model.rules import NO_RULES, Rules
 from jaxopinion.model.steps import shift_of
 from jaxopinion.model.traits import on_agents
 from jaxopinion.numerics.arrays import Number, along
 
 if TYPE_CHECKING:
     from jaxopinion.model.society import Society
-
-
-def trim(effort: Array, budget_left: Array, rules: Rules = NO_RULES) -> tuple[Array, Array]:
-    """Scale a round down in proportion if it asks for too much. Also returns what it asked for."""
-    effort = rules.limit(effort)
-    asked = rules.cost(effort).sum(axis=0)
-    over = asked > budget_left
-    return effort * jnp.where(over, budget_left / jnp.where(over, asked, 1), 1), asked
 
 
 def settle(problem: Problem, pushed: Array) -> Array:

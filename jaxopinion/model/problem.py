@@ -193,8 +193,8 @@ def _read_term(name: str, value: Any, scale: Scale) -> Any:
     if name == "prior":
         check_prior(value)
         return value[0], value[1]
-    if term.choices and value not in term.choices:
-        raise InputError(f"Unknown {name} '{value}'. {suggest(str(value), term.choices)}")
+    if "|" in term.shown and value not in (choices := term.shown.split("|")):
+        raise InputError(f"Unknown {name} '{value}'. {suggest(str(value), choices)}")
     if term.kind is bool and value not in (True, False):
         raise InputError(f"{name} is {value!r}. Give true or false.")
     if name == "horizon":

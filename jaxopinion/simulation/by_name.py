@@ -18,50 +18,13 @@ from jaxopinion.model.problem import check_number
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.model.settings import Settings, check_setting, is_built_in, kind_of, with_numbers
 from jaxopinion.simulation.footprint import Policy as Policy
+from jaxopinion.terms import PARTS
 from jaxopinion.worlds.protocol import World, lean
 
-BUILT_IN = {
-    "controller": {
-        "none": "schedule:NoControl",
-        "schedule": "schedule:Schedule",
-        "uniform": "schedule:Uniform",
-        "two-phase": "two_phase:TwoPhase",
-        "optimal": "optimal:Optimal",
-        "nrs-ofo": "nrs_ofo:NrsOfo",
-        "targeted": "targeted:Targeted",
-        "probe": "probe:Probe",
-        "robust": "robust:Robust",
-        "trained": "trained:Trained",
-        "random": "ranking:Random",
-        "degree": "ranking:Degree",
-        "nomination": "ranking:Nomination",
-        "neediest": "ranking:Neediest",
-    },
-    "estimator": {
-        "known": "fixed:Known",
-        "prior": "fixed:Prior",
-        "gradient": "gradient:Gradient",
-        "least-squares": "least_squares:LeastSquares",
-        "kalman": "kalman:Kalman",
-    },
-}
-WORLDS = {
-    "settled": "settled:Settled",
-    "stepwise": "stepwise:Stepwise",
-    "bounded-confidence": "bounded_confidence:BoundedConfidence",
-    "signed": "signed:Signed",
-    "deffuant": "deffuant:Deffuant",
-}
-_OUTCOMES = {"max": "outcomes:Max", "mean": "outcomes:Mean", "share": "outcomes:Share"}
-# For each role, its base class and where ours are.
-_ROLES: dict[str, tuple[type, str, dict[str, str]]] = {
-    "controller": (Controller, "jaxopinion.controllers", BUILT_IN["controller"]),
-    "estimator": (Estimator, "jaxopinion.estimators", BUILT_IN["estimator"]),
-    "world": (World, "jaxopinion.worlds", WORLDS),
-    "outcome": (Outcome, "jaxopinion.model", _OUTCOMES),
-}
-# The names of ours, by module:Class.
-NAMES = {f"{at}.{path}": name for _, at, ours in _ROLES.values() for name, path in ours.items()}
+_BASES = {"controller": Controller, "estimator": Estimator, "world": World, "outcome": Outcome}
+# The class of each of ours.
+CLASSES = {name: name.title().replace("-", "") for names in PARTS.values() for name in names}
+CLASSES["none"] = "NoControl"
 
 
 def find_class(
@@ -71,21 +34,23 @@ def find_class(
     load: Callable[[str], Any] = importlib.import_module,
 ) -> Any:
     """A built-in name, or 'module:Class' for a user's own, also looked for in `folder`."""
-    base, package, built_in = _ROLES[role]
+    base = _BASES[role]
     if isinstance(name, type):
         if not issubclass(name, base):
             raise InputError(
                 f"{name.__name__} is no {role}. Give a subclass of jaxopinion.{role.title()}."
             )
         return name
-    if name not in built_in and ":" not in name:
-        raise InputError(f"Unknown {role} '{name}'. {suggest(name, built_in)}")
-    path = f"{package}.{built_in[name]}" if name in built_in else name
-    module_name, _, class_name = path.partition(":")
+    if name in PARTS[role]:
+        module_name = Outcome.__module__ if base is Outcome else "jaxopinion"
+        return getattr(sys.modules[module_name], CLASSES[name])
+    if ":" not in name:
+        raise InputError(f"Unknown {role} '{name}'. {suggest(name, PARTS[role])}")
+    module_name, _, class_name = name.partition(":")
     extra = [folder, ""]
     sys.path.extend(extra)
     try:
-        module = (importlib.import_module if name in built_in else load)(module_name)
+        module = load(module_name)
     except Exception as error:
         raise InputError(
             f"{role} '{name}': cannot import '{module_name}' ({type(error).__name__}: {error}). "
@@ -181,25 +146,30 @@ class Finder(NamedTuple):
     folder: Any = ""
     # That of the settings which are distances between opinions.
     scale: Scale = UNIT
-    # Users' classes and instances that are known by name already.
-    known: Mapping[str, Any] = {}
+    # A sweep's own classes and instances by name, which those that are imported join.
+    known: dict[str, Any] | None = None
+    load: Callable[[str], Any] = importlib.import_module
+
+    def find(self, role: str, name: Any) -> Any:
+        known = {} if self.known is None else self.known
+        found = find_class(role, known.get(name, name), str(self.folder), self.load)
+        return known.setdefault(name, found) if ":" in str(name) else found
 
     def policy(self, controller: Any, estimator: Any, given: Mapping[str, Any]) -> Policy:
         """The settings of both stand side by side in `given`."""
-        first, second = self._class("controller", controller), self._class("estimator", estimator)
+        first, second = self.find("controller", controller), self.find("estimator", estimator)
         check_keys(given, {str(controller): first, str(estimator): second})
         return self.with_parts(self._built(first, given)), self._built(second, given)
 
-    def part(self, role: str, name: Any, given: Mapping[str, Any] = {}) -> Any:
+    def part(self, role: str, part: Any, given: Mapping[str, Any] = {}) -> Any:
         """From an instance, a class, or a name that may have settings, as in 'stepwise:steps=2'."""
-        if isinstance(name, str):
-            name, inline = (name, {}) if name in self.known else split_name(name)
-            given = {**given, **inline}
-        part = self.known.get(name, name) if isinstance(name, str) else name
+        if isinstance(part, str) and isinstance(instance := (self.known or {}).get(part), Settings):
+            return instance
         if isinstance(part, str | type):
-            check_keys(given, {str(name): (cls := self._class(role, part))})
+            name, inline = split_name(part) if isinstance(part, str) else (part, {})
+            check_keys(given := {**given, **inline}, {str(name): (cls := self.find(role, name))})
             part = self._built(cls, given)
-        if not isinstance(part, _ROLES[role][0]):
+        if not isinstance(part, _BASES[role]):
             raise InputError(
                 f"Expected the {role}'s name or an instance of jaxopinion.{role.title()}, not "
                 f"{part!r}."
@@ -212,9 +182,6 @@ class Finder(NamedTuple):
         given = {name: x for name in names if (x := getattr(controller, name)) is not None}
         worlds = {name: lean(self.part("world", x)) for name, x in given.items()}
         return with_numbers(controller, worlds) if worlds else controller
-
-    def _class(self, role: str, name: Any) -> Any:
-        return find_class(role, self.known.get(name, name), str(self.folder))
 
     def _built(self, cls: type, given: Mapping[str, Any]) -> Any:
         def read(setting: Field, value: Any) -> Any:
@@ -239,7 +206,7 @@ def split_name(text: str) -> tuple[str, dict[str, Any]]:
     first = re.search(r"[:,]\s*[\w-]+\s*=", text)
     name, listed = (text[: first.start()], text[first.start() + 1 :]) if first else (text, "")
     built_in, _, rest = name.partition(":")
-    if built_in.strip() in NAMES.values():
+    if built_in.strip() in CLASSES:
         name, listed = built_in, f"{rest},{listed}"
     given = {}
     for item in filter(str.strip, listed.split(",")):
@@ -251,9 +218,3 @@ def split_name(text: str) -> tuple[str, dict[str, Any]]:
             )
         given[key.replace("-", "_")] = setting_from_text(value)
     return name.strip(), given
-
-
-def build_world(
-    name: Any, given: Mapping[str, Any], folder: str = "", scale: Scale = UNIT
-) -> World:
-    return Finder(folder, scale).part("world", name, given)

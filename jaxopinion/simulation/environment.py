@@ -13,7 +13,7 @@ from jax._src.xla_bridge import backends_are_initialized
 
 from jaxopinion.controllers.protocol import Controller, View
 from jaxopinion.errors import InputError
-from jaxopinion.estimators.fixed import Prior
+from jaxopinion.estimators.protocol import Prior
 from jaxopinion.model.society import Society
 from jaxopinion.numerics.randomness import read_seed
 from jaxopinion.simulation.loop import Planner, RunState, begin, view_of

@@ -11,10 +11,8 @@ from jax import Array
 
 from jaxopinion.controllers.protocol import Controller, View
 from jaxopinion.controllers.whole_units import in_whole_units
-from jaxopinion.estimators.fixed import Known
-from jaxopinion.estimators.protocol import Belief, Estimator, Transition
+from jaxopinion.estimators.protocol import Belief, Estimator, Known, Transition
 from jaxopinion.mixing.protocol import Mixing
-from jaxopinion.model import dynamics
 from jaxopinion.model.problem import Problem, drift_of
 from jaxopinion.model.scene import Scene
 from jaxopinion.numerics.arrays import as_floats
@@ -108,7 +106,10 @@ def choose(planner: Planner, state: RunState, view: View) -> tuple[RunState, Arr
     if not all_built_in(controller, estimator, problem.outcome):
         legal = jnp.isfinite(effort) & (effort >= 0)
         effort, invalid = jnp.where(legal, effort, 0), invalid | ~legal.all(axis=0)
-    effort, asked = dynamics.trim(effort, view.available, rules)
+    effort = rules.limit(effort)
+    asked = rules.cost(effort).sum(axis=0)
+    over = asked > view.available
+    effort = effort * jnp.where(over, view.available / jnp.where(over, asked, 1), 1)
     if rules.unit is not None:
         effort = in_whole_units(effort, view)
         asked = rules.cost(effort).sum(axis=0)

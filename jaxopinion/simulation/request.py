@@ -6,14 +6,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxopinion.controllers.protocol import Controller
 from jaxopinion.controllers.targeted import Targeted
 from jaxopinion.controllers.trained import Trained
 from jaxopinion.errors import InputError, suggest, warn_of_doubts
-from jaxopinion.estimators.fixed import Known
-from jaxopinion.estimators.protocol import Estimator
+from jaxopinion.estimators.protocol import Estimator, Known
+from jaxopinion.mixing.dense import DenseMixing
+from jaxopinion.mixing.undefined import NoMixingError, UndefinedMixing
 from jaxopinion.model.outcomes import Outcome
 from jaxopinion.model.problem import Problem, check_prior_covers, check_tolerance, read_terms
 from jaxopinion.model.settings import Settings
@@ -22,13 +25,23 @@ from jaxopinion.model.traits import on_agents, read_target, read_values
 from jaxopinion.numerics.arrays import Number, as_floats, is_traced
 from jaxopinion.numerics.fresh import as_it_is_now
 from jaxopinion.numerics.randomness import read_seed
-from jaxopinion.simulation.by_name import Finder, Policy, all_built_in, find_class, settings_of
+from jaxopinion.simulation.by_name import (
+    Finder,
+    Policy,
+    all_built_in,
+    blaming_users_code,
+    find_class,
+    settings_of,
+)
 from jaxopinion.simulation.footprint import check_run_fits
 from jaxopinion.simulation.loop import Planner, set_up
-from jaxopinion.simulation.whole_run import RECORDS
+from jaxopinion.simulation.whole_run import RECORDS, play
 from jaxopinion.terms import DEFAULTS, TERMS
 from jaxopinion.worlds.protocol import World, lean
 from jaxopinion.worlds.reality import Reality
+from jaxopinion.worlds.settled import Settled
+
+_PAPERS = Settled()
 
 
 class Campaign(NamedTuple):
@@ -114,10 +127,29 @@ def up_to_date(
 
 
 def _world_for(society: Society, world: World | str | None) -> World:
-    world = Finder().part("world", "settled" if world is None else world)
+    world = _PAPERS if world is None else Finder().part("world", world)
     for name, setting in settings_of(type(world)).items():
         if "range" in setting.metadata and np.ndim(getattr(world, name)):
             raise InputError(f"{name} is a single number. Use jax.vmap for several.")
     if not world.has_distrust:
         society.mixing.check_trusting()
     return lean(world)
+
+
+def needs_v(policy: Policy, world: World, problem: Problem, size: int) -> bool:
+    """Found by tracing one run on a graph that has no V."""
+
+    def run(agents: Any, ties: Any) -> Any:
+        graph = DenseMixing(agents, agents, agents, agents, False, ties, ties)
+        without = UndefinedMixing.beside(graph, agents, "V does not exist.")
+        return play(
+            *set_up(problem, policy, world, without, agents, agents, jnp.uint32(0)), "final"
+        )
+
+    shapes = (jax.ShapeDtypeStruct(shape, jnp.float32) for shape in ((size,), (size, size)))
+    try:
+        with blaming_users_code(*policy, world, problem.outcome), jax.enable_x64(False):
+            jax.eval_shape(run, *shapes)
+    except NoMixingError:
+        return True
+    return False

@@ -8,8 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxopinion.controllers.protocol import Controller
-from jaxopinion.estimators.fixed import Known
-from jaxopinion.estimators.protocol import Estimator
+from jaxopinion.estimators.protocol import Estimator, Known
 from jaxopinion.mixing.sparse import SparseMixing
 from jaxopinion.model.problem import (
     check_prior,

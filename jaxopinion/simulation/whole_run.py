@@ -22,7 +22,7 @@ from jaxopinion.simulation.loop import (
 )
 from jaxopinion.simulation.rollout import rollout
 from jaxopinion.theory.floor import reachable_floor
-from jaxopinion.theory.learning import combined_error, lyapunov
+from jaxopinion.theory.formulas import combined_error, lyapunov
 from jaxopinion.worlds.reality import Reality
 
 RECORDS = ("trace", "curves", "final")

@@ -14,7 +14,7 @@ from jaxopinion.controllers.learned.layers import Parameters
 from jaxopinion.controllers.ranking import Degree
 from jaxopinion.controllers.schedule import Uniform
 from jaxopinion.controllers.trained import Trained
-from jaxopinion.estimators.fixed import Prior
+from jaxopinion.estimators.protocol import Prior
 from jaxopinion.model import steps
 from jaxopinion.numerics.hashing import chance_of
 from jaxopinion.simulation.loop import Planner, RunState, play_round

@@ -10,7 +10,7 @@ from jax import Array
 from jaxopinion.controllers.protocol import Controller
 from jaxopinion.controllers.ranking import Degree, Neediest, Nomination, Random
 from jaxopinion.controllers.schedule import Uniform
-from jaxopinion.estimators.fixed import Prior
+from jaxopinion.estimators.protocol import Prior
 from jaxopinion.model import outcomes
 from jaxopinion.model.settings import with_numbers
 from jaxopinion.numerics.compiling import Lightly

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxopinion as jo
 from jaxopinion.controllers.ranking import Ranking
-from jaxopinion.simulation.by_name import BUILT_IN, Finder, find_class
+from jaxopinion.simulation.by_name import Finder, find_class
+from jaxopinion.terms import PARTS
 
 import reference
 from support import CONTROLLERS, QUICK, random_adjacency
@@ -20,10 +21,10 @@ from support import CONTROLLERS, QUICK, random_adjacency
 HORIZON, SIZE = 10, 12
 OLDER = ["prior", "gradient", "least-squares", "gradient", "known", "prior", "least-squares"]
 # Each controller with one estimator. A new one gets its usual one.
-PARTNERS = dict(zip(BUILT_IN["controller"], [*OLDER, "known"]))
+PARTNERS = dict(zip(PARTS["controller"], [*OLDER, "known"]))
 PARTNERS |= {
     name: usual
-    for name in BUILT_IN["controller"]
+    for name in PARTS["controller"]
     if (usual := find_class("controller", name).usual_estimator)
 }
 
@@ -60,7 +61,7 @@ def check_run(run, society, v, target, budget):
 
 
 @pytest.mark.parametrize(
-    ("controller", "estimator"), list(product(CONTROLLERS, BUILT_IN["estimator"]))
+    ("controller", "estimator"), list(product(CONTROLLERS, PARTS["estimator"]))
 )
 def test_every_pair(controller, estimator):
     def simulate(society, budget):
@@ -123,7 +124,7 @@ def test_own_targets_with_noise_on_both_operators(controller, estimator):
 
 
 def test_every_controller_has_a_partner():
-    assert PARTNERS.keys() == BUILT_IN["controller"].keys()
+    assert PARTNERS.keys() == set(PARTS["controller"])
 
 
 @pytest.mark.parametrize(("controller", "estimator"), PARTNERS.items())

@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxopinion as jo
-from jaxopinion.simulation.by_name import BUILT_IN, Finder
+from jaxopinion.simulation.by_name import Finder
+from jaxopinion.terms import PARTS
 
 from support import QUICK
 
@@ -17,7 +18,7 @@ NETWORK = jo.load_network("florentine")
 SOCIETY = jo.Society.draw(NETWORK, 1, opinion={"uniform": [0, 1]})
 PRICE = np.tile([1.0, 2.5, 0.5], 5)
 MOST = np.tile([np.inf, 1.0, 0.0, 2.5, 0.25], 3)
-SPENDERS = [name for name in BUILT_IN["controller"] if name != "none"]
+SPENDERS = [name for name in PARTS["controller"] if name != "none"]
 
 
 def play(controller, **terms):

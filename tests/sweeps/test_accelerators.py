@@ -10,13 +10,13 @@ import jax
 import pytest
 
 import jaxopinion as jo
-from jaxopinion.simulation.by_name import BUILT_IN, WORLDS
 from jaxopinion.sweeps.computing import programs
 from jaxopinion.sweeps.computing.blocks import Shapes
 from jaxopinion.sweeps.computing.compiler import Compiler
 from jaxopinion.sweeps.planning.chunks import Chunk, bundles
 from jaxopinion.sweeps.planning.grid import make_plan
 from jaxopinion.sweeps.planning.spec import read_spec
+from jaxopinion.terms import PARTS
 
 from support import CONTROLLERS, assert_same_rows
 
@@ -28,8 +28,8 @@ CASES = [
     for mixing, turn in (("dense", 0), ("sparse", 2))
     for case in zip(
         CONTROLLERS,
-        cycle([*BUILT_IN["estimator"]][turn:] + [*BUILT_IN["estimator"]][:turn]),
-        cycle([None, *WORLDS]),
+        cycle([*PARTS["estimator"]][turn:] + [*PARTS["estimator"]][:turn]),
+        cycle([None, *PARTS["world"]]),
     )
 ]
 

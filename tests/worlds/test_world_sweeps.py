@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import jaxopinion as jo
-from jaxopinion.simulation.by_name import WORLDS, Finder, build_world, find_class, settings_of
+from jaxopinion.simulation.by_name import Finder, find_class, settings_of
+from jaxopinion.terms import PARTS
 
 from support import assert_same_rows
 
@@ -33,8 +34,8 @@ def assert_rows_are_plain_runs(grid, network=None, name=None):
     rows = jo.sweep({"seeds": 2, "horizon": 12, "budget": 20} | grid).to_pandas()
     for row in rows.to_dict("records"):
         own = settings_of(find_class("world", name or row["world"]))
-        world = build_world(
-            name or row["world"], {k: row[k] for k in own if not pd.isna(row.get(k))}
+        world = Finder().part(
+            "world", name or row["world"], {k: row[k] for k in own if not pd.isna(row.get(k))}
         )
         graph = network or jo.load_network("watts-strogatz:n=36,k=4,p=0.3", seed=row["seed"])
         run = jo.simulate(
@@ -50,7 +51,7 @@ def assert_rows_are_plain_runs(grid, network=None, name=None):
     return rows
 
 
-@pytest.mark.parametrize("name", WORLDS)
+@pytest.mark.parametrize("name", PARTS["world"])
 def test_rows_equal_plain_runs(name):
     world = {"name": name, "hidden_ties": 0.2, **FAULTS}
     assert_rows_are_plain_runs(

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxopinion as jo
 from jaxopinion.model.scene import Stream, pair_chance, stream_key
-from jaxopinion.simulation.by_name import BUILT_IN, WORLDS, Finder
+from jaxopinion.simulation.by_name import Finder
+from jaxopinion.terms import PARTS
 
 from . import reference_worlds as plain
 from support import CONTROLLERS, QUICK, random_adjacency
@@ -44,7 +45,7 @@ def meeting_chances(seed, round, meetings):
 
 @pytest.mark.parametrize("mixing", ["dense", "sparse"])
 @pytest.mark.parametrize("directed", [True, False])
-@pytest.mark.parametrize("name", WORLDS)
+@pytest.mark.parametrize("name", PARTS["world"])
 def test_each_world_equals_plain_numpy(name, directed, mixing):
     adjacency, society = instance(mixing, directed, negative=name == "signed")
     graph = (adjacency, society.openness)
@@ -77,8 +78,8 @@ EVERY_FAULT = "fatigue=0.2,fade=0.1,shock=0.02,levels=9,response_rate=0.8,hidden
     [
         (*pair, estimator)
         for pair, estimator in zip(
-            product(WORLDS, CONTROLLERS),
-            cycle([*BUILT_IN["estimator"], "least-squares"]),
+            product(PARTS["world"], CONTROLLERS),
+            cycle([*PARTS["estimator"], "least-squares"]),
         )
     ],
 )

@@ -1,8 +1,6 @@
 """Every command's arguments. Nothing here imports NumPy, so that help is instant."""
 
-from typing import Any
-
-from jaxopinion.cli.arguments import advise, design, fit, info, runs, sweeps, train
+from jaxopinion.cli.arguments.commands import SUMMARIES
 from jaxopinion.cli.arguments.parser import Parser
 from jaxopinion.version import __version__
 
@@ -16,19 +14,8 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"jaxopinion {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-
-    def command(name: str, summary: str, out: str, json: bool = True) -> Any:
-        added = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
-        parser.commands[name] = added
-        if out:
-            added.add_argument("--out", metavar="FILE" if name == "advise" else "DIR", help=out)
-        if json:
-            added.add_argument("--json", action="store_true", help="print one JSON object")
-        added.add_argument(
-            "--no-cache", action="store_true", help="keep no compiled programs on disk"
-        )
-        return added
-
-    for module in (sweeps, runs, info, fit, advise, design, train):
-        module.add(command)
+    for declare, summary in SUMMARIES.items():
+        added = commands.add_parser(declare.__name__, help=summary)
+        added.description, parser.commands[declare.__name__] = summary.capitalize() + ".", added
+        declare(added)
     return parser

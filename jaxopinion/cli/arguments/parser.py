@@ -21,6 +21,30 @@ class Parser(argparse.ArgumentParser):
     def actions(self) -> dict[str, argparse.Action]:
         return {action.dest: action for action in self._actions}
 
+    def flags(self, title: str | None = None) -> Callable[..., None]:
+        """Adds arguments under that title, each written as its usage.
+
+        That is `--switch`, `--[no-]switch`, `--flag X`, `--flag LO HI`, `--flag X...`, `--flag a|b`
+        or `positional X`.
+        """
+        group = self if title is None else self.add_argument_group(title)
+
+        def add(usage: str, help: str, type: Any = None, **how: Any) -> None:
+            name, *values = usage.split()
+            if not values:
+                how["action"] = argparse.BooleanOptionalAction if "[no-]" in name else "store_true"
+            elif "|" in values[0]:
+                how["choices"] = values[0].split("|")
+            elif len(values) > 1:
+                how |= {"metavar": tuple(values), "nargs": len(values)}
+            else:
+                how |= {"action": "extend", "nargs": "+"} if values[0].endswith("...") else {}
+                how["metavar"] = values[0].removesuffix("...")
+            how |= {"type": type} if values and type else {}
+            group.add_argument(name.replace("[no-]", ""), help=help, **how)
+
+        return add
+
     def error(self, message: str) -> NoReturn:
         if wrong := re.match(
             r"argument (\S+): invalid choice: '(.*?)' \(choose from (.*)\)", message

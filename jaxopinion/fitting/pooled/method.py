@@ -18,7 +18,7 @@ from jaxopinion.fitting.pooled.world_choice import SETTINGS, Pushes, choose_worl
 from jaxopinion.fitting.result import Fit
 from jaxopinion.fitting.scoring import held_out_rounds, misses, root_mean_square
 from jaxopinion.fitting.ties import Ties
-from jaxopinion.simulation.by_name import build_world
+from jaxopinion.simulation.by_name import Finder
 from jaxopinion.worlds.protocol import World
 
 # A shock that is this small beside the noise is not told apart from none.
@@ -109,7 +109,7 @@ def _world_of(behaviour: Behaviour, panel: Panel) -> World:
     settings = {name: behaviour.setting(name) for name in (*own, *SETTINGS)}
     if behaviour.shock > _LEAST_SHOCK * (behaviour.noise**2 + panel.least_variance) ** 0.5:
         settings["shock"] = _deviation(behaviour.shock, behaviour)
-    return build_world(behaviour.talk, settings)
+    return Finder().part("world", behaviour.talk, settings)
 
 
 def _population_of(model: Pooled) -> dict[str, float]:

@@ -22,7 +22,6 @@ from jaxopinion.model.problem import (
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.randomness import check_seed
 from jaxopinion.simulation.by_name import (
-    BUILT_IN,
     is_number,
     settings_of,
 )
@@ -47,7 +46,7 @@ from jaxopinion.sweeps.storage.columns import (
     WORLD_COLUMNS,
 )
 from jaxopinion.sweeps.storage.tables import settings_table
-from jaxopinion.terms import DEFAULTS, OUTCOMES, TERMS
+from jaxopinion.terms import DEFAULTS, OUTCOMES, PARTS, TERMS
 
 
 @dataclass(frozen=True)
@@ -186,7 +185,7 @@ def _term_axes(spec: Spec, scale: Scale) -> tuple[dict[str, list[Any]], dict[str
             axes[key] = [_read_term(key, value, scale) for value in axis(key, written)]
     with spec.at("outcome"):
         for outcome in axes.get("outcome", ()):
-            read_outcome(given | {"outcome": outcome}, spec.finder("outcome", outcome, scale))
+            read_outcome(given | {"outcome": outcome}, spec.finder(scale))
     aims = {key: axes.pop(key) for key in AIMS if key in axes}
     return axes, aims
 
@@ -223,7 +222,7 @@ def _policies(spec: Spec, index: int) -> Iterator[_PolicyAxes]:
     def named(role: str, default: str) -> dict[str, Any]:
         with spec.at(role, "policy", index):
             names = axis(role, spec.policies[index].get(role, default))
-            return {name: spec.find(role, str(name)) for name in names}
+            return {name: spec.finder().find(role, str(name)) for name in names}
 
     pairs = [
         (controller, estimator)
@@ -231,14 +230,14 @@ def _policies(spec: Spec, index: int) -> Iterator[_PolicyAxes]:
         for estimator in named("estimator", controller[1].usual_estimator or "known").items()
     ]
     everyone = dict(part for parts in zip(*pairs) for part in parts)
-    table = spec.settings("policy", index, everyone, (*BUILT_IN, "label"))
+    table = spec.settings("policy", index, everyone, ("controller", "estimator", "label"))
     for (controller, first), (estimator, second) in pairs:
         fields = settings_of(first) | settings_of(second)
         given = {key: value for key, value in table.items() if key in fields}
         axes = spec.axes("policy", index, {controller: first, estimator: second}, given)
         name = f"{controller} + {estimator}"
         name = name if label is None else f"{label}: {name}" if len(pairs) > 1 else str(label)
-        built_in = controller in BUILT_IN["controller"] and estimator in BUILT_IN["estimator"]
+        built_in = controller in PARTS["controller"] and estimator in PARTS["estimator"]
         padding = built_in and first.handles_blocks and second.handles_blocks
         padding &= not any("role" in fields[key].metadata for key in axes)
         knows = estimator == "known" and controller != "none"

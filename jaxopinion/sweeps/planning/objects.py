@@ -13,7 +13,7 @@ from jaxopinion.controllers.protocol import Controller
 from jaxopinion.estimators.protocol import Estimator
 from jaxopinion.model.settings import Settings
 from jaxopinion.model.traits import has_names
-from jaxopinion.simulation.by_name import BUILT_IN, NAMES, settings_of
+from jaxopinion.simulation.by_name import CLASSES, settings_of
 
 # A user's own classes, and instances that no text can spell, by their names in the rows.
 Classes = dict[str, Any]
@@ -89,7 +89,7 @@ def _policies(given: Any, classes: Classes) -> list[Any]:
 
     # A controller with an estimator is one policy.
     tables = map(table, _listed(table(given)))
-    named = (each for item in tables for each in _named(item, tuple(BUILT_IN), classes))
+    named = (each for item in tables for each in _named(item, ("controller", "estimator"), classes))
     return [
         {key: _spelled(x, classes) for key, x in each.items()} if isinstance(each, dict) else each
         for each in named
@@ -142,10 +142,11 @@ def _spelled(given: Any, classes: Classes) -> Any:
 
 
 def _name_of(cls: type, classes: Classes) -> str:
-    if name := NAMES.get(f"{cls.__module__}:{cls.__name__}"):
-        return name
+    ours = {kind: name for name, kind in CLASSES.items()}
+    if cls.__module__.startswith("jaxopinion.") and cls.__name__ in ours:
+        return ours[cls.__name__]
     names = (cls.__name__ + ("" if k == 1 else f" ({k})") for k in count(1))
-    return next(n for n in names if n not in NAMES.values() and classes.setdefault(n, cls) is cls)
+    return next(n for n in names if n not in CLASSES and classes.setdefault(n, cls) is cls)
 
 
 _TABLES = {

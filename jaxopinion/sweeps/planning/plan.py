@@ -21,7 +21,7 @@ from jaxopinion.simulation.by_name import (
     all_built_in,
 )
 from jaxopinion.simulation.footprint import run_bytes, tie_bytes
-from jaxopinion.simulation.needs import needs_v
+from jaxopinion.simulation.request import needs_v
 from jaxopinion.sweeps.planning.costs import run_seconds
 from jaxopinion.sweeps.planning.ensembles import Ensemble
 from jaxopinion.terms import DEFAULTS

@@ -16,14 +16,11 @@ from jaxopinion.errors import InputError, located, suggest
 from jaxopinion.io.tables.text import read_text
 from jaxopinion.limits import check_limit
 from jaxopinion.model.scale import UNIT, Scale
-from jaxopinion.model.settings import Settings
 from jaxopinion.simulation.by_name import (
     Finder,
     check_keys,
-    find_class,
     read_setting,
     settings_of,
-    split_name,
 )
 from jaxopinion.sweeps.identity.own_code import import_afresh
 from jaxopinion.sweeps.planning.objects import Classes, without_objects
@@ -121,18 +118,12 @@ class Spec:
     policies: list[dict[str, Any]]
     # Empty if the file names none.
     worlds: list[dict[str, Any]]
-    # Those given as objects, and those that `find` has imported.
+    # Those given as objects, and those that its finder has imported.
     classes: Classes
 
-    def find(self, role: str, name: str) -> Any:
-        found = find_class(role, self.classes.get(name, name), str(self.folder), import_afresh)
-        return self.classes.setdefault(name, found) if ":" in name else found
-
-    def finder(self, role: str, given: Any, scale: Scale = UNIT) -> Finder:
-        """For a part that is one value of an axis, with the user's module as it is now."""
-        if isinstance(given, str) and not isinstance(self.classes.get(given), Settings):
-            self.find(role, split_name(given)[0])
-        return Finder(self.folder, scale, self.classes)
+    def finder(self, scale: Scale = UNIT) -> Finder:
+        """It imports a user's modules as they are now."""
+        return Finder(self.folder, scale, self.classes, import_afresh)
 
     def settings(
         self, table: str, index: int, named: Mapping[str, Any], own_keys: tuple[str, ...]
@@ -161,7 +152,7 @@ class Spec:
             with self.at(key, table, index):
                 axes[key] = [read_setting(fields[key], value) for value in axis(key, given[key])]
                 for name in filter(None, axes[key]) if "role" in fields[key].metadata else ():
-                    self.finder("world", name).part("world", name)
+                    self.finder().part("world", name)
         return axes
 
     def at(self, key: str = "", table: str = "", index: int = 0) -> AbstractContextManager[None]:

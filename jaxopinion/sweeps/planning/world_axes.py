@@ -73,7 +73,7 @@ def _worlds(spec: Spec, index: int) -> Iterator[WorldAxes]:
     label, names = spec.worlds[index].get("label"), spec.worlds[index].get("name", "settled")
     with spec.at("name", "world", index):
         named = [split_name(str(name)) for name in axis("name", names)]
-        classes = {name: spec.find("world", name) for name, _ in named}
+        classes = {name: spec.finder().find("world", name) for name, _ in named}
     table = spec.settings("world", index, classes, ("name", "label"))
     for name, inline in named:
         given = {key: x for key, x in table.items() if key in settings_of(classes[name])} | inline

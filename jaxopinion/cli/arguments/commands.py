@@ -1,0 +1,188 @@
+"""The arguments of each command."""
+
+from typing import Any
+
+from jaxopinion.cli.arguments import reading
+from jaxopinion.cli.arguments.parser import Parser
+from jaxopinion.cli.arguments.reading import LOG, LOG_NETWORK, NETWORK, term_flag
+from jaxopinion.terms import FLAGS, PARTS
+
+# `feasible` takes these too. All other terms are for commands that play a policy.
+_OF_ANY_PROBLEM = ("horizon", "budget", "max_rate", "prior")
+_WORLD = "--world NAME[:KEY=VALUE,...]"
+
+
+def sweep(parser: Parser) -> None:
+    add = _output(parser, "the results folder (default out/NAME); an unfinished one is resumed")
+    add("spec SPEC", "a TOML file, or a shipped sweep such as cost-of-learning")
+    add("--shard I/N", "compute the I-th of N shares, I from 1", default="1/1")
+    add("--scheduler ADDRESS", "run on this Dask scheduler's workers")
+    add("--no-report", "write the rows only")
+    add("--timings", "say where the time went")
+    add("--threads N", "host threads (default: one per core)", int)
+
+
+def report(parser: Parser) -> None:
+    _output(parser)("folder DIR", "a folder written by sweep, finished or not")
+
+
+def paper(parser: Parser) -> None:
+    add = _output(parser, "the folder (default results/paper, or out/paper-quick)")
+    add("--quick", "use 8 seeds instead of 200")
+
+
+def run(parser: Parser) -> None:
+    add = _output(parser, "write figures, log.csv and agents.csv here", json=True)
+    add("network NETWORK", NETWORK)
+    add("--trace", "print every round")
+    add("--precision float64|float32", "default float64", default="float64")
+    allowed = "the relative error allowed in a round of talk on a large graph (default 1e-10)"
+    add("--tolerance TOLERANCE", allowed, float)
+    worlds = f"{_names('world')}, or a world.toml that fit wrote (default: settled)"
+    add(_WORLD, f"how people really behave: {worlds}")
+    term_flag(add, "noise", "0")
+    _problem(parser)
+    _policy(parser)
+    reading.reading_flags(parser)
+
+
+def feasible(parser: Parser) -> None:
+    add = _output(parser, "draw the feasible region here", json=True)
+    add("network NETWORK", NETWORK)
+    add("--tolerance EPS", "the largest error to end with", float, required=True)
+    add("--unknown", "certify for every susceptibility in the prior")
+    _problem(parser)
+    reading.reading_flags(parser)
+
+
+def info(parser: Parser) -> None:
+    add = _output(parser, "draw the network here", json=True)
+    add("network FILE", f"a log, an agents file or a network: {NETWORK}", nargs="?")
+    add("--log FILE", "read this as a log")
+    add("--agents FILE", "read this as an agents file")
+    reading.people_flags(add, "as they are written")
+    _seed(add, "a generated graph")
+    reading.reading_flags(parser)
+    reading.log_flags(parser)
+    reading.table_flags(parser, "agents")
+
+
+def fit(parser: Parser) -> None:
+    out = "write the estimates here, and the fitted world for run, sweep and advise"
+    _log(add := _output(parser, out, json=True))
+    unlinked = "or none, for nobody hears anybody (default: learn it)"
+    add("--network NETWORK", f"{LOG_NETWORK}; {unlinked}")
+    add(
+        "--[no-]pool",
+        "draw people from a fitted population, and choose the world (default: if the log has no "
+        "effort or no first survey, with --network none, or with a trial's flags)",
+    )
+    held = "the share of people whom advise kept free of effort, to check the effect against"
+    add("--holdout SHARE", held, float)
+    add("--by COLUMN", "give the effect for each value of this column")
+    add("--names", "let report.html name people")
+    _seed(add, "a generated graph")
+    reading.agents_flags(parser)
+    term_flag(add, "noise", "measured from the log")
+    reading.log_flags(parser)
+    reading.reading_flags(parser)
+
+
+def advise(parser: Parser) -> None:
+    out = "write the table to this .csv or .xlsx file, and draw the network beside it"
+    _log(add := _output(parser, out, json=True, place="FILE"))
+    add("--network NETWORK", LOG_NETWORK)
+    add(_WORLD, "how people behave in the predictions: as for run, or a world.toml that fit wrote")
+    add("--left NAME...", "agents who have left")
+    silent = "missed surveys that mean someone has left (default: 2 or more, by the log; 0: never)"
+    add("--left-after N", silent, int)
+    draws = "simulations behind the predicted range (default: 19 to 399, by size; 0: no range)"
+    add("--draws N", draws, int)
+    add("--fit DIR", "start from the people, habits and noise that fit --pool found")
+    held = "keep this share of people free of effort, the same ones on every call"
+    add("--holdout SHARE", held, float)
+    _problem(parser)
+    _policy(parser)
+    term_flag(add, "noise", "measured from the log")
+    reading.log_flags(parser)
+    reading.reading_flags(parser)
+
+
+def design(parser: Parser) -> None:
+    out = "write the list, the changed network and agents, and figures here"
+    _output(parser, out, json=True)("network NETWORK", NETWORK)
+    add = parser.flags("the question")
+    add("--champions K", "agents to win over for good", int)
+    add("--add-ties K", "new ties of weight 1", int)
+    lower = "what the ties should lower (default polarization)"
+    add("--lower polarization|disagreement|both", lower)
+    add("--candidates FILE", "the people or pairs that may be chosen, one a row")
+    method = "auto is exact up to 6,000 agents, and a shortlist beyond"
+    add("--method auto|exact|shortlist", method, default="auto")
+    _seed(reading.agents_flags(parser), "the graph, agents and random rule")
+    reading.reading_flags(parser)
+
+
+def train(parser: Parser) -> None:
+    add = _output(parser, json=True)
+    add("spec SWEEP", "TOML files, or shipped sweeps such as field", nargs="+")
+    add("--out FILE", "the weights; unfinished work is resumed", required=True)
+    add("--steps N", "gradient steps (default 500)", int)
+    add("--from-scratch", "start from random weights, not the shipped")
+    _seed(add, "the cases drawn")
+
+
+SUMMARIES = {
+    sweep: "run a grid of settings over many seeds",
+    report: "write the summary, figures and page of a results folder",
+    paper: "redraw the paper's five figures",
+    run: "simulate one campaign",
+    feasible: "check whether a budget can reach a tolerance in time",
+    info: "say how a network, a log or an agents file was read",
+    fit: "measure whether a campaign worked, and estimate who responds and how they talk",
+    advise: "choose the next round's effort for a live campaign",
+    design: "choose champions or new ties",
+    train: "train the controller 'trained' on the cases of a sweep",
+}
+
+
+def _output(parser: Parser, out: str = "", json: bool = False, place: str = "DIR") -> Any:
+    add = parser.flags()
+    if out:
+        add(f"--out {place}", out)
+    if json:
+        add("--json", "print one JSON object")
+    add("--no-cache", "keep no compiled programs on disk")
+    return add
+
+
+def _log(add: Any) -> None:
+    settings = "a campaign.toml, which names the log and holds any flags as keys"
+    add("log LOG", f"{LOG}; or {settings}", nargs="?")
+    add("--campaign FILE", "such a file, beside another LOG")
+
+
+def _seed(add: Any, drawn: str) -> None:
+    add("--seed N", f"fixes {drawn} (default 0)", int, default=0)
+
+
+def _names(role: str) -> str:
+    return f"{', '.join(PARTS[role])}, module:Class"
+
+
+def _problem(parser: Parser) -> None:
+    add = reading.agents_flags(parser)
+    for name in _OF_ANY_PROBLEM:
+        term_flag(add, name)
+    _seed(add, "the graph, agents and noise")
+
+
+def _policy(parser: Parser) -> None:
+    add = parser.flags("policy")
+    add("--controller NAME", f"{_names('controller')} (default: targeted)", default="targeted")
+    usual = "the controller's usual one, or least-squares"
+    add("--estimator NAME", f"{_names('estimator')} (default: {usual})")
+    add("--set KEY=VALUE", "a setting of either, such as a=0.3; repeatable", action="append")
+    for name in FLAGS:
+        if name not in (*_OF_ANY_PROBLEM, "target", "noise"):
+            term_flag(add, name)
