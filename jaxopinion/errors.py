@@ -20,12 +20,12 @@ _KEYWORDS = {
     "world": "signed",
     "network": "complete",
     "series": "first",
-    **dict.fromkeys(["group", "block", "assigned", "covariate", "by"], "'[^']*'"),
+    **dict.fromkeys(["group", "block", "assigned", "covariate", "by", "values"], "'[^']*'"),
     "decimal": "[,.](?= or|$)",
     "left": "NAME",
     **dict.fromkeys(["scale", "prior"], _PAIR),
     **dict.fromkeys(["sheet", "delimiter", "encoding", "noise", "budget", "horizon"], _NUMBER),
-    **dict.fromkeys(["left-after", "scheduler", "holdout"], _NUMBER),
+    **dict.fromkeys(["left-after", "scheduler", "holdout", "target"], _NUMBER),
 }
 _SWITCHES = "header|directed|add-isolated|pool"
 _ROLES = (
@@ -106,6 +106,15 @@ class InputWarning(UserWarning):
 
 class Doubt(str):
     """A note on a guess that may be wrong. It is also given as an InputWarning."""
+
+
+class Unsettled(Doubt):
+    """A doubt so grave that no advice is given until the user settles it."""
+
+
+def refuse_unsettled(place: str, notes: Iterable[str]) -> None:
+    for note in (note for note in notes if isinstance(note, Unsettled)):
+        raise InputError(f"{place}: {note}")
 
 
 def doubts_among(notes: Iterable[str]) -> list[str]:

@@ -14,7 +14,15 @@ from jaxopinion.advising.futures import Assumed
 from jaxopinion.advising.prospects import look_ahead
 from jaxopinion.advising.residuals import noise_in
 from jaxopinion.controllers.protocol import Controller
-from jaxopinion.errors import Doubt, InputError, count_of, some_of, warn_of_doubts, worded
+from jaxopinion.errors import (
+    Doubt,
+    InputError,
+    count_of,
+    refuse_unsettled,
+    some_of,
+    warn_of_doubts,
+    worded,
+)
 from jaxopinion.estimators.kalman import Kalman
 from jaxopinion.estimators.protocol import Estimator, Known
 from jaxopinion.evidence.holdout import held_out, smallest_provable
@@ -72,6 +80,7 @@ def advise(
 
     `scale` is only for the numbers in notes. `progress` is told first what was understood.
     """
+    refuse_unsettled(log.source, log.notes)
     agents, notes = log.agents, []
     if _has_only_numbers(society, log):
         back = np.arange(society.size)

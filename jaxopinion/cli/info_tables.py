@@ -31,7 +31,7 @@ def _options(arguments: Namespace, kind: str) -> dict[str, Any]:
         options["columns"] = inputs.assignments("--column", arguments.column) | (
             options["columns"] or {}
         )
-        for name in ("sheet", "delimiter", "missing"):
+        for name in ("sheet", "delimiter", "missing", "values"):
             options[name] = options[name] or getattr(arguments, name)
     return options if arguments.scale else options | {"scale": AS_WRITTEN}
 

@@ -79,6 +79,7 @@ def network_of(arguments: Namespace, negative: str = "refuse") -> Network:
         "decimal",
         "header",
         "missing",
+        "values",
         "self_loops",
         "seed",
     )
@@ -98,6 +99,7 @@ def table_options(arguments: Namespace, table: str) -> dict[str, Any]:
         "sheet": getattr(arguments, f"{table}_sheet"),
         "delimiter": getattr(arguments, f"{table}_delimiter"),
         "missing": getattr(arguments, f"{table}_missing"),
+        "values": getattr(arguments, f"{table}_values"),
         "encoding": arguments.encoding,
         "decimal": arguments.decimal,
     }

@@ -5,6 +5,8 @@ import importlib
 import os
 import signal
 import sys
+import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from types import FrameType
 from typing import NoReturn
@@ -12,11 +14,19 @@ from typing import NoReturn
 from jaxopinion.cli.arguments import build_parser
 from jaxopinion.cli.campaign_file import COMMANDS, with_campaign_file
 from jaxopinion.cli.output import tell, telling_warnings
-from jaxopinion.errors import InputError, RunError, naming_flags
+from jaxopinion.errors import InputError, InputWarning, RunError, naming_flags
 
 _RESUME = "Finished chunks are kept. Run the same command again to resume."
 # Only a command that has imported this can have drafts.
 _SAVING = "jaxopinion.io.writing.saving"
+
+
+def _hush_needless_warnings(arguments: Namespace) -> None:
+    """A reader does not know that a target was given, or that advise will stop for its doubt."""
+    if getattr(arguments, "target", None) is not None:
+        warnings.filterwarnings("ignore", ".* is the default target", InputWarning)
+    if arguments.command == "advise":
+        warnings.filterwarnings("ignore", ".* may say who was reached", InputWarning)
 
 
 @naming_flags()
@@ -31,6 +41,7 @@ def dispatch(argv: Sequence[str]) -> int:
         if arguments.command in COMMANDS:
             arguments = with_campaign_file(parser, argv, arguments)
         with telling_warnings():
+            _hush_needless_warnings(arguments)
             importlib.import_module(f"jaxopinion.cli.{arguments.command}").main(arguments)
     except (InputError, RunError) as error:
         tell(f"jaxopinion: {error}")

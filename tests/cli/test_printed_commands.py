@@ -25,6 +25,7 @@ TEXT = {"encoding": "cp1251", "decimal": ",", "log_delimiter": "\t", "log_missin
 TEXT |= {"delimiter": "|", "format": "edgelist", "header": False, "missing": ["9"]}
 TEXT |= {"directed": True, "reverse": True, "negative": "drop", "self_loops": True}
 TEXT |= {"agents_delimiter": ";", "agents_missing": ["7"], "series": "last"}
+TEXT |= {"log_values": ["да=0.5,нет=0"], "values": ["часто=2.5"], "agents_values": ["дорого=2"]}
 BOOK = {"sheet": "who", "log_sheet": "what", "agents_sheet": "how", "group": ["site"]}
 BOOK |= {"column": ["source=b", "target=a"], "undirected": True, "unweighted": True}
 BOOK |= {"log_column": ["opinion=score\xa0it's"], "agents_column": ["price=cost"]}
@@ -53,6 +54,9 @@ def write_files(settings):
             log.to_excel(book, sheet_name="what", index=False)
         return dict.fromkeys(["log", "network", "agents"], "all.xlsx")
     log.loc[5, "opinion"] = -99
+    log["effort"] = log["effort"].map({0.5: "да", 0: "нет"})
+    ties["weight"] = [1.5, "часто", 1, 1, 9, -1]
+    agents["price"] = [1.5, "дорого", 7, 1]
     written = {"encoding": "cp1251", "decimal": ",", "index": False}
     log.to_csv("log.txt", sep="\t", **written)
     ties.to_csv("ties.txt", sep="|", header=False, **written)

@@ -30,6 +30,7 @@ def network_flags(parser: Parser) -> None:
     add("--delimiter DELIMITER", "what separates columns")
     add("--[no-]header", "whether the first row names the columns")
     add("--missing CODE...", "codes that stand for no tie, such as 9 10")
+    add("--values WORD=NUMBER", "what words mean, as in friend=1,enemy=0", action="append")
 
 
 def text_flags(parser: Parser) -> None:
@@ -44,6 +45,7 @@ def table_flags(parser: Parser, name: str) -> None:
     add(f"--{name}-sheet SHEET", "the sheet or archive member to read")
     add(f"--{name}-delimiter DELIMITER", "what separates columns")
     add(f"--{name}-missing CODE...", "codes that stand for a missing value, such as -99")
+    add(f"--{name}-values WORD=NUMBER", "what words mean, as in ja=1,nein=0", action="append")
 
 
 def term_flag(add: Any, name: str, shown_default: str = "") -> None:

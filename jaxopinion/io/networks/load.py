@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.errors import InputError, suggest, warn_of_doubts
+from jaxopinion.errors import Doubt, InputError, suggest, warn_of_doubts
 from jaxopinion.graphs.network import Network, is_first_of_edge
 from jaxopinion.io.networks.named import NAMED, named_network
 from jaxopinion.io.networks.objects import from_graph, from_igraph, from_matrix, is_frame
@@ -41,6 +41,7 @@ def load_network(
     seed: Any = 0,
     missing: Any = None,
     self_loops: bool = False,
+    values: Any = None,
 ) -> Network:
     """Load a network, in which the edge `a b` means that a listens to b.
 
@@ -48,14 +49,17 @@ def load_network(
     `seed`), a NetworkX or igraph graph, node-link data, a pandas edge list or adjacency frame, a
     SciPy or NumPy adjacency matrix, or a Network. What was guessed, merged or dropped is in the
     result's `notes`, and a guess that may be wrong is also an InputWarning. `missing` lists codes
-    that stand for no tie. docs/files.md describes the options.
+    that stand for no tie, and `values` gives words their weights, as in {"friend": 1, "enemy": 0}.
+    docs/files.md describes the options.
     """
     _check_negative(negative)
     options = ReadOptions(
-        "network", format, columns or {}, sheet, encoding, delimiter, decimal, header, missing
+        "network", format, columns, sheet, encoding, delimiter, decimal, header, missing, values
     )
     found = _resolve(source, options, seed)
     if isinstance(found, EdgeRecords):
+        if options.values and not any(note.endswith("as asked.") for note in found.notes):
+            found.notes.append(Doubt("No weight in a table is among --values, so it did nothing."))
         if options.missing_numbers:
             found.drop(np.isin(found.weight, options.missing_numbers), "with a missing-value code")
         # An object is as its maker built it. Only a file can have been misunderstood.

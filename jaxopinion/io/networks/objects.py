@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxopinion.errors import Doubt, InputError, count_of, on_command_line, some_of, suggest
 from jaxopinion.io.networks.records import EdgeRecords, check_size
+from jaxopinion.io.networks.review import doubt_weight
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.model.distributions import RULES, TRAITS
 
@@ -53,15 +54,18 @@ def from_igraph(graph: Any, options: ReadOptions, place: str = "the graph") -> E
     return from_parts(names, nodes, edges, graph.is_directed(), options, place)
 
 
+def check_attribute(key: str, items: Sequence[Any], place: str, role: str = "name") -> None:
+    if key not in (present := {str(key) for item in items for key in item}):
+        cure = suggest(key, sorted(present))
+        raise InputError(f"{place} has no attribute '{key}' (--column {role}). {cure}")
+
+
 def named_by(nodes: Nodes, ids: list[str], options: ReadOptions, place: str) -> list[str]:
     """The values of the attribute that the user picked for names, if any, and else the ids."""
     key = options.columns.get("name", "id")
     if key.lower() in ("id", "none"):
         return ids
-    if key not in (present := {str(key) for node in nodes for key in node}):
-        raise InputError(
-            f"{place} has no attribute '{key}' (--column name). {suggest(key, sorted(present))}"
-        )
+    check_attribute(key, nodes, place)
     return [str(node.get(key, name)) for node, name in zip(nodes, ids)]
 
 
@@ -137,11 +141,8 @@ def choose_weight(
     if options.ignores("weight"):
         return None
     if wanted is not None:
-        if wanted.lower() not in present:
-            raise InputError(
-                f"{place}: no edge has the attribute '{wanted}' (--column weight). "
-                f"{suggest(wanted, sorted(present))}"
-            )
+        check_attribute(wanted.lower(), [present], place, "weight")
+        doubt_weight(wanted, notes)
         return wanted.lower()
     key = next((key for key in WEIGHT_ATTRIBUTES if key in present), None)
     if key is None and (others := sorted(set(present) - {"id", "key", "label"})):

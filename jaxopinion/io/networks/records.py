@@ -45,6 +45,13 @@ class EdgeRecords:
     first_row: tuple[str, ...] = ()
     attributes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, place: str, size: int, edges: Sequence[Any], **more: Any) -> EdgeRecords:
+        """Each edge is its two ends, its weight and its line."""
+        listener, speaker, weight, lines = np.array(edges, dtype=float).reshape(-1, 4).T
+        ends = listener.astype(np.intp), speaker.astype(np.intp)
+        return cls(place, size, *ends, weight, line_of=lambda record: int(lines[record]), **more)
+
     def drop(self, unwanted: np.ndarray, why: str) -> None:
         """Leave out these records, and keep their agents."""
         if not unwanted.any():

@@ -20,6 +20,8 @@ _LOOSE_END = re.compile(r"^[,;|]|[,;|:]$")
 _MARKED = re.compile(r"[,;|:()\[\]{}]")
 # RSiena's codes, which stand beside zeros and ones in a matrix.
 _SIENA_CODES = (9, 10, 11)
+_FARNESS = re.compile(r"\b(dist(an\w*)?|rank(ing)?|travel\w*|km|miles|met(er|re)s)\b", re.I)
+_BY_CHANCE = 0.005
 
 
 def broken_names(names: Sequence[str] | np.ndarray | None) -> list[str]:
@@ -76,14 +78,14 @@ def look_alikes(labels: Sequence[str]) -> Iterator[str]:
         )
 
 
-def _codes_as_names(names: list[str]) -> Iterator[str]:
-    if codes := [
-        name for name in names if is_missing(name) or name == "-1" or USUAL_CODE.fullmatch(name)
-    ]:
-        yield (
-            f"Read {some_of(codes)} as an agent. If that is a code for a missing answer, pass "
-            f"--missing {' '.join(codes)}."
-        )
+def doubt_codes(codes: Sequence[str], read_as: str, flag: str = "--missing") -> list[Doubt]:
+    note = f"Read {some_of(codes)} as {read_as}. If that is a code for a missing answer, pass"
+    return [Doubt(f"{note} {flag} {' '.join(codes[:8])}.")] if codes else []
+
+
+def _codes_as_names(names: list[str]) -> list[Doubt]:
+    codes = [n for n in names if is_missing(n) or n == "-1" or USUAL_CODE.fullmatch(n)]
+    return doubt_codes(codes, "an agent")
 
 
 def _first_row(records: EdgeRecords, options: ReadOptions) -> Iterator[str]:
@@ -130,11 +132,7 @@ def _weights(records: EdgeRecords, options: ReadOptions) -> Iterator[str]:
         )
         if whole_row and 0 < 2 * weight[weight < top].max(initial=0) < top:
             codes = codes or [f"{top:g}"]
-    if codes:
-        yield (
-            f"Read {' and '.join(codes)} as a weight, far above the others. If that is a code for "
-            f"a missing or impossible tie, pass --missing {' '.join(codes)}."
-        )
+    yield from doubt_codes(codes, "a weight, far above the others")
 
 
 def suspect_codes(values: np.ndarray) -> list[str]:
@@ -143,3 +141,25 @@ def suspect_codes(values: np.ndarray) -> list[str]:
     codes = [f"{value:g}" for value in top[:4]]
     ordinary = np.any((values > 0) & (values <= 10))
     return codes if ordinary and len(top) < 4 and all(map(USUAL_CODE.fullmatch, codes)) else []
+
+
+def summaries(names: Sequence[str], values: np.ndarray) -> Iterator[Doubt]:
+    """Those at an end of `values` (measures, people) who are the others' mean or sum."""
+    table, size = np.ma.masked_invalid(values), len(names)
+    for k in (0, *range(max(size - 3, 4), size)) if size > 4 else ():
+        own, others = table[:, k], table[:, :k] if k else table[:, 1:]
+        # Half of the last digit that is written.
+        slack = 0.5 / 10.0 ** sum(np.abs(own - own.round(digits)) > 1e-9 for digits in range(6))
+        miss = np.ma.minimum(np.abs(own - others.mean(1)), np.abs(own - others.sum(1)))
+        if (miss <= slack + 1e-9).filled(True).all():
+            # A value that others have too says nothing.
+            chances = np.ma.masked_where((others == own[:, None]).any(1), slack / others.std(1))
+            if chances.filled(1).clip(0, 1).prod() < _BY_CHANCE:
+                note = f"Read '{names[k]}' as a person, but it is the others' mean or sum."
+                yield Doubt(f"{note} If it is no person, remove it from the file.")
+
+
+def doubt_weight(title: str, notes: list[str]) -> None:
+    if _FARNESS.search(title.replace("_", " ")):
+        note = f"Read a larger '{title}' as a stronger tie. If it is weaker, give its inverse,"
+        notes.append(Doubt(f"{note} or pass --column weight=none."))

@@ -17,13 +17,14 @@ from jaxopinion.io.surveys.roles import (
     place_agents,
     require_columns,
 )
+from jaxopinion.io.surveys.rounds import out_of_order
 from jaxopinion.io.surveys.sources import read_table
-from jaxopinion.io.surveys.waves import order_waves
 from jaxopinion.io.tables.numbers import is_number
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.io.tables.table import Table
 from jaxopinion.io.tables.text import excerpt
-from jaxopinion.io.tables.times import is_no_time, label_dates, label_numbers
+from jaxopinion.io.tables.times import label_dates, label_numbers
+from jaxopinion.io.tables.waves import order_waves
 from jaxopinion.model.distributions import RULES
 from jaxopinion.model.scale import UNIT, Scale
 
@@ -68,6 +69,7 @@ def read_agents(
     delimiter: str | None = None,
     decimal: str | None = None,
     missing: Any = None,
+    values: Any = None,
 ) -> AgentTable:
     """Read an agents file, or with `series` reduce an opinion series to starting opinions.
 
@@ -76,7 +78,7 @@ def read_agents(
     if series is not None and series not in SERIES:
         raise InputError(f"Unknown --series '{series}'. {suggest(series, SERIES)}")
     options = ReadOptions(
-        "agents", None, columns or {}, sheet, encoding, delimiter, decimal, None, missing
+        "agents", None, columns, sheet, encoding, delimiter, decimal, None, missing, values
     )
     timed = series is not None or "time" in options.columns
     headers = SERIES_HEADERS if timed else HEADERS
@@ -95,27 +97,26 @@ def read_agents(
             raise InputError(
                 f"{table.at(row)}: agent {excerpt(name)} is repeated from {table.unit} "
                 f"{table.lines[first_rows[name]]}. Keep one row for each agent. {SERIES_CURE}."
-                + hint
-                * bool(apart)
+                f"{hint if apart else ''}"
             )
-    values = {
+    traits = {
         trait: _read_trait(table, positions[trait], trait, scale, gaps=series is not None)
         for trait in TRAITS
         if trait in positions
     }
-    values |= {
+    traits |= {
         rule: _read_rule(table, positions[rule], rule) for rule in RULES if rule in positions
     }
-    if not values:
+    if not traits:
         raise InputError(
             f"{table.place} has none of the columns {', '.join([*TRAITS, *RULES])}. "
             "Rename one, or name it as in --agents-column opinion=NAME."
         )
     if series:
-        values = _reduce_series(table, names, positions.get("time"), values, series)
+        traits = _reduce_series(table, names, positions.get("time"), traits, series)
     lines = tuple(table.lines[row] for row in first_rows.values())
     notes = warn_of_doubts(table.place, table.notes)
-    return AgentTable(tuple(first_rows), values, notes, table.place, lines, table.unit)
+    return AgentTable(tuple(first_rows), traits, notes, table.place, lines, table.unit)
 
 
 def match_agents(
@@ -138,12 +139,10 @@ def match_agents(
 
 def _headerless_columns(table: Table, series: str | None) -> dict[str, int]:
     width = len(table.rows[0])
-    if width == 3 and series:
-        table.notes.append("The file has no header; read its columns as agent, time, opinion.")
-        return {"agent": 0, "time": 1, "opinion": 2}
-    if width == 2:
-        table.notes.append("The file has no header; read its columns as agent, opinion.")
-        return {"agent": 0, "opinion": 1}
+    if width == 2 or (width == 3 and series):
+        roles = ["agent", "opinion"] if width == 2 else ["agent", "time", "opinion"]
+        table.notes.append(f"The file has no header; read its columns as {', '.join(roles)}.")
+        return {role: k for k, role in enumerate(roles)}
     raise InputError(
         f"{table.at(0)}: no header names the columns. Add one such as 'agent,opinion,openness', "
         f"or give positions as in --agents-column agent=1. {SERIES_CURE}."
@@ -187,7 +186,7 @@ def _read_rule(table: Table, position: int, rule: str) -> np.ndarray:
     cells = table.column(position)
     if rule == "max_effort":
         cells = ["" if cell.lower() in _NO_LIMIT else cell for cell in cells]
-    values = table.parse(cells, rule, table.at)
+    values = table.parse(table.stated(cells, rule), rule, table.at)
     for row in np.flatnonzero(values <= 0 if rule == "price" else values < 0)[:1]:
         raise InputError(
             f"{table.at(row)}: the {rule} {values[row]:.10g} is out of range. Give a value "
@@ -206,20 +205,16 @@ def _times(table: Table, position: int | None) -> np.ndarray:
     if position is None:
         table.notes.append("The series has no time column; took its rows to be in time order.")
         return np.arange(len(table.rows))
-    cells = table.names(position, "time")
+    cells = table.stated(table.names(position, "time"), "time")
     if all(map(is_number, cells)):
-        return table.numbers(position, "time")
+        return table.parse(cells, "time", table.at)
     labels = list(dict.fromkeys(cells))
     times = label_dates(labels, table.place)
     times = label_numbers(labels) if times is None else times
     if times is None and (waves := order_waves(labels)):
         times = waves.rounds
     if times is None:
-        odd = next((label for label in labels if is_no_time(label)), labels[-1])
-        raise InputError(
-            f"{table.at(cells.index(odd))}: the time {excerpt(odd)} cannot be put in order. "
-            "Write all times as numbers, or all as dates like 2024-01-31."
-        )
+        raise out_of_order(table, cells, "time")
     return np.fromiter(map(dict(zip(labels, times.tolist())).__getitem__, cells), float)
 
 

@@ -4,17 +4,12 @@ import re
 
 import numpy as np
 
-from jaxopinion.errors import Doubt, InputError, count_of, some_of
+from jaxopinion.errors import Doubt, InputError, count_of
+from jaxopinion.io.networks.review import doubt_codes
 from jaxopinion.io.tables.excel import cell_text
-from jaxopinion.io.tables.numbers import (
-    SHORT_TRUTH,
-    USUAL_CODE,
-    is_missing,
-    is_number,
-    parse_number,
-)
+from jaxopinion.io.tables.numbers import SHORT_TRUTH, USUAL_CODE, parse_number
 from jaxopinion.io.tables.table import Table
-from jaxopinion.io.tables.words import is_no_answer, is_scale_answer, number_and_label, scale_points
+from jaxopinion.io.tables.words import is_no_answer, is_scale_answer, runs_downwards, scale_points
 from jaxopinion.model.scale import UNIT, Scale
 
 # How far a noisy observation may pass the unit range: this many deviations, or the least slack.
@@ -27,33 +22,11 @@ AS_WRITTEN = Scale()
 
 def _as_numbers(table: Table, position: int, role: str, scale: Scale) -> list[str]:
     """The cells, with a number in place of each answer in words."""
-    cells, options = table.column(position), table.options
-    texts = [c for c in dict.fromkeys(cells) if not (is_number(c) or is_missing(c))]
-    texts = [text for text in texts if not options.is_code(text)]
-    numbers = {text: number for text in texts if (number := number_and_label(text)[0])}
-    for text in filter(is_no_answer, list(numbers)):
-        # "3 - Not sure" is the middle of its scale, and "9 - Not sure" is off it.
-        if parse_number(numbers[text], ".") != scale.from_unit(0.5):
-            del numbers[text]
-    # A code with a label of its own, off the scale, is a reason for no answer.
-    labels = table.labels.get(table.title(position).strip("'"), {})
-    labelled = {code: code for code in labels} | numbers
-    reasons = [
-        text
-        for text, code in labelled.items()
-        if (USUAL_CODE.fullmatch(code) or re.fullmatch(r"-\d", code)) and text in cells
-        if scale is not AS_WRITTEN and not scale.low <= int(code) <= scale.high
-        if not is_scale_answer(labels.get(text) or number_and_label(text)[1])
-    ]
-    if reasons:
-        table.notes.append(f"Read {some_of(reasons)}, which are off the scale, as missing.")
-        numbers |= dict.fromkeys(reasons, "")
-    worded = [text for text in texts if text not in numbers and not is_no_answer(text)]
-    if (
-        worded
-        and all(text.lower() in SHORT_TRUTH for text in worded)
-        and not any(map(is_number, cells))
-    ):
+    cells = table.stated(table.column(position), role)
+    answers = table.answers(cells)
+    numbers = _read_codes(table, {c: parts for c, parts in answers.items() if parts[0]}, scale)
+    worded = [text for text in answers if not (answers[text][0] or is_no_answer(text))]
+    if worded and all(text.lower() in SHORT_TRUTH for text in worded) and not numbers:
         table.notes.append(f"Read yes as {scale.high:g}, and no as {scale.low:g}.")
         ends = (cell_text(float(scale.low)), cell_text(float(scale.high)))
         numbers |= {text: ends[int(SHORT_TRUTH[text.lower()])] for text in worded}
@@ -68,26 +41,52 @@ def _as_numbers(table: Table, position: int, role: str, scale: Scale) -> list[st
             f"'{text}' as {values[text]:.4g}" for text in sorted(places, key=places.__getitem__)
         )
         note = f"Read {read}, on a scale of {points} points."
-        unsure = [text for text in texts if "sure" in text.lower()]
+        unsure = [text for text in answers if "sure" in text.lower()]
         if unsure and points % 2 and points // 2 not in places.values():
-            note = Doubt(
-                f"{note} '{unsure[0]}' is no answer; if it is the middle, write 'Neutral'."
-            )
+            cure = f"{table.options.flag('values')} '{unsure[0]}={shown.from_unit(0.5):g}'"
+            note = Doubt(f"{note} '{unsure[0]}' is no answer; if it is the middle, pass {cure}.")
         elif not stepped and len(set(places.values())) < points:
             note = Doubt(f"{note} If it had another number, say so, as in --scale 1 7.")
         table.notes.append(note)
-    elif 0 < len(odd := [text for text in worded if not is_scale_answer(text)]) < len(worded):
-        raise InputError(
-            f"{table.at(cells.index(odd[0]))}: {some_of(odd)} is no step of the scale. Correct it, "
-            f"or if it means no answer, name it with {options.flag('missing')}."
-        )
-    elif worded and not odd:
-        raise InputError(
-            f"{table.at(cells.index(worded[0]))}: the answers {some_of(worded)} do not fit the "
-            f"scale {scale.low:g} to {scale.high:g}. Give one with a step for each answer that "
-            "was offered, as in --scale 1 5, or write them as numbers."
-        )
+    elif worded:
+        odd = [text for text in worded if not is_scale_answer(text)]
+        cause = "It is no step of the scale." * (len(odd) < len(worded))
+        if not odd:
+            cause = (
+                f"The answers do not fit the scale {scale.low:g} to {scale.high:g}. Give one with "
+                "a step for each answer that was offered, as in --scale 1 5."
+            )
+        raise table.unknown(table.at(cells.index((odd or worded)[0])), role, odd or worded, cause)
     return [numbers.get(cell, cell) for cell in cells]
+
+
+def _read_codes(table: Table, answers: dict[str, tuple[str, str]], scale: Scale) -> dict[str, str]:
+    """The number of each cell that has one, unless its label says that it is no answer."""
+    numbers, steps, missing = dict[str, str](), dict[float, str](), table.options.flag("missing")
+    values = {cell: parse_number(code, ".") or 0 for cell, (code, _) in answers.items()}
+    codes = [value for cell, value in values.items() if not is_no_answer(cell)]
+    ends = (min(codes), max(codes)) if scale is AS_WRITTEN and codes else (scale.low, scale.high)
+    for cell, (code, label) in answers.items():
+        value = values[cell]
+        usual = (USUAL_CODE.fullmatch(code) or re.fullmatch(r"-\d", code)) and label
+        suspect = usual and not is_scale_answer(label) and value not in ends
+        if is_no_answer(cell):
+            # "3 - Not sure" is the middle of its scale, and "9 - Not sure" is off it.
+            numbers |= {cell: code} if 2 * value == sum(ends) else {}
+        elif suspect and not ends[0] < value < ends[1]:
+            table.notes.append(f"Read {code}, '{label}', which is off the scale, as missing.")
+            numbers[cell] = ""
+        else:
+            numbers[cell] = code
+            steps |= {value: label} if label and not suspect else {}
+            if suspect and value > 10:
+                table.notes += doubt_codes([code], f"an answer, labelled '{label}'", missing)
+    if len(steps) > 1:
+        bottom, top = steps[min(steps)], steps[max(steps)]
+        note = f"The scale runs from '{bottom}' up to '{top}', and its top is the default target."
+        cure = f"To steer towards '{bottom}', pass --target {ends[0]:g}."
+        table.notes.append(Doubt(f"{note} {cure}") if runs_downwards(bottom, top) else note)
+    return numbers
 
 
 def read_opinions(
@@ -122,13 +121,11 @@ def read_opinions(
         whole = np.array_equal(raw[coded], np.round(raw[coded]))
         unlikely = whole and beyond[coded].max() > _LIKELY_DEVIATIONS * (noise or 0)
         values = np.where(coded & unlikely, np.nan, values)
-        table.notes.append(
-            Doubt(
-                f"Read {', '.join(codes[:_MOST_CODES])}, outside {span}, as "
-                f"{'no answer' if unlikely else 'noisy answers'} in "
-                f"{count_of(int(coded.sum()), 'cell')}. If these are codes for a missing value, "
-                f"pass {cure}; if not, check --scale and --noise."
-            )
+        table.doubt(
+            f"Read {', '.join(codes[:_MOST_CODES])}, outside {span}, as "
+            f"{'no answer' if unlikely else 'noisy answers'} in "
+            f"{count_of(int(coded.sum()), 'cell')}. If these are codes for a missing value, "
+            f"pass {cure}; if not, check --scale and --noise."
         )
     if noise == 0 and (kept := int(np.sum(outside & ~coded))):
         table.notes.append(

@@ -4,10 +4,11 @@ import re
 from collections.abc import Sequence
 
 from jaxopinion.errors import Doubt
+from jaxopinion.io.surveys.effort import may_be_effort
 from jaxopinion.io.surveys.roles import OF_AGENTS
-from jaxopinion.io.surveys.wide import is_wave, may_be_effort
 from jaxopinion.io.tables.columns import Column
 from jaxopinion.io.tables.table import Table
+from jaxopinion.io.tables.waves import is_wave
 
 _OF_ROUNDS = re.compile(r"((?<!g)round|wave|time.?point|repeat.?instance)(.?(no|nr|num\w*|id))?$")
 _OF_OPINIONS = re.compile("opinion|attitude")

@@ -1,14 +1,16 @@
 """A log's effort: amounts, a trial's arms in words, or a status that stays on."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
-from jaxopinion.errors import Doubt, InputError, some_of
-from jaxopinion.io.networks.review import suspect_codes
-from jaxopinion.io.tables.columns import Column
-from jaxopinion.io.tables.numbers import CURRENCY, SHORT_TRUTH, is_missing, is_number
+from jaxopinion.errors import Doubt, InputError, Unsettled, some_of
+from jaxopinion.io.networks.review import doubt_codes, suspect_codes
+from jaxopinion.io.tables.columns import Column, header_key
+from jaxopinion.io.tables.numbers import CURRENCY, SHORT_TRUTH, is_number
 from jaxopinion.io.tables.table import Table
+from jaxopinion.io.tables.waves import is_wave
 from jaxopinion.io.tables.words import is_no_answer
 
 BUDGET_TOLERANCE = 1e-9
@@ -19,51 +21,102 @@ _WITHOUT = re.compile(
 )
 _WITH = re.compile(r"treat|intervention|experiment|program|visit|assigned|^(t|yes)$", re.I)
 _AMOUNT = re.compile(r"effort|visit|call|contact|dose|spen[dt]|hour|minute|session|cost", re.I)
+_CODE_FIRST = re.compile(r"\d+( ?[-–=:.)] ?\D|$)")
 _STATUS = re.compile(r"treat|status|arm|condition|intervention|program|started|enrol", re.I)
+_SPENT = re.compile(r"effort|(visit|call|contact)(s|ed)|treated|canvass|dose|spen[dt]", re.I)
+# What survey tools add to every row, and what describes a person.
+_RECORDED = re.compile(
+    r"^(status|progress|finished|duration|index|key|formversion|edits|lastpage|seed|age|consent)$"
+    r"|(id|complete|latitude|longitude|instance)$|^(attachments|max)|^(sex|gender|(is)?(fe)?male)$"
+)
 
 
-def as_amounts(table: Table, column: Column, role: str) -> list[str]:
-    """The cells, with 0 and 1 in place of the names of arms."""
-    cells = {c for c in set(column.cells) if not (is_missing(c) or is_no_answer(c))}
-    cells = {cell for cell in cells if not table.options.is_code(cell)}
-    amounts = any(is_number(CURRENCY.sub("", cell).strip()) for cell in cells)
-    if amounts or all(cell.lower() in SHORT_TRUTH for cell in cells):
-        return column.cells
-    without = {cell for cell in cells if _WITHOUT.search(cell)}
-    others = sorted(cells - without)
-    says_none = without or any(cell.lower() == "none" for cell in column.cells)
-    if not (says_none or all(map(_WITH.search, others))):
-        raise InputError(
-            f"{table.place}: the {role} is in words ({some_of(others)}), and it is not clear who "
-            "had none. Call that arm 'control', or write 0 for it and 1 for the rest."
-        )
-    note = f"Read {some_of(others)} as 1 in the {role}"
-    note += f", and {some_of(sorted(without))} as 0." if without else "."
+def may_be_effort(column: Column) -> bool:
+    return column.kind in ("number", "truth") and not _RECORDED.search(header_key(column.title))
+
+
+def note_no_effort(
+    table: Table, spare: Sequence[Column], people: Sequence[object] = (), stems: Sequence[str] = ()
+) -> None:
+    """A long log has its rows' `people`, and a wide one the `stems` of its other questions."""
+
+    def marks_visits(column: Column) -> bool:
+        words = {value.lower() for value in column.values}
+        marks = words <= {"0", "1", *SHORT_TRUTH}
+        if _RECORDED.search(header_key(column.title)) or words <= {"0"}:
+            return False
+        if (_SPENT.search(column.title) and may_be_effort(column)) or (marks and not people):
+            return True
+        # What describes a person is the same in each of their rows.
+        pairs = set(zip(people, table.column(column.position)))
+        yes_or_no = len(words) < 3 and all(w.isalpha() and not (w[4:] or is_wave(w)) for w in words)
+        return (marks or yes_or_no) and len(pairs) > len(dict(pairs))
+
+    note = "The log has no effort column, so no effort was spent."
+    marked = list(filter(marks_visits, spare))
+    likely = [c for c in spare if (may_be_effort(c) if people else _SPENT.search(c.title))]
+    if titles := [*stems, *(c.title or str(c.position + 1) for c in marked or likely)]:
+        cure = f"If it is in {some_of(titles)}, pass --log-column effort=NAME; effort=none confirms"
+        note += f"{' But a column may say who was reached.' * bool(marked)} {cure} that it is not."
+        note = Unsettled(note) if marked else Doubt(note)
+    table.notes.append(note)
+
+
+def read_amounts(table: Table, cells: list[str], role: str) -> tuple[np.ndarray, bool]:
+    """The effort or the lottery as numbers, and whether it was given as the names of arms."""
+    cells, noun = table.stated(cells, role), role.replace("assigned", "lottery")
+    answers = {c: parts for c, parts in table.answers(cells).items() if not is_no_answer(c)}
+    labels = {cell: label or cell for cell, (_, label) in answers.items()}
+    without = [c for c in answers if _WITHOUT.search(labels[c])]
+    others = [cell for cell in answers if cell not in without]
+    codes = {c: code for c, (code, _) in answers.items() if code and _CODE_FIRST.match(c)}
+    amounts = [c for c in others if c in codes or is_number(CURRENCY.sub("", c).strip())]
+    # Codes are amounts, unless all have labels and that of a control arm is not on 0.
+    recoded = any(c in codes and not re.fullmatch(r"0\W*(?i:none)?", c) for c in without)
+    recoded = recoded and all(label for _, label in answers.values())
+    if (amounts and not recoded) or all(cell.lower() in SHORT_TRUTH for cell in answers):
+        known = dict.fromkeys(without, "0") | codes
+        return table.parse([known.get(cell, cell) for cell in cells], "effort", table.at), False
+    if not (without or "none" in map(str.lower, cells) or all(map(_WITH.search, others))):
+        cause = "It is not clear who had none. Call that arm 'control', or give it 0."
+        raise table.unknown(table.at(cells.index(others[0])), noun, others, cause)
+    names = sorted(map(labels.__getitem__, others))
+    note = f"Read {some_of(names)} as 1 in the {noun}"
+    note += f", and {some_of(sorted(map(labels.__getitem__, without)))} as 0." if without else "."
     if len({cell.casefold() for cell in others}) > 1:
         note = Doubt(f"{note} To measure one arm alone, leave out the rows of the others.")
     table.notes.append(note)
-    return [str(int(cell not in without)) if cell in cells else cell for cell in column.cells]
+    arms = dict.fromkeys(others, "1") | dict.fromkeys(without, "0")
+    return table.parse([arms.get(cell, cell) for cell in cells], "effort", table.at), True
 
 
-def read_effort(table: Table, position: int | None) -> tuple[np.ndarray, bool]:
+def doubt_arms(table: Table, amounts: np.ndarray, role: str) -> None:
+    """Where everyone has 1, 2 or the like and nobody has 0, these are likelier codes than doses."""
+    codes = np.unique(amounts[~np.isnan(amounts)]).tolist()
+    title, flag = table.options.columns.get(role, role), table.options.flag("values")
+    blanks_are_none = np.isnan(amounts).any() and _AMOUNT.search(title)
+    counted = 1 < len(codes) < min(6, len(amounts)) and codes == list(range(1, len(codes) + 1))
+    if counted and not blanks_are_none and table.options.meaning("2", role.split()[0]) is None:
+        table.doubt(
+            f"Read the codes 1 to {len(codes)} in '{title}' as amounts, so nobody has 0. If "
+            f"they are arms, say which had none, as in {flag} '1=1,2=0'; 2=2 confirms this."
+        )
+
+
+def read_effort(table: Table, position: int | None, rounds: np.ndarray) -> tuple[np.ndarray, bool]:
     """What each row spent, with NaN for an empty cell; and whether that was given as arms."""
     if position is None:
         return np.zeros(len(table.rows)), False
-    column = Column(position, "", table.column(position))
-    cells = as_amounts(table, column, "effort")
-    effort = table.parse(cells, "effort", table.at)
-    if not table.options.missing and (codes := suspect_codes(effort)):
-        table.notes.append(
-            Doubt(
-                f"Read an effort of {' and '.join(codes)}, far above the others. If that is a code "
-                f"for a missing value, pass --log-missing {' '.join(codes)}."
-            )
-        )
+    effort, in_words = read_amounts(table, table.column(position), "effort")
+    doubt_arms(table, effort[rounds == rounds[effort > 0].min(initial=rounds.max())], "effort")
+    if not table.options.missing:
+        codes = suspect_codes(effort)
+        table.notes += doubt_codes(codes, "an effort, far above the others", "--log-missing")
     for row in np.flatnonzero(effort < 0)[:1]:
         raise InputError(
             f"{table.at(row)}: negative effort, {effort[row]:g}. Give what was spent: 0 or more."
         )
-    return effort, cells is not column.cells
+    return effort, in_words
 
 
 def without_status(table: Table, effort: np.ndarray, in_words: bool) -> np.ndarray:

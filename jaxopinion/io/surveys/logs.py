@@ -12,10 +12,10 @@ from jaxopinion.errors import Doubt, InputError, count_of, some_of, warn_of_doub
 from jaxopinion.evidence.log import Log
 from jaxopinion.graphs.names import locate
 from jaxopinion.graphs.network import Network
-from jaxopinion.io.networks.review import look_alikes
+from jaxopinion.io.networks.review import look_alikes, summaries
 from jaxopinion.io.surveys.answers import read_opinions
 from jaxopinion.io.surveys.by_content import complete_roles
-from jaxopinion.io.surveys.effort import check_budget, read_effort, without_status
+from jaxopinion.io.surveys.effort import check_budget, note_no_effort, read_effort, without_status
 from jaxopinion.io.surveys.groups import read_groups
 from jaxopinion.io.surveys.roles import (
     AGENT_HEADERS,
@@ -27,7 +27,7 @@ from jaxopinion.io.surveys.roles import (
 from jaxopinion.io.surveys.rounds import read_rounds
 from jaxopinion.io.surveys.sources import read_table
 from jaxopinion.io.surveys.traits import read_traits, whole_columns
-from jaxopinion.io.surveys.wide import lengthen, lengthen_trial, may_be_effort, note_no_effort
+from jaxopinion.io.surveys.wide import lengthen, lengthen_trial
 from jaxopinion.io.tables.columns import Column
 from jaxopinion.io.tables.numbers import is_number
 from jaxopinion.io.tables.options import ReadOptions, numbered_roles
@@ -63,6 +63,7 @@ def read_log(
     delimiter: str | None = None,
     decimal: str | None = None,
     missing: Any = None,
+    values: Any = None,
     group: str | Sequence[str] | None = None,
     block: str | Sequence[str] | None = None,
     assigned: str | None = None,
@@ -72,7 +73,7 @@ def read_log(
     """Read a log from a file or a DataFrame. Its agents follow `network` where one is given.
 
     `scale` is a pair such as (1, 7), and `noise` is on the unit scale. `group` names the columns
-    that tell separate groups apart.
+    that tell separate groups apart. `values` says what words mean, as in {"ja": 1, "nein": 0}.
 
     The rest name columns for `measure_effect`: the strata within which people or groups were
     drawn, the lottery where not all who were drawn were reached, what to adjust for, and a column
@@ -87,12 +88,14 @@ def read_log(
     }
     numbered = {kind: numbered_roles(kind, titles) for kind, titles in named.items()}
     roles = dict(ChainMap(*reversed(numbered.values()), dict(columns or {})))
-    options = ReadOptions("log", None, roles, sheet, encoding, delimiter, decimal, None, missing)
+    options = ReadOptions(
+        "log", None, roles, sheet, encoding, delimiter, decimal, None, missing, values
+    )
     scale = scale if isinstance(scale, Scale) else Scale(*scale)
     table = read_table(path, options, HEADERS)
     positions, beside = _find_layout(table, numbered=network is None)
     first_round, round_of = read_rounds(table, positions["round"], positions["agent"])
-    _refuse_shifted_cells(table, round_of)
+    table.check_spaces(np.flatnonzero(round_of < round_of.max()))
     names = table.names(positions["agent"], "agent")
     group_of = None
     if options.groups:
@@ -106,14 +109,12 @@ def read_log(
     keys = round_of * len(agents) + agent_of
     _refuse_repeats(table, keys, names, round_of + first_round, positions.values())
     if len(set(names)) == len(names) > 3 and round_of.any():
-        table.notes.append(
-            Doubt(
-                f"Nobody has a row in two rounds. If {table.title(positions['agent'])} numbers "
-                "the responses, name the column of people with --log-column agent=NAME."
-            )
+        table.doubt(
+            f"Nobody has a row in two rounds. If {table.title(positions['agent'])} numbers "
+            "the responses, name the column of people with --log-column agent=NAME."
         )
     seen = read_opinions(table, positions["opinion"], "opinion", scale, noise)
-    spent, in_words = read_effort(table, positions.get("effort"))
+    spent, in_words = read_effort(table, positions.get("effort"), round_of)
     shape = (int(round_of.max()) + 1, len(agents))
     check_memory(24 * shape[0] * shape[1], f"The log {table.place}", "Use fewer rounds or agents.")
     given = np.full(shape, np.nan)
@@ -135,15 +136,13 @@ def read_log(
     effort = effort[: round_of.max() + 1]
     opinions = np.full(effort.shape, np.nan)
     opinions[round_of, agent_of] = seen
-    if (
-        not all(map(is_number, set(table.column(positions["round"]))))
-        and 2 * len(seen) < opinions.size
-    ):
-        table.notes.append(
-            Doubt(
-                "Most agents have no row in most rounds. If people answered one survey on "
-                "different days, give its rows one date or number."
-            )
+    if network is None or add_isolated:
+        table.notes += summaries(agents, np.vstack([scale.from_unit(opinions), given]))
+    dated = not all(map(is_number, set(table.column(positions["round"]))))
+    if dated and 2 * len(seen) < opinions.size:
+        table.doubt(
+            "Most agents have no row in most rounds. If people answered one survey on "
+            "different days, give its rows one date or number."
         )
     # A trial with one survey lacks no answers in the round of its effort.
     asked = round_of >= (len(opinions) == 2 and np.isnan(opinions[0]).all())
@@ -203,7 +202,8 @@ def _find_layout(table: Table, numbered: bool) -> tuple[dict[str, int], dict[str
     spare = table.account("long", {role: [k] for role, k in positions.items()})
     require_columns(table, positions, ["round", "agent", "opinion"])
     if "effort" not in positions and not options.ignores("effort"):
-        note_no_effort(table, [c.title or str(c.position + 1) for c in spare if may_be_effort(c)])
+        who = [positions[role] for role in ("agent", *options.groups)]
+        note_no_effort(table, spare, list(zip(*map(table.column, who))))
     return positions, whole_columns(table, {r: positions[r] for r in options.numbered}, spare)
 
 
@@ -240,24 +240,11 @@ def _last_held(
     if surveyed > 1 and len(skipped := np.setdiff1d(np.arange(surveyed), answered)):
         table.notes.append(f"Nobody answered in {rounds(skipped)}: read as held, with no survey.")
     if len(unsurveyed := acted[acted > surveyed]):
-        table.notes.append(
-            Doubt(
-                f"There is effort in {rounds(unsurveyed)}, after the last survey with answers. It "
-                "was read as spent, in rounds that are over. If it is only planned, clear it."
-            )
+        table.doubt(
+            f"There is effort in {rounds(unsurveyed)}, after the last survey with answers. It "
+            "was read as spent, in rounds that are over. If it is only planned, clear it."
         )
     return last
-
-
-def _refuse_shifted_cells(table: Table, round_of: np.ndarray) -> None:
-    """Between spaces an empty cell leaves no trace, so an effort could pass for an opinion."""
-    if table.delimiter != " " or not table.header:
-        return
-    short = np.array([len(row) < len(table.header) for row in table.rows])
-    for row in np.flatnonzero(short & (round_of < round_of.max()))[:1]:
-        raise InputError(
-            f"{table.at(row)}: a cell is missing, and spaces do not show which. Write NA there."
-        )
 
 
 def _place(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from jaxopinion.errors import Doubt, InputError, doubts_among, some_of
+from jaxopinion.errors import InputError, some_of
 from jaxopinion.graphs.names import locate
 from jaxopinion.graphs.network import Network
 from jaxopinion.io.tables.columns import loose_key, telling_apart, words_of
@@ -99,25 +99,21 @@ def _review_headers(
         found = found if found is None or OF_AGENTS.search(header[found].lower()) else None
         positions |= {} if found is None or found in positions.values() else {"agent": found}
     unused = [name for k, name in enumerate(header) if name and k not in positions.values()]
+    numbers = [c.title for c in table.typed() if c.kind in ("number", "answer")]
     for name in unused:
-        for role in difflib.get_close_matches(header_key(name), absent, n=1, cutoff=0.75):
-            # Files with such columns were read before these roles existed.
-            if role in RULES:
-                cure = f"If it is the {role}, pass {flag} {role}='{name}'."
-                table.notes.append(Doubt(f"Ignored the column {excerpt(name)}. {cure}"))
-                continue
+        near = difflib.get_close_matches(header_key(name), absent, n=1, cutoff=0.75)
+        # Files with columns like a rule's were read before those roles existed.
+        for role in set(near) - set(RULES):
             raise InputError(
                 f"{table.place}: unknown column {excerpt(name)}. Did you mean '{role}'? Rename it, "
                 f"or pass {flag} {role}='{name}' to use it or {flag} {role}=none to ignore it."
             )
-    numbers = [c.title for c in table.typed() if c.kind in ("number", "answer")]
-    traits = [name for name in unused if name in numbers and not DERIVED.search(name.lower())]
-    for name in traits if table.options.kind == "agents" else ():
-        words = {word[0].lower().replace("cost", "price") for word in words_of(name)}
-        for role in set(absent) & words & _NEVER_IDLE:
+        if table.options.kind == "agents" and name in numbers and not DERIVED.search(name.lower()):
+            words = {word[0].lower().replace("cost", "price") for word in words_of(name)}
+            near += sorted(set(absent) & words & _NEVER_IDLE)
+        for role in near[:1]:
             cure = f"If it is the {role}, pass {flag} {role}='{name}'; {role}=none confirms this."
-            if not any(excerpt(name) in note for note in doubts_among(table.notes)):
-                table.notes.append(Doubt(f"Ignored the column {excerpt(name)}. {cure}"))
+            table.doubt(f"Ignored the column {excerpt(name)}. {cure}")
     for role, position in positions.items():
         name = header[position] if position < len(header) else ""
         if name and header_key(name) != header_key(role) and role not in table.options.columns:
@@ -148,12 +144,9 @@ def require_columns(table: Table, positions: Mapping[str, int], roles: Sequence[
             found = f"its columns are {some_of(table.header)}" if table.header else "no header"
             flag = table.options.flag("column")
             trial = f" For a trial with one survey, name its effort with {flag} effort=NAME."
-            raise InputError(
-                f"{table.place} has no column '{role}' ({found}). Add that header, or name "
-                f"the column with {flag} {role}=NAME."
-                + trial
-                * (role == "round" and "effort" not in positions)
-            )
+            cure = f"Add that header, or name the column with {flag} {role}=NAME."
+            cure += trial * (role == "round" and "effort" not in positions)
+            raise InputError(f"{table.place} has no column '{role}' ({found}). {cure}")
 
 
 def place_agents(

@@ -1,16 +1,17 @@
 """The round of each row of a log: from numbers, dates or the names of waves."""
 
 import re
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
 
 from jaxopinion.errors import Doubt, InputError, count_of, some_of
-from jaxopinion.io.surveys.waves import ARM, order_waves, wave_of
 from jaxopinion.io.tables.numbers import is_missing, is_number
 from jaxopinion.io.tables.table import Table
 from jaxopinion.io.tables.text import excerpt
-from jaxopinion.io.tables.times import is_no_time, label_dates, label_numbers
+from jaxopinion.io.tables.times import label_dates, label_numbers
+from jaxopinion.io.tables.waves import ARM, is_wave, order_waves, wave_of
 from jaxopinion.limits import check_limit
 
 # The title of the rounds of a wide log, whose columns' order is a hint that rows' order is not.
@@ -19,18 +20,18 @@ FROM_HEADER = "wave in the header"
 _CODED = re.compile(r"\[?(\d{1,2})(?:\]|[.:]| -) (?!\w+ \d{4})[^\W\d]")
 # A gap between dates that is this many times the usual one may hide a round.
 _UNEVEN = 1.7
-_DAY = 86_400
+_DAY, _SHORT_PAUSE = 86_400, 4 / 24
 # Numbers that are dates, and the days in their unit: years, Stata's and Excel's days, Unix time.
 _SERIALS = ((1900, 2100, 365), (15_000, 75_000, 1), (4.7e8, 4.1e9, 1 / _DAY))
 
 
 def read_rounds(table: Table, position: int, agent: int) -> tuple[int, np.ndarray]:
     """The first round, and each row's round counted from it."""
-    cells = table.column(position)
+    cells = table.stated(table.column(position), "round")
     labels = list(dict.fromkeys(cells))
-    numbers = _number_labels(table, position, labels)
+    numbers = _number_labels(table, table.title(position), cells)
     if numbers is None:
-        numbers = _number_waves(table, position, agent, labels)
+        numbers = _number_waves(table, table.title(position), cells, table.column(agent))
     rounds = np.fromiter(map(dict(zip(labels, numbers.tolist())).__getitem__, cells), float)
     for row in np.flatnonzero((rounds != np.round(rounds)) | (np.abs(rounds) > 2**53))[:1]:
         raise InputError(
@@ -57,33 +58,50 @@ def earliest(labels: list[str]) -> str:
     return labels[0 if times is None else times.argmin()]
 
 
-def _number_labels(table: Table, position: int, labels: list[str]) -> np.ndarray | None:
+def out_of_order(table: Table, cells: list[str], role: str) -> InputError:
+    """Blames the first cell that is written in the rarest way."""
+    shapes = [re.sub(r"\d+", "0", cell) for cell in cells]
+    counts = Counter(shapes)
+    row = min(range(len(cells)), key=lambda k: (is_wave(cells[k]), counts[shapes[k]]))
+    return InputError(
+        f"{table.at(row)}: the {role} {excerpt(cells[row])} cannot be put in order. Write all as "
+        "numbers, like 'Wave 2' or 'baseline', or all as dates like 2026-01-31. Or number each, as "
+        f"in {table.options.flag('values')} '{cells[row][:40]}=0'."
+    )
+
+
+def _number_labels(table: Table, title: str, cells: list[str]) -> np.ndarray | None:
     """As written, from a label such as Wave 9, or by the order of dates."""
+    labels = list(dict.fromkeys(cells))
     plain = all(is_number(label) or is_missing(label) for label in labels)
     numbers = label_numbers(labels)
     if all(coded := [_CODED.match(label) for label in labels]):
         return np.array([int(code[1]) for code in coded if code])
     if plain:
-        cells = table.column(position)
         numbers = table.parse(labels, "round", lambda k: table.at(cells.index(labels[k])))
         # Months such as 202512 and 202601 are numbers too, but do not count up.
         if np.isnan(numbers).any() or np.all(np.diff(np.unique(numbers)) == 1):
             return numbers
-    if (times := label_dates(labels, table.place)) is not None:
-        return _number_days(table, labels, times // _DAY)
+    if (times := label_dates(labels, table.place, local=True)) is not None:
+        return _number_days(table, labels, times / _DAY)
     if numbers is None or np.all((gaps := np.diff(np.unique(numbers))) == 1):
         return numbers
     for low, high, days in _SERIALS:
         if low <= numbers.min() and numbers.max() <= high:
-            return _number_days(table, labels, np.floor(numbers * days))
+            return _number_days(table, labels, numbers * days)
     # Month 0, 3 and 6 are times. Wave 1, 2 and 4 lack one, and so may a column of weeks.
-    if wave_of(labels[0]).days or (wave_of(table.title(position)).days and gaps.min() > 1):
+    if wave_of(labels[0]).days or (wave_of(title).days and gaps.min() > 1):
         return _number_days(table, labels, numbers)
     return numbers
 
 
 def _number_days(table: Table, labels: list[str], times: np.ndarray) -> np.ndarray:
-    days, first, rounds = np.unique(times, return_index=True, return_inverse=True)
+    """`times` are in days. A survey that runs past midnight, as by UTC it may, is still one day."""
+    hours = np.unique(times % 1)
+    pauses = np.diff(hours, append=hours[0] + 1)
+    if pauses[-1] < _SHORT_PAUSE < pauses.max() / 2:
+        times = times - hours[pauses.argmax()] - pauses.max() / 2
+    days, first, rounds = np.unique(np.floor(times), return_index=True, return_inverse=True)
     table.notes.append(
         f"Numbered {count_of(len(days), 'date')} as rounds from 0, starting at "
         f"{excerpt(labels[first[0]])}."
@@ -91,34 +109,31 @@ def _number_days(table: Table, labels: list[str], times: np.ndarray) -> np.ndarr
     gaps = np.diff(days)
     if len(gaps) > 1 and gaps.max() > _UNEVEN * np.quantile(gaps, 0.5, method="lower"):
         before, after = (labels[first[gaps.argmax() + k]] for k in (0, 1))
-        table.notes.append(
-            Doubt(
-                f"The dates are uneven, and {excerpt(after)} was read as the round after "
-                f"{excerpt(before)}. If that is not so, number the rounds."
-            )
+        table.doubt(
+            f"The dates are uneven, and {excerpt(after)} was read as the round after "
+            f"{excerpt(before)}. If that is not so, number the rounds."
         )
     return rounds
 
 
-def _number_waves(table: Table, position: int, agent: int, labels: list[str]) -> np.ndarray:
+def _number_waves(table: Table, title: str, cells: list[str], agents: list[str]) -> np.ndarray:
     """By the meaning of their names, and where that is open, by their order in the file."""
-    cells, title = table.column(position), table.title(position)
+    labels = list(dict.fromkeys(cells))
     order = order_waves(labels) if len(labels) < 1000 else None
-    listed = _listed_order(labels, cells, table.column(agent))
-    # REDCap lists a record's events in the order of the study.
-    events = all(map(ARM.search, labels)) or "redcap" in title.lower()
-    if order and order.is_sure:
-        rounds, sure = order.rounds, True
+    listed = _listed_order(labels, cells, agents)
+    # REDCap lists a record's events in the order of the study, unless someone has sorted them.
+    events = listed is not None and (all(map(ARM.search, labels)) or "redcap" in title.lower())
+    if listed is not None and order and order.is_sure and events:
+        names = [ARM.sub("", labels[k]) for k in listed.argsort()]
+        backwards = np.array_equal(order.rounds, listed.max() - listed)
+        rounds = order.rounds if backwards or names == sorted(names) else listed
+        sure = backwards or np.array_equal(order.rounds, listed)
     elif listed is not None and (events or (not order and FROM_HEADER in title)):
         rounds, sure = listed, events
     elif order:
-        rounds, sure = order.rounds, np.array_equal(order.rounds, listed)  # type: ignore[arg-type]
+        rounds, sure = order.rounds, order.is_sure or np.array_equal(order.rounds, listed)  # type: ignore[arg-type]
     else:
-        odd = next((label for label in labels if is_no_time(label)), labels[-1])
-        raise InputError(
-            f"{table.at(cells.index(odd))}: the round {excerpt(odd)} cannot be put in order. Write "
-            "all rounds as numbers, like 'Wave 2' or 'baseline', or all as dates like 2026-01-31."
-        )
+        raise out_of_order(table, cells, "round")
     note = f"Numbered the waves from 0: {some_of([labels[k] for k in rounds.argsort()], 12)}."
     table.notes.append(note if sure else Doubt(f"{note} If that is not their order, number them."))
     return rounds

@@ -41,19 +41,15 @@ def read_table(
         role: [header_key(options.columns.get(role, "?")), *known]
         for role, known in (headers or {}).items()
     }
-
     given = set(map(header_key, options.columns.values()))
+
+    def is_in(name: str, key: str) -> bool:
+        return name == key or ((len(name) > 3 or name in given) and name in key)
 
     def fits(rows: list[list[str]]) -> bool:
         """Whether some row has titles for two roles."""
         for keys in ([header_key(cell) for cell in row] for row in rows[:TITLE_ROWS]):
-            roles = {
-                r
-                for r in names
-                for n in names[r]
-                for k in keys
-                if n == k or ((n[3:] or n in given) and n in k)
-            }
+            roles = {role for role in names if any(is_in(n, k) for n in names[role] for k in keys)}
             if len(roles) > 1 and roles - {"agent", "round", "time"}:
                 # A sheet of agents has an opinion too, but only once.
                 waves = "round" in roles or sum(n in k for n in names["opinion"] for k in keys) > 1

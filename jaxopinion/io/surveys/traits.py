@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from jaxopinion.errors import InputError
-from jaxopinion.io.surveys.effort import as_amounts
+from jaxopinion.io.surveys.effort import doubt_arms, read_amounts
 from jaxopinion.io.tables.columns import Column, is_blank, name_in
 from jaxopinion.io.tables.numbers import parse_number
 from jaxopinion.io.tables.table import Table
 from jaxopinion.io.tables.text import excerpt
+from jaxopinion.io.tables.words import label_of
 
 # Columns that nobody named are kept too, if they sort people into kinds.
 _MOST_SPARE = 30
@@ -41,6 +42,8 @@ def read_traits(
     for role, column in sorted(columns.items(), key=lambda item: item[0].startswith("assigned")):
         kind, title = role.partition(" ")[0], table.options.columns.get(role, column.title)
         values = _values(table, column, kind)
+        if kind == "assigned":
+            doubt_arms(table, values, role)
         rows = np.flatnonzero((values == values) & (values != None))  # noqa: E711
         rows = rows[np.argsort(-values[rows] if kind == "assigned" else round_of[rows])]
         agents, first = np.unique(agent_of[rows], return_index=True)
@@ -63,14 +66,14 @@ def read_traits(
 
 def _values(table: Table, column: Column, kind: str) -> np.ndarray:
     if kind == "assigned":
-        return table.parse(as_amounts(table, column, "lottery"), "effort", table.at)
-    labels, coded = table.labels.get(column.title, {}), kind in ("covariate", "by")
+        return read_amounts(table, column.cells, kind)[0]
+    coded = kind in ("covariate", "by")
     cells = {
         c for c in set(column.cells) if not (is_blank(c) or (coded and table.options.is_code(c)))
     }
     numbers = {cell: parse_number(cell, table.decimal or ".") for cell in cells}
     words = sorted(cell for cell, number in numbers.items() if number is None)
-    if not words and not (cells and labels.keys() >= cells):
+    if not words and not (cells and all(label_of(cell) != cell for cell in cells)):
         return np.array([numbers.get(cell, np.nan) for cell in column.cells], float)
     if kind == "covariate" and words and len(numbers) >= len(words) * _MANY_NUMBERS:
         raise InputError(
@@ -78,5 +81,5 @@ def _values(table: Table, column: Column, kind: str) -> np.ndarray:
             f"{excerpt(words[0])} is none. Correct it, or if it means no value, name it with "
             f"{table.options.flag('missing')}."
         )
-    names = {cell: labels.get(cell) or name_in(cell) for cell in cells}
+    names = {cell: name_in(label_of(cell)) for cell in cells}
     return np.array([names.get(cell) for cell in column.cells], object)

@@ -2,47 +2,26 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
-from itertools import chain
+from collections.abc import Collection, Mapping, Sequence
 
-from jaxopinion.errors import Doubt, InputError, some_of, suggest
+from jaxopinion.errors import InputError, some_of, suggest
 from jaxopinion.graphs.names import NUMBERED_NOTE
+from jaxopinion.io.surveys.effort import may_be_effort, note_no_effort
 from jaxopinion.io.surveys.roles import AGENT_HEADERS, DERIVED, OF_AGENTS, people_column
 from jaxopinion.io.surveys.rounds import FROM_HEADER, earliest
 from jaxopinion.io.surveys.traits import whole_columns
-from jaxopinion.io.surveys.waves import Wave, wave_of
 from jaxopinion.io.tables.columns import Column, header_key, loose_key, typed_columns, words_of
 from jaxopinion.io.tables.table import SAMPLE_ROWS, TITLE_ROWS, Table
-from jaxopinion.io.tables.times import label_dates
+from jaxopinion.io.tables.waves import Wave, is_wave, wave_of
 from jaxopinion.io.writing.spreadsheet import escape
 
 _RANGE = re.compile(r"[(\[]\s*-?\d{1,3}\s*(-|–|to)\s*\d{1,3}\s*[)\]]")
-# What survey tools add to every row.
-_RECORDED = re.compile(
-    r"^(status|progress|finished|duration|index|key|formversion|edits|lastpage|seed|age|consent)$"
-    r"|(id|complete|latitude|longitude|instance)$|^attachments"
-)
 _QUESTION = re.compile(r"q|qid|question|item|v|var|x")
 _ROUND = re.compile(r"^(?!.*(opinion|effort|response|answer)).*((?<!g)round|wave)$")
-_SPENT = re.compile(r"effort|visits|visited|calls|contacts|treated|dose|spen[dt]", re.I)
 # Each column of one question: its position, and what its title says beside the question.
 Series = dict[int, str]
 # The columns that describe people, as `whole_columns` gives them.
 Beside = dict[str, Column]
-
-
-def may_be_effort(column: Column) -> bool:
-    return column.kind in ("number", "truth") and not _RECORDED.search(header_key(column.title))
-
-
-@lru_cache(maxsize=4096)
-def is_wave(label: str) -> bool:
-    wave = wave_of(label)
-    if wave.others or (wave.phase is None and wave.number is None):
-        dated = re.search(r"\d{4}|\d[-/.]\d+[-/.]\d", label)
-        return bool(dated) and label_dates([label], "") is not None
-    return True
 
 
 def _series_of(stem: str, header: Sequence[str]) -> Series:
@@ -191,12 +170,9 @@ def _opinion_columns(
         series = (_series_of(stem, titles) if stem else {}) | waves
         if _QUESTION.fullmatch(stem) and all(map(str.isdecimal, waves.values())):
             note = f"Read {some_of([titles[k] for k in waves])} as waves of one question."
-            table.notes.append(Doubt(f"{note} {flag} opinion='{stem}' confirms this."))
+            table.doubt(f"{note} {flag} opinion='{stem}' confirms this.")
     if series is None:
-        raise InputError(
-            f"{table.place} has no columns like '{stems[0]}_1'. Name them with "
-            f"{flag} opinion=NAME. {suggest(stems[0], others) if others else ''}".strip()
-        )
+        raise _no_columns(table, "opinion", stems[0], others)
     waves, rest = _waves_in(series), unplaced(series)
     if not waves:
         return {k: label or "start" for k, label in rest.items()}
@@ -204,15 +180,18 @@ def _opinion_columns(
         del rest[min(series)]
         waves = {min(series): "start"} | waves
         note = f"Read {table.title(min(series))}, which names no wave, as the first."
-        table.notes.append(Doubt(f"{note} If it is none, rename it."))
+        table.doubt(f"{note} If it is none, rename it.")
     if rest:
-        table.notes.append(
-            Doubt(
-                f"Left out {some_of([titles[k] for k in rest])}: the title does not say which wave "
-                f"it is. If it is one, name it like {table.title(min(waves))}."
-            )
+        table.doubt(
+            f"Left out {some_of([titles[k] for k in rest])}: the title does not say which wave "
+            f"it is. If it is one, name it like {table.title(min(waves))}."
         )
     return waves
+
+
+def _no_columns(table: Table, role: str, stem: str, choices: Collection[str]) -> InputError:
+    cure = f"Name them with --log-column {role}=NAME. {suggest(stem, choices) if choices else ''}"
+    return InputError(f"{table.place} has no columns like '{stem}_1'. {cure.strip()}")
 
 
 def _by_wave(table: Table, series: Series, known: Sequence[str] = ()) -> dict[str, int]:
@@ -239,20 +218,17 @@ def _by_wave(table: Table, series: Series, known: Sequence[str] = ()) -> dict[st
 def _effort_columns(
     table: Table, titles: list[str], stems: Sequence[str], opinions: dict[str, int]
 ) -> dict[str, int]:
-    flag, given = table.options.flag("column"), "effort" in table.options.columns
+    given = "effort" in table.options.columns
     series = {k: s for k, s in _series_of(stems[0], titles).items() if k not in opinions.values()}
     efforts = _by_wave(table, _waves_in(series), list(opinions))
     lone = [k for k in series if loose_key(titles[k]) == loose_key(stems[0])]
     if not efforts and len(lone) == 1 and (given or len(opinions) <= 2):
         if len(opinions) > 2:
             note = f"Read {table.title(lone[0])} as spent once, after the first survey."
-            table.notes.append(Doubt(f"{note} If not, give each wave a column of effort."))
+            table.doubt(f"{note} If not, give each wave a column of effort.")
         return {"": lone[0]}
     if given and not efforts:
-        raise InputError(
-            f"{table.place} has no columns like '{stems[0]}_1'. Name them with {flag} effort=NAME. "
-            f"{suggest(stems[0], _questions(table.typed()) or titles)}"
-        )
+        raise _no_columns(table, "effort", stems[0], _questions(table.typed()) or titles)
     strays = [k for label, k in efforts.items() if label not in opinions]
     if strays and len(efforts) == 1 and len(opinions) == 2 and not min(opinions).isdigit():
         return {"": strays[0]}
@@ -288,10 +264,10 @@ def _unpivot(
     if not efforts and not options.ignores("effort"):
         left = {column.position for column in spare}
         stems = [stem for stem, series in others.items() if left.issuperset(series)]
-        note_no_effort(table, [*stems, *(c.title for c in spare if _SPENT.search(c.title))])
+        note_no_effort(table, spare, stems=stems)
     strays = [c.title for c in spare if efforts and c.position in spent and may_be_effort(c)]
     if strays := [title for title in strays if not DERIVED.search(title.lower())]:
-        table.notes.append(Doubt(f"Left out {some_of(strays)}. If it is effort, name its wave."))
+        table.doubt(f"Left out {some_of(strays)}. If it is effort, name its wave.")
     return beside
 
 
@@ -314,11 +290,7 @@ def _stack(
         )
     if agent is not None:
         table.skip_unanswered(agent, [*opinions.values(), *efforts.values()])
-    if table.delimiter == " ":
-        for row in (k for k, cells in enumerate(table.rows) if len(cells) < len(header)):
-            raise InputError(
-                f"{table.at(row)}: a cell is missing, and spaces do not show which. Write NA there."
-            )
+    table.check_spaces(range(len(table.rows)))
     used = {"agent": [agent], "opinion": opinions.values(), "effort": efforts.values()}
     kinds = {r.split()[0]: [named[x] for x in named if x.startswith(r.split()[0])] for r in named}
     spare = table.account("wide", {**used, **kinds})  # type: ignore[dict-item]
@@ -340,21 +312,4 @@ def _stack(
     table.lines = table.lines * len(rows)
     table.rows = [row for one_round in rows for row in one_round]
     table.header = [FROM_HEADER, "agent", "opinion", "effort", *(header[k] for k in carried)]
-    labels = (table.labels.get(header[k], {}).items() for k in opinions.values())
-    kept = {column.title: table.labels.get(column.title, {}) for column in beside.values()}
-    table.labels = kept | {"opinion": dict(chain.from_iterable(labels))}
     return beside, spare
-
-
-def note_no_effort(table: Table, candidates: Sequence[str]) -> None:
-    """`candidates` are columns that could hold it."""
-    note, flag = (
-        "The log has no effort column, so no effort was spent.",
-        table.options.flag("column"),
-    )
-    if candidates:
-        note = Doubt(
-            f"{note} If it is in {some_of(candidates)}, pass {flag} effort=NAME; effort=none "
-            "confirms that there was none."
-        )
-    table.notes.append(note)

@@ -4,6 +4,8 @@ import io
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
+from posixpath import basename
 from typing import Any
 
 from jaxopinion.errors import InputError, some_of, suggest
@@ -26,6 +28,7 @@ NAME_HINTS = {
     "agents": r"agent|node|people|opinion",
     "log": r"\blog\b|round|campaign",
 }
+_STREAMS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8)", "lzma": rb"\xfd7zXZ\0"}
 TYPED_FILES = {
     "Parquet": rb"PAR1\x15",
     "SPSS": rb"\$FL[23]",
@@ -76,16 +79,12 @@ class Content:
 
 
 def _find(wanted: str, names: Sequence[str]) -> int | None:
-    for spell in (str, str.lower, lambda name: re.split(r"[/.]", name)[-1], _base_name):
+    for spell in (str, str.lower, lambda name: re.split(r"[/.]", name)[-1], basename):
         spellings = [spell(name) for name in names]
         if spellings.count(wanted) == 1:
             return spellings.index(wanted)
     lowered = [name.lower() for name in names]
     return lowered.index(wanted.lower()) if wanted.lower() in lowered else None
-
-
-def _base_name(name: str) -> str:
-    return name.rpartition("/")[2]
 
 
 def open_content(path: PathLike, options: ReadOptions) -> Content:
@@ -111,18 +110,8 @@ def check_unpacked(size: int, place: str) -> None:
 def _unwrap(content: Content) -> bool:
     """Remove one wrapper, and say whether there was one."""
     data = content.data
-    if data.startswith(b"\x1f\x8b"):
-        import gzip
-
-        _decompress(content, "gzip", gzip.open)
-    elif re.match(rb"BZh[1-9](1AY&SY|\x17rE8)", data):
-        import bz2
-
-        _decompress(content, "bz2", bz2.open)
-    elif data.startswith(b"\xfd7zXZ\0"):
-        import lzma
-
-        _decompress(content, "xz", lzma.open)
+    if module := next((name for name, magic in _STREAMS.items() if re.match(magic, data)), None):
+        _decompress(content, module.replace("lzma", "xz"), import_module(module).open)
     elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         _unzip(content)
     elif data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:

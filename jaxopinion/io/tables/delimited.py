@@ -41,8 +41,6 @@ class Cells:
     unit: str = "line"
     # A second title for each column, the text of its question.
     questions: list[str] = field(default_factory=list)
-    # By a column's title, the label of each of its codes.
-    labels: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 def uniform_spelling(text: str) -> str:

@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Callable
+from decimal import Decimal
 from itertools import islice
 from typing import Any
 
@@ -16,6 +17,8 @@ from jaxopinion.limits import check_memory
 
 LAST_EXCEL_ROW, TOP_ROWS = 2**20, 60
 FORMULA_TAG = re.compile(rb"<(\w+:)?f[ >]")
+# How a workbook stores a carriage return, a tab and the like.
+_CONTROL = re.compile(r"_x00([01][0-9A-F])_", re.I)
 
 
 def read_sheet(content: Content, fits: Callable[[list[list[str]]], float]) -> Cells:
@@ -42,11 +45,11 @@ def read_sheet(content: Content, fits: Callable[[list[list[str]]], float]) -> Ce
         fitting = [k for k, score in enumerate(scores) if score == max(scores)]
         sheet = sheets[content.choose([sheet.title for sheet in sheets], "sheet", fitting)]
         cells, count = Cells(unsolved=_unsolved_formulas(content, sheet)), 0
-        for number, values in zip(range(1, LAST_EXCEL_ROW + 1), sheet.values):
+        for number, values in zip(range(1, LAST_EXCEL_ROW + 1), sheet.iter_rows()):
             count += len(values)
             if number % 1024 == 0:
                 check_memory(count * BYTES_PER_CELL, f"Reading {content.place}", "Save it as CSV.")
-            row = [cell_text(value) for value in values]
+            row = list(map(_as_shown, values))
             if any(row):
                 if row[0].startswith(("# ", "% ")) and not any(row[1:]):
                     cells.comments.append(row[0])
@@ -80,9 +83,19 @@ def _unsolved_formulas(content: Content, sheet: Any) -> dict[int, str]:
     return found
 
 
+def _as_shown(cell: Any) -> str:
+    """A cell that shows 40% stores 0.4. A quoted or escaped % only follows the number."""
+    if type(cell.value) in (int, float) and "%" in re.sub(r'".*?"|\\.', "", cell.number_format):
+        return cell_text(float(100 * Decimal(repr(cell.value)))) + "%"
+    return cell_text(cell.value)
+
+
 def cell_text(value: object) -> str:
     if isinstance(value, float):
         text = str(int(value)) if value.is_integer() else repr(value)
         # A stored number has one reading, whatever the decimal mark of the text cells is.
         return text + "0" if TWO_READINGS.fullmatch(text) else text
-    return "" if value is None else uniform_spelling(str(value)).strip()
+    text = "" if value is None else uniform_spelling(str(value))
+    if "_x00" in text:
+        text = _CONTROL.sub(lambda found: chr(int(found[1], 16)), text)
+    return text.replace("\r\n", "\n").replace("\r", "\n").strip()

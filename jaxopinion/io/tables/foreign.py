@@ -1,9 +1,8 @@
 """Formats that are not read. Each is refused by name, with a way to convert it."""
 
 import re
-from collections.abc import Sequence
 
-from jaxopinion.errors import InputError
+from jaxopinion.errors import Doubt, InputError
 from jaxopinion.io.tables.numbers import is_number
 
 _SAVE = "Save the data as CSV or .xlsx"
@@ -90,27 +89,21 @@ def refuse_text(place: str, head: str, columns_given: bool) -> None:
         )
         if named or (opening and re.match(opening, head, re.I)):
             raise InputError(f"{place} is {what}, which is not read. {cure}.")
+
+
+def doubt_lgl(place: str, head: str) -> list[Doubt]:
+    """LGL has lines of `# name`, each above its neighbours, which may have a weight."""
     rows = [line.split() for line in head.split("\n")[:-1] if line.strip()]
-    # With only numbers, or one name, it could be an edge list with comments.
-    several = sum(row[0] == "#" for row in rows) > 1
-    if (
-        several
-        and looks_like_lgl(rows)
-        and any(len(r) == 1 or not is_number(r[0]) for r in rows if r[0] != "#")
-    ):
-        raise InputError(f"{place} is an LGL file, which is not read. {_LGL_CURE}.")
-
-
-def looks_like_lgl(rows: Sequence[Sequence[str]]) -> bool:
-    """Lines of `# name`, each above its neighbours, which may have a weight."""
     heads = [k for k, row in enumerate(rows) if row[0] == "#"]
-    if not heads or heads[0] != 0:
-        return False
+    ties = [row for row in rows if row[0] != "#"]
+    shaped = heads[:1] == [0] and all(len(rows[k]) == 2 for k in heads)
+    shaped = shaped and all(len(row) < 3 and all(map(is_number, row[1:])) for row in ties)
     # Comments stand at the top too, so one line there counts only above names and weights.
-    weighted = all(len(row) == 2 and not is_number(row[0]) for row in rows[1:])
-    if heads == list(range(len(heads))) and not (len(heads) == 1 < len(rows) and weighted):
-        return False
-    return all(
-        len(row) == 2 if row[0] == "#" else len(row) == 1 or (len(row) == 2 and is_number(row[1]))
-        for row in rows
-    )
+    weighted = len(heads) == 1 and ties and all(row[1:] and not is_number(row[0]) for row in ties)
+    if not shaped or (heads == list(range(len(heads))) and not weighted):
+        return []
+    # With only numbers, or one name, it could be an edge list with comments.
+    if heads[1:] and any(len(row) == 1 or not is_number(row[0]) for row in ties):
+        raise InputError(f"{place} is an LGL file, which is not read. {_LGL_CURE}.")
+    note = "Read lines like '# 7' as comments. In an LGL file they are agents: convert it to"
+    return [Doubt(f"{note} GraphML. --format edgelist confirms that they are comments.")]

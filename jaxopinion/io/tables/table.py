@@ -9,11 +9,12 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from jaxopinion.errors import InputError, count_of, some_of, suggest
+from jaxopinion.errors import Doubt, InputError, count_of, some_of, suggest
 from jaxopinion.io.tables.accounts import Account, note_account
 from jaxopinion.io.tables.archives import TYPED_FILES, Content
 from jaxopinion.io.tables.columns import Column, header_key, loose_key, typed_columns
 from jaxopinion.io.tables.delimited import Cells, split_line, split_text
+from jaxopinion.io.tables.excel import cell_text, read_sheet
 from jaxopinion.io.tables.numbers import (
     CURRENCY,
     ERROR_CELL,
@@ -27,7 +28,8 @@ from jaxopinion.io.tables.numbers import (
 )
 from jaxopinion.io.tables.tall_headers import find_tall_header
 from jaxopinion.io.tables.text import excerpt
-from jaxopinion.io.tables.words import is_no_answer
+from jaxopinion.io.tables.typed_files import read_typed
+from jaxopinion.io.tables.words import Coded, is_no_answer, label_of, number_and_label
 from jaxopinion.io.writing.spreadsheet import unescape
 
 # A header is looked for this far down, below titles.
@@ -44,7 +46,7 @@ class Table:
         self.rows, self.lines = cells.rows, cells.lines
         self.comments, self.delimiter = cells.comments, cells.delimiter
         self.header: list[str] | None = None
-        self.unit, self.questions, self.labels = cells.unit, cells.questions, cells.labels
+        self.unit, self.questions = cells.unit, cells.questions
         self.quoted, self._unsolved, self.margin = cells.quoted, cells.unsolved, 0
         if not self.rows:
             self.check_solved()
@@ -76,26 +78,24 @@ class Table:
         self.questions = found.questions
         self.notes.append(found.note)
 
-    def keep_rows(self, kept: Sequence[bool]) -> None:
+    def doubt(self, note: str) -> None:
+        self.notes.append(Doubt(note))
+
+    def keep_rows(self, kept: Sequence[bool], others: str = "unanswered row") -> None:
         if any(kept) and not all(kept):
-            self.notes.append(f"Skipped {count_of(len(kept) - sum(kept), 'row')} with no values.")
-            self.rows, self.lines = (
-                list(compress(self.rows, kept)),
-                list(compress(self.lines, kept)),
-            )
+            self.notes.append(f"Skipped {count_of(len(kept) - sum(kept), others)}.")
+            self.rows = list(compress(self.rows, kept))
+            self.lines = list(compress(self.lines, kept))
 
     def skip_unanswered(self, who: int, answers: Iterable[int]) -> None:
         """A form that was only opened leaves a row with no name and no answer."""
         asked = list(answers)
-        self.keep_rows(
-            [
-                any(row[who : who + 1])
-                or any(
-                    SHORT_TRUTH.get(c.lower(), c != "0") for k in asked for c in row[k : k + 1] if c
-                )
-                for row in self.rows
-            ]
-        )
+
+        def is_filled(row: list[str]) -> bool:
+            cells = (cell.lower() for k in asked for cell in row[k : k + 1] if cell)
+            return any(row[who : who + 1]) or any(SHORT_TRUTH.get(c, c != "0") for c in cells)
+
+        self.keep_rows(list(map(is_filled, self.rows)))
 
     def check_solved(self, positions: Iterable[int | None] | None = None) -> None:
         """Refuse a formula with no stored value in these columns, or in any."""
@@ -113,12 +113,8 @@ class Table:
     def read(cls, content: Content, fits: Callable[[list[list[str]]], float]) -> "Table":
         """`fits` picks among a workbook's sheets, by their first rows."""
         if content.container == "excel":
-            from jaxopinion.io.tables.excel import read_sheet
-
             return cls(content, read_sheet(content, fits))
         if content.container in TYPED_FILES:
-            from jaxopinion.io.tables.typed_files import read_typed
-
             return cls(content, read_typed(content))
         return cls.from_text(content, content.text())
 
@@ -143,16 +139,11 @@ class Table:
         self.skip_titles(row)
         self.header = self.rows.pop(0)
         del self.lines[0]
-        if not self.rows:
+        if all(row == self.header for row in self.rows):
             raise self.empty()
         if self.has_row_names(self.header, self.rows):
             self.header.insert(0, "")
-        if self.header in self.rows:
-            kept = [k for k, row in enumerate(self.rows) if row != self.header]
-            self.notes.append(f"Skipped {count_of(len(self.rows) - len(kept), 'repeated header')}.")
-            self.rows, self.lines = [self.rows[k] for k in kept], [self.lines[k] for k in kept]
-            if not kept:
-                raise self.empty()
+        self.keep_rows([row != self.header for row in self.rows], "repeated header")
 
     def has_row_names(self, header: list[str], rows: list[list[str]]) -> bool:
         """R writes row names, in quotes or counting from 1, with no header above them."""
@@ -259,6 +250,13 @@ class Table:
                     f"or pass {self.options.flag('delimiter')}."
                 )
 
+    def check_spaces(self, rows: Iterable[int]) -> None:
+        """Between spaces an empty cell leaves no trace, so a cell could pass for its neighbour."""
+        for row in rows if self.delimiter == " " and self.header else ():
+            if len(self.rows[row]) < len(self.header or ()):
+                cause = "a cell is missing, and spaces do not show which"
+                raise InputError(f"{self.at(row)}: {cause}. Write NA there.")
+
     def title(self, position: int) -> str:
         named = self.header and position < len(self.header) and self.header[position]
         return f"'{named}'" if named else str(position + 1)
@@ -277,9 +275,9 @@ class Table:
                     "Fill it in or remove the row."
                 )
         # Stata and SPSS may keep names as labelled numbers.
-        labels = self.labels.get(self.title(position).strip("'"), {}) if role == "agent" else {}
-        if labels.keys() >= set(cells) and len(set(labels.values())) == len(labels):
-            return [labels[cell] for cell in cells]
+        labelled = role == "agent" and all(isinstance(cell, Coded) for cell in cells)
+        if labelled and len(set(map(label_of, cells))) == len(set(cells)):
+            return list(map(label_of, cells))
         return [unescape(cell) for cell in cells]
 
     @cached_property
@@ -290,9 +288,38 @@ class Table:
         marks = decimal_marks(cell for row in self.rows for cell in row)
         return marks.pop() if len(marks) == 1 else None
 
-    def numbers(self, position: int, role: str, hundred_percent: float = 1.0) -> np.ndarray:
+    def numbers(self, position: int, role: str) -> np.ndarray:
         """A column as floats, with NaN for cells that are empty or NA."""
-        return self.parse(self.column(position), role, self.at, hundred_percent)
+        return self.parse(self.stated(self.column(position), role), role, self.at)
+
+    def stated(self, cells: list[str], role: str) -> list[str]:
+        """The cells, with a number in place of each whose meaning the user has given."""
+        if not self.options.values:
+            return cells
+        meant = {cell: self.options.meaning(cell, role) for cell in dict.fromkeys(cells)}
+        said = {c: cell_text(n).replace("nan", "NA") for c, n in meant.items() if n is not None}
+        if said:
+            read = ", ".join(f"'{label_of(cell)}' as {number}" for cell, number in said.items())
+            self.notes.append(f"Read {read} in the {role}, as asked.")
+        return [said.get(cell, cell) for cell in cells]
+
+    def answers(self, cells: list[str]) -> dict[str, tuple[str, str]]:
+        """The code and the label of each cell that holds a value. Either may be empty."""
+        return {
+            cell: (cell, "") if is_number(label_of(cell)) else number_and_label(cell)
+            for cell in dict.fromkeys(cells)
+            if not (is_missing(cell) or self.options.is_code(cell))
+        }
+
+    def unknown(self, place: str, role: str, words: Sequence[str], cause: str = "") -> InputError:
+        """The refusal of `words` whose meaning is not known. The first stands at `place`."""
+        flag, example = self.options.flag, ",".join(f"{word[:40]}=N" for word in words[:8])
+        cause = cause or f"Correct it, or pick another column with {flag('column')}."
+        return InputError(
+            f"{place}: the {role} {excerpt(words[0])} is not a finite number. {cause} To say what "
+            f"it means, pass {flag('values')} '{example}' with a number for each N. If it means no "
+            f"answer, name it with {flag('missing')}."
+        )
 
     def _without_currency(self, cells: list[str], role: str) -> list[str]:
         signs = sorted(
@@ -329,6 +356,7 @@ class Table:
             self.notes.append(f"Read {count} with a missing-value code as missing.")
         if refusals := [cell for cell in values if cell not in coded and is_no_answer(cell)]:
             self.notes.append(f"Read {some_of(refusals)} as a missing {role}.")
+        words = []
         for cell in values:
             if is_missing(cell) or cell in coded or cell in refusals:
                 continue
@@ -342,11 +370,13 @@ class Table:
             if value is None and role in ("weight", "effort"):
                 value = SHORT_TRUTH.get(cell.lower())
             if value is None:
-                raise InputError(
-                    f"{at(cells.index(cell))}: the {role} {excerpt(cell)} is not a finite number. "
-                    f"Correct it, or pick another column with {self.options.flag('column')}."
-                )
-            values[cell] = value
+                words.append(cell)
+            else:
+                values[cell] = value
+        if words:
+            named = role == "weight" and words[0] in self.column(0)
+            cause = "It is a name: if each row lists nominees, pass --format nominations." * named
+            raise self.unknown(at(cells.index(words[0])), role, words, cause)
         if commas and decimal == "," and not self.options.decimal:
             self.notes.append(f"Read commas in the {role} as decimal marks.")
         return np.fromiter(map(values.__getitem__, cells), float, len(cells))

@@ -13,6 +13,7 @@ from jaxopinion.io.tables.text import excerpt
 
 _NUMBERED = re.compile(r"([^\W\d]\D*?)(\d{1,9})(\D*)|()(\d{1,9})(st|nd|rd|th)\b\D*", re.I)
 _QUARTER = re.compile(r"(\d{4})\W?q([1-4])|q([1-4])\W?(\d{4})", re.I)
+_WEEK = re.compile(r"(\d{4})\W?(?:k?w|wk|week)\W?(\d\d?)|(?:k?w|wk|week)\W?(\d\d?)\W+(\d{4})", re.I)
 _BETWEEN = re.compile(r"[-/._,\s]+|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d)")
 # Winter is left out, as it may open its year or close it.
 _SEASONS = {"spring": 4, "summer": 7, "autumn": 10, "fall": 10}
@@ -52,8 +53,8 @@ def _iso(label: str) -> datetime:
         return datetime(int(year[0]), _SEASONS[season[0]], 1)
     if re.fullmatch(r"(19|20)(\d{4}|\d{6})", label):
         return datetime.strptime(label, _COMPACT[len(label)])
-    if re.fullmatch(r"\d{4}-?W\d\d", label):
-        label = f"{label[:4]}-W{label[-2:]}-1"
+    if week := _WEEK.fullmatch(label):
+        return datetime.fromisocalendar(int(week[1] or week[4]), int(week[2] or week[3]), 1)
     return datetime.fromisoformat(label.replace("/", "-"))
 
 
@@ -61,12 +62,12 @@ def _in_form(form: str) -> Callable[[str], datetime]:
     return lambda label: datetime.strptime(_BETWEEN.sub(" ", label), form)
 
 
-def label_dates(labels: Sequence[str], place: str) -> np.ndarray | None:
-    """The seconds of labels that are all dates of one form."""
+def label_dates(labels: Sequence[str], place: str, local: bool = False) -> np.ndarray | None:
+    """The seconds of labels that are all dates of one form; if `local`, by their own clocks."""
     readings = []
     for read in (_iso, *map(_in_form, _FORMS)):
         with suppress(ValueError, OverflowError):
-            moments = [read(label) for label in labels]
+            moments = [m.replace(tzinfo=None) if local else m for m in map(read, labels)]
             readings.append([m.replace(tzinfo=m.tzinfo or UTC).timestamp() for m in moments])
             if read is _iso:
                 break
@@ -77,10 +78,6 @@ def label_dates(labels: Sequence[str], place: str) -> np.ndarray | None:
         )
     # Of readings with one order, the most even is the likeliest.
     return min(map(np.array, readings), key=_unevenness, default=None)
-
-
-def is_no_time(label: str) -> bool:
-    return label_numbers([label]) is None and label_dates([label], "") is None
 
 
 def _unevenness(times: np.ndarray) -> float:

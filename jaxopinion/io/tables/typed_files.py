@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.errors import InputError, count_of
+from jaxopinion.errors import InputError
 from jaxopinion.io.tables.archives import Content, check_unpacked
 from jaxopinion.io.tables.delimited import BYTES_PER_CELL, Cells
 from jaxopinion.io.tables.excel import cell_text
-from jaxopinion.io.tables.numbers import TRUTH
+from jaxopinion.io.tables.numbers import TRUTH, is_number
 from jaxopinion.io.tables.text import reading_as
-from jaxopinion.io.tables.words import is_no_answer
+from jaxopinion.io.tables.words import Coded, is_no_answer, label_of
 from jaxopinion.limits import check_memory
 
 # For each column that has them, the label of each code.
@@ -58,13 +58,10 @@ def read_typed(content: Content) -> Cells:
     with reading_as(f"a file of {content.container}", content.place):
         frame, labels, questions = read(content)
         _check_cells(frame.size, content)
-        _apply_labels(frame, labels, content)
         cells = frame_cells(frame, content.place)
     cells.lines = [line + 1 for line in cells.lines]
-    cells.labels = {
-        title: {text_of(code): label for code, label in named.items()}
-        for title, named in labels.items()
-    }
+    if labels:
+        _attach_labels(cells.rows, labels, content.options.kind == "network")
     if any(questions.values()):
         cells.questions = [questions.get(title) or title for title in cells.rows[0]]
     return cells
@@ -88,20 +85,12 @@ def _parquet(content: Content) -> tuple[Any, Labels, dict[str, str]]:
 def _stata(content: Content) -> tuple[Any, Labels, dict[str, str]]:
     import pandas as pd
 
-    def read(**how: Any) -> Any:
-        return pd.read_stata(io.BytesIO(content.data), **how)
-
-    with read(iterator=True, convert_categoricals=False) as reader:
-        frame, questions = reader.read(), reader.variable_labels()
-    labels = {}
-    for title in frame if reader.value_labels() else ():
-        try:
-            named = read(columns=[title])[title]
-        except ValueError:
-            continue  # Two codes share a label.
-        pairs = zip(frame[title], named) if named.dtype == "category" else ()
-        labels[title] = {code: label for code, label in pairs if isinstance(label, str)}
-    return frame, labels, questions
+    file = io.BytesIO(content.data)
+    with pd.read_stata(file, iterator=True, convert_categoricals=False) as reader:
+        frame, sets = reader.read(), reader.value_labels()
+        # pandas has no public way to tell which set of labels a column uses.
+        used = zip(frame, reader._lbllist)
+        return frame, {k: sets[name] for k, name in used if name in sets}, reader.variable_labels()
 
 
 def _spss(content: Content) -> tuple[Any, Any, Any]:
@@ -119,27 +108,21 @@ def _spss(content: Content) -> tuple[Any, Any, Any]:
     return frame, about.variable_value_labels, about.column_names_to_labels
 
 
-def _apply_labels(frame: Any, labels: Labels, content: Content) -> None:
-    """Codes stand, except those that mean no answer, yes and no, or a person's name."""
-    codes_of = defaultdict(set)
-    for title in frame:
-        for code, label in labels.get(title, {}).items():
+def _attach_labels(rows: list[list[str]], labels: Labels, of_people: bool) -> None:
+    """Labels stand in place of codes if they are yes and no, or the only sure names of people."""
+    header, *body = rows
+    columns, codes_of = [], defaultdict(set)
+    for title, column in zip(header, zip(*body)):
+        named = {text_of(code): text_of(label) for code, label in labels.get(title, {}).items()}
+        cells = {c: Coded.of(c, named[c]) if named.get(c) else c for c in set(column) - {""}}
+        columns.append(cells)
+        for code, label in ({c: c for c in cells if not is_number(c)} | named).items():
             codes_of[label].add(code)
-        for text in frame[title].unique() if labels else ():
-            if isinstance(text, str):
-                codes_of[text].add(text)
-    for title, named in labels.items():
-        column = frame[title]
-        refused = column.isin([code for code, label in named.items() if is_no_answer(label)])
-        if refused.any():
-            column = column.mask(refused)
-            count = count_of(int(refused.sum()), "cell")
-            content.notes.append(f"Read {count} of '{title}' as missing, as their labels say.")
-        used = [named.get(code, "") for code in column.dropna().unique()]
-        if all(used):
-            yes_or_no = all(label.lower() in TRUTH for label in used)
-            # Columns that were encoded one by one give the same person different codes.
-            recoded = content.options.kind == "network" and any(len(codes_of[n]) > 1 for n in used)
-            if yes_or_no or recoded:
-                column = column.map(named)
-        frame[title] = column
+    for position, cells in enumerate(columns):
+        used = {code: label_of(cell) for code, cell in cells.items() if not is_no_answer(cell)}
+        # Columns that were encoded one by one give the same person different codes.
+        recoded = of_people and any(len(codes_of[label]) > 1 for label in used.values())
+        if recoded or all(label.lower() in TRUTH for label in used.values()):
+            cells |= used if all(isinstance(cells[code], Coded) for code in used) else {}
+        for row in body:
+            row[position] = cells.get(row[position], "")

@@ -7,8 +7,10 @@ _NO_ANSWER = re.compile(
     r"(i )?(do ?n[o']?t know|can ?(no|')?t (say|choose)|(would |'d )?(prefer|rather) not.*)"
     r"|refus(ed|al)( to answer)?|declined?( to answer)?|no (answer|response|opinion)|not sure"
     r"|unsure|not (applicable|answered|asked)|does ?n[o']t apply|missing|skipped|dk/\w+"
-    r"|(i )?do ?n[o']?t (want|wish) to (answer|say)"
+    r"|(i )?do ?n[o']?t (want|wish) to (answer|say)|-{3,}"
 )
+# Alone, these could be someone's initials.
+_SHORT_NO_ANSWER = re.compile(r"d[/.]?k|n[/.]?a|dk[ /]?na|nap|iap|ref")
 _NUMBER = r"([+−-]?\d+(?:[.,]\d+)?)"
 _LABELLED = (
     re.compile(rf"[(\[]?{_NUMBER}[)\]]?[\s=:.,_–—-]+\(?([^\W\d]\D+?)\)?"),
@@ -43,6 +45,25 @@ _LADDERS = (
 )
 
 
+class Coded(str):
+    """A cell of SPSS or Stata, which has a code and its label however it is shown."""
+
+    parts: tuple[str, str]
+
+    @classmethod
+    def of(cls, code: str, label: str) -> "Coded":
+        """It is shown as its code, unless that could pass for an amount and is none."""
+        spelt = cls(f"{code} - {label}")
+        spelt.parts = code, label
+        cell = spelt if is_no_answer(spelt) else cls(code)
+        cell.parts = code, label
+        return cell
+
+
+def label_of(cell: str) -> str:
+    return cell.parts[1] if isinstance(cell, Coded) else cell
+
+
 def _plain(text: str) -> str:
     text = re.sub(r"\s\[\w+\]$", "", text)  # LimeSurvey adds the answer's code.
     return " ".join(text.casefold().replace("’", "'").replace("_", " ").split()).rstrip(".")
@@ -50,6 +71,8 @@ def _plain(text: str) -> str:
 
 def number_and_label(cell: str) -> tuple[str, str]:
     """`4 - Agree` and `Agree (4)` as ('4', 'Agree'). Without a number, ('', cell)."""
+    if isinstance(cell, Coded):
+        return cell.parts
     if len(cell) < 100:
         if found := _LABELLED[0].fullmatch(cell):
             return found[1], found[2]
@@ -63,8 +86,10 @@ def number_and_label(cell: str) -> tuple[str, str]:
 
 def is_no_answer(cell: str) -> bool:
     if len(cell) < 5:
-        return False
+        return cell == "---"
     text = _plain(number_and_label(cell)[1])
+    if _SHORT_NO_ANSWER.fullmatch(text):
+        return not cell[-1].isdigit()
     return any(_NO_ANSWER.fullmatch(part.strip()) for part in (text, text.partition("/")[0]))
 
 
@@ -86,6 +111,18 @@ def _leaning(answer: str) -> tuple[int, int] | None:
                 ((side, k) for k, s in enumerate(_STRENGTHS) if re.fullmatch(s, rest)), None
             )
     return None
+
+
+def runs_downwards(bottom: str, top: str) -> bool:
+    """Whether the label of a scale's lowest code is more in favour than that of its highest."""
+
+    def side(label: str) -> int:
+        text = _plain(label)
+        against = _AGAINST.search(text) or re.match(r"(not?|do ?n[o']t)\b", text)
+        return -1 if against else bool(_FOR.search(text) or text == "yes")
+
+    places = rungs([bottom, top])
+    return places[bottom] > places[top] if places else side(bottom) > side(top)
 
 
 def rungs(answers: Iterable[str]) -> dict[str, int] | None:

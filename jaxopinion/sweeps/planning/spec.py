@@ -44,6 +44,7 @@ class TableOptions(_Table):
     delimiter: str | None = None
     decimal: str | None = None
     missing: float | str | list[float | str] | None = None
+    values: dict[str, float | str] | str | None = None
 
     def reading(self, *more: str) -> dict[str, Any]:
         return {key: getattr(self, key) for key in (*TableOptions.model_fields, *more)}

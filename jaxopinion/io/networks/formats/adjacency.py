@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from jaxopinion.errors import Doubt, InputError, count_of
+from jaxopinion.errors import InputError, count_of
 from jaxopinion.io.networks.objects import from_matrix
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.networks.review import TOTAL
@@ -58,7 +59,7 @@ def read_matrix(table: Table) -> EdgeRecords | None:
 def _drop_totals(table: Table) -> None:
     """A last row or column that is called a total, and is the sum of the others."""
 
-    def adds_up(cells: list[str]) -> bool:
+    def adds_up(cells: Sequence[str]) -> bool:
         values = [0.0 if is_missing(c) else parse_number(c, table.decimal or ".") for c in cells]
         numbers = np.array(values, float)
         return len(numbers) > 2 and bool(np.isclose(numbers[:-1].sum(), numbers[-1], rtol=1e-3))
@@ -68,13 +69,10 @@ def _drop_totals(table: Table) -> None:
     if first is None or len(rows) - first > len(rows[-1]) + 2:
         return
     top, body = rows[first], rows[first + 1 :]
-    has_row = TOTAL.fullmatch(rows[-1][0]) and all(
-        adds_up(list(column)) for column in list(zip(*body))[1 : len(body)]
-    )
-    people = body[:-1] if has_row else body
-    has_column = TOTAL.fullmatch(top[-1]) and all(adds_up(row[1:]) for row in people)
-    called = (TOTAL.fullmatch(rows[-1][0]), TOTAL.fullmatch(top[-1]))
-    if all(called) and not (has_row and has_column):
+    row_called, column_called = TOTAL.fullmatch(rows[-1][0]), TOTAL.fullmatch(top[-1])
+    has_row = row_called and all(map(adds_up, list(zip(*body))[1 : len(body)]))
+    has_column = column_called and all(adds_up(row[1:]) for row in body[: -1 if has_row else None])
+    if row_called and column_called and not (has_row and has_column):
         return
     if has_column:
         width = max(map(len, body))
@@ -175,9 +173,7 @@ def _judge_values(values: np.ndarray, grid: Grid, numbered: bool) -> bool | None
         # "0 1" and "1 0" are the same network either way.
         doubtful = hollow and (symmetric != binary)
         return None if doubtful else False
-    if hollow or binary:
-        return True
-    if grid.left:
+    if hollow or binary or grid.left:
         return True
     if size == LIST_WIDTH:
         # The fourth column of an edge list is a time: large, or in order.
@@ -242,7 +238,7 @@ def _records(table: Table, grid: Grid) -> EdgeRecords:
                 f"{table.place}: the label {excerpt(name)} is empty or repeated. "
                 "Give each agent a name of its own."
             )
-    cells = [cell for row in grid.body for cell in row]
+    cells = table.stated([cell for row in grid.body for cell in row], "weight")
     values = table.parse(cells, "weight", lambda k: table.at(first + k // size)).reshape(size, size)
     labels = grid.left or grid.top
     if grid.top and grid.left:
@@ -252,19 +248,14 @@ def _records(table: Table, grid: Grid) -> EdgeRecords:
     missing, known = np.isnan(values), np.nan_to_num(values)
     sums = (np.allclose(side[:-1].sum(0), side[-1]) for side in (known, known.T))
     if (labels and TOTAL.fullmatch(labels[-1])) or (size > 3 and known[-1, -1] and all(sums)):
-        table.notes.append(
-            Doubt("Read the last row and column as an agent. If they are totals, remove them.")
-        )
+        table.doubt("Read the last row and column as an agent. If they are totals, remove them.")
     triangle = is_triangle(missing)
     if triangle:
         table.notes.append("Only one triangle of the matrix is filled in, so it is undirected.")
     else:
-        short = (
-            k
-            for k, row in enumerate(table.rows[first:], first)
-            if len(row) < size + bool(grid.left)
-        )
-        if table.delimiter and (row := next(short, None)) is not None:
+        width = size + bool(grid.left)
+        short = (k for k, row in enumerate(table.rows) if k >= first and len(row) < width)
+        for row in short if table.delimiter else ():
             raise InputError(f"{table.at(row)}: this row of the matrix is too short. Complete it.")
         if missing.any():
             table.notes.append(

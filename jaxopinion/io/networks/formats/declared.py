@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jaxopinion.errors import Doubt, InputError, count_of, some_of, suggest
-from jaxopinion.io.networks.objects import choose_weight, node_attributes
+from jaxopinion.errors import Doubt, InputError, count_of, some_of
+from jaxopinion.io.networks.objects import check_attribute, choose_weight, node_attributes
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.tables.archives import Content
 from jaxopinion.io.tables.numbers import parse_number
@@ -39,7 +39,7 @@ class DeclaredGraph:
 def to_records(graph: DeclaredGraph, content: Content, use_labels: bool = True) -> EdgeRecords:
     content.options.check_roles(["weight", "name"])
     _leave_out_groups(graph, content.notes)
-    index: dict[str, int] = {}
+    index: dict[str | None, int] = {}
     for node in graph.nodes:
         (name,) = node.ids
         if name is None or name in index:
@@ -48,29 +48,19 @@ def to_records(graph: DeclaredGraph, content: Content, use_labels: bool = True) 
                 f"{content.place}, line {node.line}: a node {cause}. Give each an id of its own."
             )
         index[name] = len(index)
-    labels = _names(graph.nodes, list(index), content, use_labels)
-    ends = np.empty((len(graph.edges), 2), dtype=np.intp)
-    for k, edge in enumerate(graph.edges):
-        for side, name in enumerate(edge.ids):
-            if name is None or name not in index:
-                cause = "lacks an end" if name is None else f"names an unknown node {excerpt(name)}"
-                raise InputError(
-                    f"{content.place}, line {edge.line}: an edge {cause}. "
-                    "Declare both of its nodes, or remove it."
-                )
-            ends[k, side] = index[name]
-    records = EdgeRecords(
-        content.place,
-        len(index),
-        ends[:, 0],
-        ends[:, 1],
-        _weights(graph.edges, content),
-        labels,
-        directed=graph.directed,
-        line_of=lambda record: graph.edges[record].line,
-        notes=content.notes,
-        attributes=node_attributes(labels, [_typed(node) for node in graph.nodes], content.notes),
-    )
+    labels = _names(graph.nodes, list(map(str, index)), content, use_labels)
+    edges = []
+    for edge, weight in zip(graph.edges, _weights(graph.edges, content)):
+        for name in (name for name in edge.ids if name not in index):
+            cause = "lacks an end" if name is None else f"names an unknown node {excerpt(name)}"
+            raise InputError(
+                f"{content.place}, line {edge.line}: an edge {cause}. "
+                "Declare both of its nodes, or remove it."
+            )
+        edges.append((*map(index.get, edge.ids), weight, edge.line))
+    records = EdgeRecords.of(content.place, len(index), edges, labels=labels, notes=content.notes)
+    records.attributes = node_attributes(labels, list(map(_typed, graph.nodes)), content.notes)
+    records.directed = graph.directed
     if any(edge.directed is not None for edge in graph.edges):
         each = [graph.directed if e.directed is None else e.directed for e in graph.edges]
         records.declare_each(np.array(each, dtype=bool))
@@ -99,22 +89,12 @@ def _leave_out_groups(graph: DeclaredGraph, notes: list[str]) -> None:
         )
 
 
-def _chosen_attribute(items: list[Item], role: str, content: Content) -> str | None:
-    """The attribute that the user named for `role`, if any."""
-    wanted = content.options.columns.get(role)
-    present = sorted({key for item in items for key in item.attributes})
-    if wanted is not None and wanted.lower() not in present:
-        raise InputError(
-            f"{content.place} has no attribute '{wanted}' (--column {role}). "
-            f"{suggest(wanted, present)}"
-        )
-    return wanted and wanted.lower()
-
-
 def _names(nodes: list[Item], ids: list[str], content: Content, use_labels: bool) -> list[str]:
     if content.options.columns.get("name", "").lower() in ("id", "none"):
         return ids
-    chosen = _chosen_attribute(nodes, "name", content)
+    chosen = content.options.columns.get("name", "").lower()
+    if chosen:
+        check_attribute(chosen, [node.attributes for node in nodes], content.place)
     for key in [chosen] if chosen else NAME_ATTRIBUTES if use_labels else []:
         labels = [node.attributes.get(key, "").strip() for node in nodes]
         if not any(labels):

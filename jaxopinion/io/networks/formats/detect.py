@@ -3,11 +3,11 @@
 import re
 from importlib import import_module
 
-from jaxopinion.errors import Doubt, InputError, suggest
+from jaxopinion.errors import InputError, suggest
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.tables.archives import Content, open_content
 from jaxopinion.io.tables.delimited import PLAIN_HEADER
-from jaxopinion.io.tables.foreign import looks_like_lgl, refuse_text
+from jaxopinion.io.tables.foreign import doubt_lgl, refuse_text
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.io.tables.text import PathLike, marked_encoding
 
@@ -100,13 +100,7 @@ def _detect(content: Content) -> str:
     if name := _by_signature(head):
         return FORMATS[name]
     refuse_text(content.place, head, {"source", "target"} <= content.options.columns.keys())
-    if looks_like_lgl([line.split() for line in head.split("\n")[:-1] if line.strip()]):
-        content.notes.append(
-            Doubt(
-                "Read lines like '# 7' as comments. In an LGL file they are agents: convert it to "
-                "GraphML. --format edgelist confirms that they are comments."
-            )
-        )
+    content.notes += doubt_lgl(content.place, head)
     if head.startswith("version https://git-lfs"):
         raise InputError(f"{content.place} is a Git LFS pointer. Fetch the data: git lfs pull.")
     return "tabular"

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
 from jaxopinion.errors import Doubt, InputError
 from jaxopinion.io.networks.formats.ends import (
     counts_rows,
     describe_ends,
+    describes,
     doubt_columns,
     is_clock,
     is_sorted,
@@ -18,10 +19,13 @@ from jaxopinion.io.networks.formats.ends import (
     time_leads,
 )
 from jaxopinion.io.networks.formats.people import group_columns, splitter
-from jaxopinion.io.tables.columns import DATE, PLACE, is_date, telling_apart
+from jaxopinion.io.networks.review import doubt_weight
+from jaxopinion.io.tables.columns import DATE, PLACE, Column, is_blank, is_date, telling_apart
 from jaxopinion.io.tables.numbers import TRUTH, is_missing, is_number, parse_number
 from jaxopinion.io.tables.table import SAMPLE_ROWS, TITLE_ROWS, Table, header_key
 from jaxopinion.io.tables.text import excerpt
+from jaxopinion.io.tables.waves import is_wave
+from jaxopinion.io.tables.words import is_no_answer, label_of
 
 ENDS = (
     ("source", "target"),
@@ -56,12 +60,19 @@ NOT_WEIGHT = re.compile(
 )
 # Numbers that describe a person or a submission, and those of a drawing.
 _RECORDED = re.compile(
-    r"(lat|long|alt)itude$|(complete|instance|version)_*$|attachments|^duration \(in seconds"
-    r"|^(start|end|age|sex|gender|progress|finished|edits|consent|room|floor|zone|location|selected|rssi|reciprocated\??)$"
+    r"(lat|long|alt)itude$|(complete|instance|version)_*$|attachments|comment"
+    r"|^duration \(in seconds|^(start|end|age|sex|gender|progress|finished|edits|consent)$"
+    r"|^(room|floor|zone|location|selected|rssi|reciprocated\??)$"
 )
 _DRAWN = re.compile(r"colou?r|opacity|font|visib|filter|^(width|size|style|[xyz]|grade|status)$")
 _TIME = re.compile(r"time|date|^(t|ts|day|start|begin|onset)$")
+_ROUNDS = re.compile(r"^(survey|study)?(round|wave|period|timepoint)s?(id|no|nr|num|number)?$")
+_PERIOD = re.compile(r"^(year|semester|term|quarter|month|week|session|phase)(no|nr|num|number)?$")
 _AMOUNT = re.compile(r"weig|freq|count|num|^n|hours|minutes|duration|calls|messages|close|amount")
+# Any other kind of tie may be hostile, in whatever language.
+_FRIENDLY = re.compile(r"(?i)\b(friend|famil|kin|colleag|cowork|work|neigh|advi|menti|repl|follo)")
+_KIND = re.compile(r"(?=.*\w{3})\D+|[+−-]1?|1")
+_MOST_KINDS = 5
 DIRECTIONS = frozenset({"directed", "undirected", "mutual"})
 
 
@@ -76,6 +87,10 @@ class Layout:
     groups: Sequence[int] = ()
     # Whether each row is one meeting, at some time.
     are_contacts: bool = False
+    # A column of words such as friend and enemy, whose values multiply the weights.
+    kind: int | None = None
+    # A column of rounds, waves or years.
+    rounds: int | None = None
 
 
 def named_ends(cells: list[str], rows: Sequence[list[str]] = ()) -> tuple[int, int] | None:
@@ -137,7 +152,7 @@ def find_layout(table: Table, known_ends: tuple[int, int] | None = None) -> Layo
     )
     others = [k for k in others if k != direction and any(table.column(k, SAMPLE_ROWS))]
     weight = table.position("weight", WEIGHTS)
-    ends = [columns[k] for k in (source, target)]
+    ends = columns[source], columns[target]
     if "weight" not in table.options.columns and weight in (None, source, target):
         later = [k for k in others if k > max(source, target)]
         possible = [
@@ -158,19 +173,74 @@ def find_layout(table: Table, known_ends: tuple[int, int] | None = None) -> Layo
     are_contacts = weight is None and any(meetings) and again
     doubt_columns(table, source, target, weight, [k for k in others if k not in times], named)
     table.check_distinct({"source": source, "target": target, "weight": weight})
+    kind = _kind_of_tie(table, *ends, [columns[k] for k in others if k not in (weight, *times)])
+    if weight is not None:
+        doubt_weight(columns[weight].title, table.notes)
     used = {"source": source, "target": target, "weight": weight, "direction": direction}
     taken = [k for k in used.values() if k is not None]
     groups = group_columns(table, table.column(source), taken, once=False)
     are_contacts = are_contacts or table.options.format == "contacts"
-    roles = {role: [k] for role, k in used.items()}
+    roles = {role: [k] for role, k in (*used.items(), ("kind", kind))}
     spare = table.account("contacts" if are_contacts else "edgelist", {**roles, "group": groups})
-    if pairs_repeat(*ends) and not (times or groups) and table.header:
+    rounds = None if are_contacts else _rounds(table, *ends, spare, weight)
+    if pairs_repeat(*ends) and not (times or groups) and table.header and rounds is None:
         for layers in islice(telling_apart(list(zip(*(end.cells for end in ends))), spare), 1):
-            table.notes.append(
-                f"Pairs come again under another '{layers[0].title}', and all were read as one "
-                "network. To have only one kind of tie, keep only its rows."
-            )
-    return Layout(source, target, weight, direction, width, groups, are_contacts)
+            note = f"Pairs come again under another '{layers[0].title}', and all were read as one"
+            table.notes.append(f"{note} network. To have only one kind of tie, keep only its rows.")
+    return Layout(source, target, weight, direction, width, groups, are_contacts, kind, rounds)
+
+
+def _rounds(
+    table: Table, source: Column, target: Column, spare: list[Column], weight: int | None
+) -> int | None:
+    """The column that says in which round a tie stood: by its title, or by what it holds."""
+    guessed = weight is not None and table.position("weight", WEIGHTS) is None
+    again, rows = pairs_repeat(source, target), len(source.cells)
+    for column in [*spare, *(c for c in table.typed() if guessed and c.position == weight)]:
+        title, values = header_key(column.title), column.values
+        if _ROUNDS.search(title) or (_PERIOD.search(title) and (again or rows == SAMPLE_ROWS)):
+            return column.position
+        # A pair comes again, but once in each round.
+        once = len(set(zip(source.cells, target.cells, column.cells))) == rows
+        numbers = sorted(int(value) for value in values if value.isdecimal())
+        counted = len(numbers) == len(values) and all(b - a == 1 for a, b in pairwise(numbers))
+        waves = all(map(is_wave, values)) and (counted or not numbers or numbers[0] > 1900)
+        if again and once and waves and 2 * len(values) <= rows and table.header:
+            return None if _AMOUNT.search(title) else column.position
+    return None
+
+
+def doubt_rounds(table: Table, layout: Layout, count: int) -> None:
+    """`count` is the number of different values in the column of rounds."""
+    if layout.rounds is not None and count > 1:
+        title = table.title(layout.rounds)
+        table.doubt(
+            f"Column {title} has {count:,} rounds, and their ties were summed into one network. "
+            f"To give each round its own ties, pass --column round={title}."
+        )
+
+
+def _kind_of_tie(table: Table, source: Column, target: Column, spare: list[Column]) -> int | None:
+    """The column whose words the user has given values. Any other that sorts ties is doubted."""
+    rows, doubted = len(source.cells), []
+    listed = splitter(target.values, source.values)
+    for column in spare:
+        words = {label_of(cell) for cell in column.cells if cell and not is_no_answer(cell)}
+        if any(table.options.meaning(word, "kind") is not None for word in words):
+            return column.position
+        few = 1 < len(words) <= min(_MOST_KINDS, rows - 1) and all(map(_KIND.fullmatch, words))
+        # What describes a person is the same in each of their rows. A target's enemies may be too.
+        own = describes(column, source) and (listed or len(source.values) < rows / 2)
+        own = own or any(describe_ends([source, target, *pair]) for pair in pairwise(spare))
+        aside = column.is_place or any(p.search(column.title.lower()) for p in (_DRAWN, _RECORDED))
+        if few and not (own or aside or all(map(_FRIENDLY.search, words))):
+            doubted.append((table.title(column.position), "=N,".join(sorted(words))))
+    for title, kinds in doubted[:1]:
+        table.doubt(
+            f"Column {title} sorts the ties, and all kinds were read as listening. Weigh them with "
+            f"--values '{kinds}=N', where N is 1 to keep a kind, 0 to drop it, or -1 for distrust."
+        )
+    return None
 
 
 def _tells_time(table: Table, position: int, leads: bool) -> bool:
@@ -237,11 +307,9 @@ def _find_other_header(table: Table) -> None:
             table.notes.append("Read the first row as a header; pass --no-header if it is an edge.")
     else:
         if short and choice is None:
-            table.notes.append(
-                Doubt(
-                    f"Skipped {excerpt(' '.join(last))} as a title. If it is a header, and the "
-                    "first column holds row numbers, pass --header."
-                )
+            table.doubt(
+                f"Skipped {excerpt(' '.join(last))} as a title. If it is a header, and the "
+                "first column holds row numbers, pass --header."
             )
         table.skip_titles(above)
         first, rest = rows[above], {cell for row in rows[above + 1 :] for cell in row[:2]}
@@ -271,28 +339,12 @@ def _is_bare_header(first: list[str], rest: list[list[str]]) -> bool:
 def _ends(table: Table, width: int) -> tuple[int, int]:
     source, target = table.position("source"), table.position("target")
     named = named_ends(table.header, table.rows) if table.header else None
-    free = list(named or range(width))
-    if "group" in table.options.columns and not named:
-        groups = group_columns(table, (), (), once=False)
-        free = [k for k in free if k not in groups]
+    given = "group" in table.options.columns and not named
+    groups = group_columns(table, (), (), once=False) if given else []
+    free = [k for k in named or range(width) if k not in groups]
     if not named and len(free) == width > 2:
-        if table.header and NOT_WEIGHT.search(header_key(table.header[0])):
-            # A row number or a time leads, unless the next header is its twin (from_id, to_id).
-            twin = NOT_WEIGHT.search(header_key(table.header[1]))
-            ids = table.column(0, SAMPLE_ROWS)
-            is_serial = len(set(ids)) == len(ids) and not is_number(table.column(2, 1)[0])
-            names_agents = "id" in header_key(table.header[0]) and not is_serial
-            leads = not table.header[0] or not (twin or names_agents)
-            free = free[1:] if leads else free
-            while len(free) > 2 and _TIME.search(header_key(table.header[free[0]])):
-                free = free[1:]
-        elif table.options.format == "contacts" or (not table.header and time_leads(table)):
-            free = free[1:]
-        elif _is_time(table, 0, clock_only=True) and not _is_time(table, 1, clock_only=True):
-            free = free[1:] if _all_whole(table, 2) and len(table.rows) > 20 else free
-        free = names_stand_in(table, free)
-    free = [k for k in (*free, *range(width)) if k not in (source, target)]
-    free = list(dict.fromkeys(free))
+        free = names_stand_in(table, free[_leading(table, width) :])
+    free = [k for k in dict.fromkeys((*free, *range(width))) if k not in (source, target)]
     guessed = not named and None in (source, target)
     source = free.pop(0) if source is None else source
     target = free.pop(0) if target is None else target
@@ -313,8 +365,18 @@ def _ends(table: Table, width: int) -> tuple[int, int]:
     return source, target
 
 
-def _all_whole(table: Table, position: int) -> bool:
-    return all(cell.isdigit() for cell in table.column(position, SAMPLE_ROWS))
+def _leading(table: Table, width: int) -> int:
+    """How many columns of row numbers and times stand before the ends."""
+    keys, (first, _, third, *_) = list(map(header_key, table.header or ())), table.typed()
+    if keys and NOT_WEIGHT.search(keys[0]):
+        # Not if the next title is its twin (from_id, to_id), or its ids come again.
+        is_serial = len(set(first.cells)) == len(first.cells) and not is_number(third.cells[0])
+        stays = NOT_WEIGHT.search(keys[1]) or ("id" in keys[0] and not is_serial)
+        leads = not (keys[0] and stays)
+        return next((k for k in range(leads, width - 2) if not _TIME.search(keys[k])), width - 2)
+    timed = _is_time(table, 0, clock_only=True) and not _is_time(table, 1, clock_only=True)
+    timed = timed and all(map(str.isdigit, third.cells)) and len(table.rows) > 20
+    return timed or table.options.format == "contacts" or (not keys and time_leads(table))
 
 
 def _is_time(table: Table, position: int, clock_only: bool = False) -> bool:
@@ -365,8 +427,8 @@ def _guess_weight(table: Table, others: list[int], repeats: bool) -> int | None:
     """`repeats` says that some pair has several rows."""
 
     def numeric_share(position: int) -> float:
-        cells = [cell for cell in table.column(position, SAMPLE_ROWS) if not is_missing(cell)]
-        cells = [cell for cell in cells if not table.options.is_code(cell)]
+        cells = table.column(position, SAMPLE_ROWS)
+        cells = [cell for cell in cells if not (is_blank(cell) or table.options.is_code(cell))]
         return sum(is_number(c) or c.lower() in TRUTH for c in cells) / max(len(cells), 1)
 
     header = table.header
@@ -377,11 +439,9 @@ def _guess_weight(table: Table, others: list[int], repeats: bool) -> int | None:
             others = named  # NodeXL fills its other columns with whatever it imported.
         others = named or [k for k in others if numeric_share(k) >= 0.5 and not _is_time(table, k)]
         if len(others) > 1:
-            table.notes.append(
-                Doubt(
-                    "Several columns hold numbers, and none was taken as the weight. "
-                    "--column weight=NAME picks one, and weight=none confirms this."
-                )
+            table.doubt(
+                "Several columns hold numbers, and none was taken as the weight. "
+                "--column weight=NAME picks one, and weight=none confirms this."
             )
             return None
     if not others:
@@ -399,7 +459,7 @@ def _guess_weight(table: Table, others: list[int], repeats: bool) -> int | None:
         cells = table.column(weight, SAMPLE_ROWS)
         if all(is_missing(cell) or cell.lower().lstrip("+-") == "inf" for cell in cells):
             return weight
-        if table.delimiter == " ":
+        if table.delimiter == " " and not table.options.values:
             row = next(k for k, cell in enumerate(cells) if cell)
             raise InputError(
                 f"{table.at(row)}: {excerpt(cells[row])} in column {weight + 1} is not a weight. "
@@ -410,9 +470,7 @@ def _guess_weight(table: Table, others: list[int], repeats: bool) -> int | None:
     if not header and table.delimiter == "," and others[1:] == [weight + 1]:
         _refuse_split_decimals(table, weight)
     if not header and _is_opinion_series(table):
-        table.notes.append(
-            Doubt("This may be an opinion series (agent, time, value), and no network.")
-        )
+        table.doubt("This may be an opinion series (agent, time, value), and no network.")
     note = f"Took column {table.title(weight)} as the weight; --column weight=none ignores it."
     # In an export with many columns, the only number may be anything.
     stray = len(header) > 6 and not _AMOUNT.search(header_key(column.title)) if header else ticking

@@ -7,7 +7,13 @@ from functools import partial
 import numpy as np
 
 from jaxopinion.errors import Doubt, InputError, count_of, some_of
-from jaxopinion.io.networks.formats.edge_columns import DIRECTIONS, Layout, find_layout, named_ends
+from jaxopinion.io.networks.formats.edge_columns import (
+    DIRECTIONS,
+    Layout,
+    doubt_rounds,
+    find_layout,
+    named_ends,
+)
 from jaxopinion.io.networks.formats.people import (
     Proposal,
     Sheet,
@@ -22,6 +28,7 @@ from jaxopinion.io.tables.columns import WHOLE_FLOAT, is_blank, name_in
 from jaxopinion.io.tables.numbers import ERROR_CELL, INTEGER
 from jaxopinion.io.tables.table import SAMPLE_ROWS, Table
 from jaxopinion.io.tables.text import excerpt
+from jaxopinion.io.tables.words import is_no_answer
 from jaxopinion.io.writing.spreadsheet import unescape
 
 # Under the header that we write, a cell is one name.
@@ -60,6 +67,8 @@ def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
             layout.source, [k for k in (layout.target, layout.weight) if k is not None]
         )
     _check_rows(table, layout)
+    if layout.rounds is not None:
+        doubt_rounds(table, layout, len(set(table.column(layout.rounds)) - {""}))
     if split := lists_names(table, layout):
         _split_listed_names(table, layout, split)
     _blank_missing_names(table, layout)
@@ -81,6 +90,9 @@ def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
         )
     rows = np.flatnonzero([bool(target) for target in targets])
     weight = _weights(table, layout.weight, rows)
+    if layout.kind is not None:
+        factors = table.stated([cell or "1" for cell in table.column(layout.kind)], "kind")
+        weight *= table.parse(factors, "kind", table.at)[rows]
     if unknown := int(np.isnan(weight).sum()):
         table.notes.append(f"Read {count_of(unknown, 'pair')} of weight NA as no tie.")
         rows, weight = rows[~np.isnan(weight)], weight[~np.isnan(weight)]
@@ -137,25 +149,21 @@ def _blank_missing_names(table: Table, layout: Layout) -> None:
     sources, targets = (table.column(end) for end in (layout.source, layout.target))
     failed = set(filter(ERROR_CELL.fullmatch, {*sources, *targets}))
     # One who names others is an agent, even if a code is spelt the same.
-    codes = set(filter(table.options.is_code, set(targets) - set(sources)))
+    codes = {c for c in set(targets) - set(sources) if table.options.is_code(c) or is_no_answer(c)}
     if layout.weight is not None:
         # Beside weights, a code such as 9 is meant for those.
         codes = {code for code in codes if not code.isdigit()}
     if not failed and not codes:
         return
-    rows, lines, count = [], [], 0
-    for row, line, source, target in zip(table.rows, table.lines, sources, targets):
-        if source in failed or target in failed or target in codes:
-            count, row = count + 1, [""] * layout.width
-            row[layout.source] = next((n for n in (source, target) if n not in failed | codes), "")
-        if any(row):
-            rows.append(row)
-            lines.append(line)
-    table.rows, table.lines = rows, lines
-    if not rows:
+    count, gone = 0, failed | codes
+    for row, source, target in zip(table.rows, sources, targets):
+        if source in failed or target in gone:
+            count, row[:] = count + 1, [""] * layout.width
+            row[layout.source] = next((name for name in (source, target) if name not in gone), "")
+    if not any(map(any, table.rows)):
         raise table.empty()
-    marks = some_of(sorted(failed | codes))
-    note = f"Read {count_of(count, 'row')} with a missing name, {marks}, as no tie."
+    table.keep_rows(list(map(any, table.rows)), "nameless row")
+    note = f"Read {count_of(count, 'row')} with a missing name, {some_of(sorted(gone))}, as no tie."
     table.notes.append(Doubt(f"{note} If one is meant, fill in the name.") if failed else note)
 
 
@@ -197,51 +205,40 @@ def _whole_numbers(table: Table, names: list[str]) -> list[str]:
 def _weights(table: Table, position: int | None, rows: np.ndarray) -> np.ndarray:
     if position is None or not any(table.column(position)):
         return np.ones(len(rows))
-    weight = table.numbers(position, "weight")
-    absent = 0
-    for row in rows[np.isnan(weight[rows])]:
-        cells = table.rows[row]
-        if position >= len(cells) and table.delimiter:
-            weight[row] = 1
-            absent += 1
-        elif position >= len(cells) or not (
-            cells[position].upper() in ("NA", "N/A", "#N/A")
-            or table.options.is_code(cells[position])
-        ):
+    cells = table.stated(table.column(position), "weight")
+    weight = table.parse(cells, "weight", table.at)
+    gaps = rows[np.isnan(weight[rows])]
+    absent = [row for row in gaps if position >= len(table.rows[row]) and table.delimiter]
+    for row in np.setdiff1d(gaps, absent).astype(int):
+        said = cells[row].upper() in ("NA", "N/A", "#N/A") or is_no_answer(cells[row])
+        if not (said or table.options.is_code(cells[row])):
             raise InputError(
                 f"{table.at(row)}: the weight is empty or not a number. Fill it in (0 is no tie), "
                 "or pass --column weight=none to ignore the weights."
             )
     if absent:
-        table.notes.append(f"Gave weight 1 to {count_of(absent, 'row')} without a weight.")
+        weight[absent] = 1
+        table.notes.append(f"Gave weight 1 to {count_of(len(absent), 'row')} without a weight.")
     return weight[rows]
 
 
 def mark_guesses(records: EdgeRecords, table: Table) -> None:
     """Some files open with a header, or with their numbers of nodes and edges, as if an edge."""
     records.names_guessed = True
-    if not table.header and len(table.rows[0]) > 1 and table.rows[0][1] and len(records.weight):
-        ends = (records.listener[0], records.speaker[0])
-        names = (
-            tuple(str(records.labels[end]) for end in ends) if records.labels is not None else ()
-        )
+    if table.header or records.labels is None:
+        return
+    if any(table.rows[0][1:2]) and len(records.weight):
+        names = tuple(str(records.labels[end[0]]) for end in (records.listener, records.speaker))
         records.first_row = names if set(names) <= set(table.rows[0]) else ()
-    if (
-        table.header
-        or table.options.header is not None
-        or not isinstance(records.labels, np.ndarray)
-    ):
+    if table.options.header is not None or not isinstance(records.labels, np.ndarray):
         return
     first, later = table.rows[0][:2], len(records.weight) - 1
     if len(first) == 2 and all(map(INTEGER.fullmatch, first)):
         nodes, edges = map(int, first)
         if later > 1 and later in (edges, 2 * edges) and nodes >= max(records.size - 2, 3):
             records.first_row = ()
-            records.notes.append(
-                Doubt(
-                    f"Read '{nodes} {edges}' as an edge; pass --header if it counts nodes and "
-                    "edges."
-                )
+            table.doubt(
+                f"Read '{nodes} {edges}' as an edge; pass --header if it counts nodes and edges."
             )
 
 
@@ -265,12 +262,9 @@ def read_comments(records: EdgeRecords, comments: Sequence[str]) -> None:
         nodes, edges = int(snap[1]), int(snap[2])
         check_size(nodes, edges, records.place)
         if nodes != records.size or len(records.weight) not in (edges, 2 * edges):
-            records.notes.append(
-                Doubt(
-                    f"The header counts {nodes:,} nodes and {edges:,} edges, but the file lists "
-                    f"{records.size:,} and {len(records.weight):,}; it may be cut short."
-                )
-            )
+            note = f"The header counts {nodes:,} nodes and {edges:,} edges, but the file lists"
+            found = f"{records.size:,} and {len(records.weight):,}"
+            records.notes.append(Doubt(f"{note} {found}; it may be cut short."))
 
 
 def _add_unlisted(records: EdgeRecords, size: int) -> None:

@@ -4,12 +4,12 @@ The two ends of an edge list share names. A constant, a time or a row number sha
 """
 
 import math
+import re
 from itertools import pairwise, permutations
 
-from jaxopinion.errors import Doubt
 from jaxopinion.io.networks.formats.people import doubt_questions, names_in
-from jaxopinion.io.tables.columns import Column, header_key, is_date
-from jaxopinion.io.tables.numbers import INTEGER, is_missing, is_number
+from jaxopinion.io.tables.columns import Column, header_key
+from jaxopinion.io.tables.numbers import INTEGER, is_number
 from jaxopinion.io.tables.table import SAMPLE_ROWS, Table
 
 _WIDEST = 60
@@ -17,10 +17,7 @@ _WIDEST = 60
 _LEAST_STEP = 10
 # Fewer rows than this count up by chance.
 _LEAST_COUNTED = 4
-
-
-def values_in(table: Table, position: int) -> set[str]:
-    return {cell for cell in table.column(position, SAMPLE_ROWS) if not is_missing(cell)}
+_THING = re.compile("(event|meeting|club|group|project|course|item|product)(id|name)?$")
 
 
 def counts_rows(table: Table, position: int, least: int = _LEAST_COUNTED) -> bool:
@@ -30,36 +27,29 @@ def counts_rows(table: Table, position: int, least: int = _LEAST_COUNTED) -> boo
     return all(int(b) - int(a) == 1 for a, b in pairwise(cells))
 
 
-def _is_text(values: set[str]) -> bool:
-    return bool(values) and not any(map(is_number, values))
+def _is_text(column: Column) -> bool:
+    return bool(column.values) and not any(map(is_number, column.values))
 
 
-def _is_date(values: set[str]) -> bool:
-    return bool(values) and all(map(is_date, values))
-
-
-def names_stand_in(table: Table, columns: list[int]) -> list[int]:
+def names_stand_in(table: Table, free: list[int]) -> list[int]:
     """The columns, without any among the first two that cannot be an end of the edges."""
-    while len(columns) > 2:
-        first, second, third = (values_in(table, position) for position in columns[:3])
-        if _is_date(first) or _is_date(second):
-            unfit = int(not _is_date(first))
-        elif _are_twins(table, *columns[1:3]) and counts_rows(table, columns[0], 2):
-            unfit = 0
-        elif first & second:
-            break
-        elif len(second) == 1 and _is_text(second) and _joins(table, second, first, third):
-            unfit = 1
-        elif (
-            second & third
-            and _is_text(third)
-            and (len(first) == 1 or counts_rows(table, columns[0], 2))
-        ):
-            unfit = 0
-        else:
-            break
-        columns = columns[:unfit] + columns[unfit + 1 :]
-    return columns
+    if len(free) < 3:
+        return free
+    first, second, third = map(table.typed().__getitem__, free[:3])
+    apart, serial = not first.values & second.values, counts_rows(table, first.position, 2)
+    # One word may stand between the names, as in `a knows b` or `1 -> 2`.
+    word = min(second.values) if len(second.values) == 1 and _is_text(second) else None
+    joined = len(table.rows) > 1 and first.values & third.values
+    named_later = apart and second.values & third.values and _is_text(third)
+    signs = (
+        (first, first.kind == "time"),
+        (second, second.kind == "time"),
+        (first, serial and _are_twins(table, *free[1:3])),
+        (second, apart and word and (joined or not any(map(str.isalnum, word)))),
+        (first, named_later and (serial or len(first.values) == 1)),
+    )
+    unfit = next((column.position for column, sign in signs if sign), None)
+    return free if unfit is None else names_stand_in(table, [k for k in free if k != unfit])
 
 
 def sharing_ends(table: Table, guess: tuple[int, int]) -> tuple[int, int]:
@@ -109,6 +99,10 @@ def pairs_repeat(source: Column, target: Column) -> bool:
     return len(set(zip(source.cells, target.cells))) < len(source.cells)
 
 
+def describes(trait: Column, people: Column) -> bool:
+    return len(set(zip(people.cells, trait.cells))) == len(set(people.cells))
+
+
 def describe_ends(columns: list[Column]) -> bool:
     """Whether the last two of four columns tell of the people in the first two, as classes do."""
     if len(columns) < 4:
@@ -143,13 +137,6 @@ def _are_twins(table: Table, one: int, other: int) -> bool:
     return bool(table.header) and numbered and left[:-1] == right[:-1]
 
 
-def _joins(table: Table, word: set[str], before: set[str], after: set[str]) -> bool:
-    """Whether one word stands between the names, as in `a knows b` or `1 -> 2`."""
-    if not any(map(str.isalnum, min(word))):
-        return True
-    return len(table.rows) > 1 and bool(before & after)
-
-
 def doubt_columns(
     table: Table, source: int, target: int, weight: int | None, others: list[int], named: bool
 ) -> None:
@@ -157,79 +144,71 @@ def doubt_columns(
     options = table.options
     given = "weight" in options.columns or header_key(table.title(weight or 0)) == "weight"
     if weight is not None and not given and counts_rows(table, weight, 5):
-        table.notes.append(
-            Doubt(
-                f"The weights, from column {table.title(weight)}, count the rows. "
-                "If they are row numbers, pass --column weight=none."
-            )
+        table.doubt(
+            f"The weights, from column {table.title(weight)}, count the rows. "
+            "If they are row numbers, pass --column weight=none."
         )
     if set(options.columns) - {"source"} or options.format in ("edgelist", "contacts"):
         return
     columns = table.typed()
+    one, two = columns[source], columns[target]
+    sources, targets = one.values, two.values
     # Where each has one row, another column of names is another question.
-    if table.header and len(columns[source].values) == len(columns[source].cells) > 2:
-        known = columns[source].values
-        for column in (columns[k] for k in others if columns[k].cells != columns[source].cells):
-            names = names_in(column, known)
-            listed = column.kind == "text" and 2 * len(names & known) > len(names)
-            # Cytoscape names each edge after its two ends.
-            echoes = all(map(str.__contains__, column.cells, columns[source].cells))
-            if listed and not echoes and column.cells != columns[target].cells:
-                return doubt_questions(table, columns[target].title, [column.title])
+    for other in others if table.header and len(sources) == len(one.cells) > 2 else ():
+        column, names = columns[other], names_in(columns[other], sources)
+        listed = column.kind == "text" and 2 * len(names & sources) > len(names)
+        # Cytoscape names each edge after its two ends.
+        echoes = all(map(str.__contains__, column.cells, one.cells))
+        if listed and not echoes and column.cells != two.cells:
+            return doubt_questions(table, two.title, [column.title])
     if named or options.columns:
         return
-    sources, targets = values_in(table, source), values_in(table, target)
+    took = f"Took columns {table.title(source)} and {table.title(target)} as the ends, but"
     # A survey that no layout explains comes here too.
-    once = len(sources) == len(columns[source].cells) or 1 in (len(sources), len(targets))
-    if (
-        table.header
-        and len(columns) > 5
-        and once
-        and not sources & names_in(columns[target], sources)
-    ):
-        note = (
-            f"Took {table.title(source)} and {table.title(target)} as the ends, but they share no"
-        )
+    once = len(sources) == len(one.cells) or 1 in (len(sources), len(targets))
+    if table.header and len(columns) > 5 and once and not sources & names_in(two, sources):
         cure = "Name the people and their ties with --column source=NAME --column target=NAME."
-        return table.notes.append(Doubt(f"{note} name, and most columns are left over. {cure}"))
-    for other in others[:2]:
-        values = values_in(table, other)
-        if _is_text(values):
-            shared = len(values & (sources | targets))
-            # Ends that share no name with each other are a sign in themselves.
-            apart = not sources & targets and (shared or (len(targets) == 1 < len(values)))
-            doubtful = 2 * shared > len(values) or bool(apart)
-        else:
-            doubtful = other == weight and _may_be_an_end(table, source, target, other)
-        if doubtful:
-            table.notes.append(
-                Doubt(
-                    f"Took columns {table.title(source)} and {table.title(target)} as the ends, "
-                    "but "
-                    f"column {table.title(other)} holds agents' names too. Pick the ends with "
-                    "--column source=N --column target=N (1 and 3 for SIF), or pass --format "
-                    "adjlist "
-                    "if a row lists an agent's ties."
-                )
+        return table.doubt(f"{took} they share no name, and most columns are left over. {cure}")
+    for column in (columns[k] for k in others[:2]):
+        shared = len(column.values & (sources | targets))
+        # Ends that share no name with each other are a sign in themselves.
+        apart = not sources & targets and (shared or len(targets) == 1 < len(column.values))
+        holds_names = _is_text(column) and (2 * shared > len(column.values) or apart)
+        if holds_names or (column.position == weight and _may_be_an_end(one, two, column.values)):
+            return table.doubt(
+                f"{took} column {table.title(column.position)} holds agents' names too. Pick the "
+                "ends with --column source=N --column target=N (1 and 3 for SIF), or pass "
+                "--format adjlist if a row lists an agent's ties."
             )
-            return
+    if table.header and not _are_twins(table, source, target) and _are_two_kinds(one, two):
+        table.doubt(
+            f"{took} they look like two kinds of thing, such as people and events. List the pairs "
+            "of people who share one instead; --format edgelist confirms that all are agents."
+        )
 
 
-def _may_be_an_end(table: Table, source: int, target: int, weight: int) -> bool:
+def _are_two_kinds(one: Column, other: Column) -> bool:
+    """Whether both repeat, and either share no name or are each numbered for themselves."""
+    few, many = sorted((one.values, other.values), key=len)
+    if not 1 < len(few) <= len(many) < len(one.cells):
+        return False
+    counted = any(few == {str(k + start) for k in range(len(few))} for start in (0, 1))
+    # Person 1 may go to event 1, but seldom names person 1.
+    alone = any(map(str.__eq__, one.cells, other.cells))
+    things = sum(bool(_THING.match(header_key(column.title))) for column in (one, other)) == 1
+    return things or not few & many or (counted and alone and 3 * len(few) <= 2 * len(many))
+
+
+def _may_be_an_end(source: Column, target: Column, weights: set[str]) -> bool:
     """Whether the weights are ids, beside a column that is a time, a constant or a row number."""
-    sources, targets, weights = (values_in(table, k) for k in (source, target, weight))
+    sources, targets, rows = source.values, target.values, len(source.cells)
 
     def like(names: set[str]) -> bool:
         # Weights have fewer values than there are agents.
-        return 2 * len(weights & names) > len(weights) and 2 * len(weights) >= len(names)
+        return 2 * len(weights & names) > len(weights) and 2 * len(weights) >= max(len(names), 6)
 
-    if len(weights) < 3:
-        return False
     if not sources & targets:
         return like(targets) or like(sources)
-    rows = min(len(table.rows), SAMPLE_ROWS)
-    if rows < _LEAST_COUNTED or len(sources) < rows:
-        return False
     # A path or a ring counts up in both of its ends.
-    follows = table.column(target, SAMPLE_ROWS)[:-1] == table.column(source, SAMPLE_ROWS)[1:]
-    return not follows and (like(targets) or like(sources | targets))
+    counts = len(sources) == rows >= _LEAST_COUNTED and target.cells[:-1] != source.cells[1:]
+    return counts and (like(targets) or like(sources | targets))

@@ -1,6 +1,7 @@
 """GEXF of any version. NetworkX's reader knows few namespaces and refuses mixed directions."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from jaxopinion.io.networks.formats.declared import (
     read_weight,
     to_records,
 )
-from jaxopinion.io.networks.formats.xml_tree import Element, read_graph_element
+from jaxopinion.io.networks.formats.xml_tree import read_graph_element
 from jaxopinion.io.networks.objects import WEIGHT_ATTRIBUTES
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.tables.archives import Content
@@ -22,23 +23,23 @@ def read(content: Content) -> EdgeRecords:
     _, top = read_graph_element(content, "gexf")
     titles: dict[tuple[str, str], str] = {}
     defaults: dict[str, dict[str, str]] = defaultdict(dict)
-    for group in top.direct("attributes"):
-        kind = group.attributes.get("class", "")
-        for column in group.direct("attribute"):
-            key = column.attributes.get("id", "")
-            titles[kind, key] = column.attributes.get("title", key).lower()
+    for group in top.findall("attributes"):
+        kind = group.get("class", "")
+        for column in group.findall("attribute"):
+            key = column.get("id", "")
+            titles[kind, key] = column.get("title", key).lower()
             defaults[kind].update(
-                (titles[kind, key], d.text) for d in column.direct("default") if d.text
+                (titles[kind, key], d.words) for d in column.findall("default") if d.words
             )
     weight = content.options.columns.get("weight", "").lower()
     weights, changing = {weight} if weight else set(WEIGHT_ATTRIBUTES), []
 
-    def item(element: Element, *ids: str) -> Item:
-        own, listed = element.attributes, defaultdict(list)
-        for value in (v for group in element.direct("attvalues") for v in group.direct("attvalue")):
-            key = value.attributes.get("for", value.attributes.get("id", ""))
+    def item(element: Any, *ids: str) -> Item:
+        own, listed = element.attrib, defaultdict(list)
+        for value in element.findall("attvalues/attvalue"):
+            key = value.get("for", value.get("id", ""))
             title = titles.get((element.tag, key), key.lower())
-            listed[title].append(value.attributes.get("value", ""))
+            listed[title].append(value.get("value", ""))
         values = defaults[element.tag] | {title: each[0] for title, each in listed.items()}
         values |= {key: own[key] for key in ("label", "weight") if key in own}
         for title in weights & listed.keys() if element.tag == "edge" else ():
@@ -47,15 +48,15 @@ def read(content: Content) -> EdgeRecords:
                 place = f"{content.place}, line {element.line}"
                 values[title] = str(np.fmax.reduce([read_weight(w, place) for w in listed[title]]))
         directed = DIRECTED.get(own.get("type", "").lower())
-        is_group = bool(element.direct("nodes"))
+        is_group = bool(element.findall("nodes"))
         return Item(element.line, tuple(map(own.get, ids)), values, directed, is_group)
 
-    if top.attributes.get("mode") == "dynamic":
+    if top.get("mode") == "dynamic":
         content.notes.append("The graph changes over time; read every edge that it ever has.")
     graph = DeclaredGraph(
-        [item(node, "id") for node in top.descendants("node")],
-        [item(edge, "source", "target") for edge in top.descendants("edge")],
-        DIRECTED.get(top.attributes.get("defaultedgetype", "").lower()),
+        [item(node, "id") for node in top.iterfind(".//node")],
+        [item(edge, "source", "target") for edge in top.iterfind(".//edge")],
+        DIRECTED.get(top.get("defaultedgetype", "").lower()),
     )
     if changing:
         content.notes.append(

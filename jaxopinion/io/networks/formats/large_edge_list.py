@@ -15,6 +15,7 @@ from jaxopinion.errors import InputError
 from jaxopinion.io.networks.formats.edge_columns import (
     DIRECTIONS,
     Layout,
+    doubt_rounds,
     find_layout,
     find_named_header,
 )
@@ -46,10 +47,8 @@ class Irregular(Exception):
 
 
 def read_large(content: Content) -> EdgeRecords | None:
-    if (
-        content.options.format in ("matrix", "adjlist", "nominations", "roster")
-        or ".adjlist" in content.place
-    ):
+    listed = content.options.format not in ("matrix", "adjlist", "nominations", "roster")
+    if not listed or ".adjlist" in content.place or content.options.values:
         return None
     # Notes go to a copy, since the general reader may have to start again.
     content = replace(content, notes=list(content.notes))
@@ -136,17 +135,14 @@ def _parse(table: Table, layout: Layout, data: bytes, start: int) -> EdgeRecords
         raise Irregular
     ends = [columns[layout.source], columns[layout.target]]
     kinds = None if layout.direction is None else pc.utf8_lower(columns[layout.direction])
+    rounds = 0 if layout.rounds is None else len(pc.unique(columns[layout.rounds]))
     del columns, column
     labels: Sequence[str] | np.ndarray
     if all(map(_are_plain_integers, ends)):
         labels, listener, speaker = _number_integers(ends)
     else:
         labels, listener, speaker = _number_names(ends, blank_separated)
-    if (
-        table.header
-        and not isinstance(labels, np.ndarray)
-        and table.header[layout.source] in labels
-    ):
+    if table.header and isinstance(labels, tuple) and table.header[layout.source] in labels:
         raise Irregular  # Joined files repeat their header.
     first_line = table.lines[0]
 
@@ -165,6 +161,7 @@ def _parse(table: Table, layout: Layout, data: bytes, start: int) -> EdgeRecords
     if layout.weight is not None:
         # For its note on decimal commas.
         table.numbers(layout.weight, "weight")
+    doubt_rounds(table, layout, rounds)
     read_comments(records, table.comments)
     mark_guesses(records, table)
     if kinds is not None:
@@ -189,7 +186,7 @@ def _number_integers(ends: list[pa.ChunkedArray]) -> tuple[np.ndarray, np.ndarra
         encoded = pa.chunked_array([sources, targets]).dictionary_encode().combine_chunks()
         ids = encoded.dictionary.to_numpy()
         order = np.argsort(ids)
-        positions = _ranks(order)[encoded.indices.to_numpy()]
+        positions = np.argsort(order).astype(np.int32)[encoded.indices.to_numpy()]
         return ids[order], positions[: len(sources)], positions[len(sources) :]
     present = np.zeros(highest + 1, dtype=bool)
     present[sources] = present[targets] = True
@@ -215,9 +212,3 @@ def _number_names(
     labels, index = number_agents([names[k] for k in np.argsort(first_seen)])
     rank = np.array([index[name] for name in names], dtype=np.int32)
     return labels, rank[codes[0]], rank[codes[1]]
-
-
-def _ranks(order: np.ndarray) -> np.ndarray:
-    ranks = np.empty(len(order), dtype=np.int32)
-    ranks[order] = np.arange(len(order))
-    return ranks

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxopinion.errors import InputError
+from jaxopinion.io.networks.formats.declared import DIRECTED
 from jaxopinion.io.networks.objects import from_parts, named_by
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.tables.archives import Content
@@ -68,28 +69,24 @@ def from_node_link(data: Any, options: ReadOptions, place: str = "the dict") -> 
 
 
 def _lists_edges(part: Any) -> bool:
-    lists = [part[key] for key in ("links", "edges") if key in part] if _is_table(part) else []
+    lists = [part[k] for k in ("links", "edges") if isinstance(part, Mapping) and k in part]
     return bool(lists) and all(isinstance(each, list | tuple) for each in lists)
-
-
-def _is_table(value: Any) -> bool:
-    return isinstance(value, Mapping)
 
 
 def _flat(item: Any) -> dict[str, Any]:
     """A node or edge with its attributes beside its id, wherever the dialect keeps them."""
     if isinstance(item, list | tuple) and len(item) in (2, 3):
         return dict(zip(("source", "target", "weight"), item))
-    if not _is_table(item):
+    if not isinstance(item, Mapping):
         return {"id": item}
-    nested = [key for key in ("metadata", "attributes", "data") if _is_table(item.get(key))]
+    nested = [k for k in ("metadata", "attributes", "data") if isinstance(item.get(k), Mapping)]
     inner = {name: value for key in nested for name, value in item[key].items()}
     return inner | {name: value for name, value in item.items() if name not in nested}
 
 
 def _text(name: Any) -> str:
     # JSON turns a tuple into a list, and D3 puts the whole node where its id was.
-    if _is_table(name):
+    if isinstance(name, Mapping):
         name = next((name[key] for key in _IDS if key in name), name)
     return str(tuple(name) if isinstance(name, list) else name)
 
@@ -107,8 +104,6 @@ def _pop_ends(link: dict[str, Any], k: int, options: ReadOptions, place: str) ->
 
 def _direction(top: Mapping[str, Any], parts: Mapping[str, Any]) -> bool | None:
     said = parts.get("directed", top.get("directed"))
-    if said is None and _is_table(top.get("options")):
+    if said is None and isinstance(top.get("options"), Mapping):
         said = top["options"].get("type")
-    meanings = {"true": True, "1": True, "directed": True}
-    meanings |= {"false": False, "0": False, "undirected": False}
-    return meanings.get(str(said).lower())
+    return DIRECTED.get(str(said).lower())

@@ -4,8 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 
-from jaxopinion.errors import Doubt, InputError, some_of
+from jaxopinion.errors import InputError, some_of
 from jaxopinion.io.networks.formats.edge_columns import named_ends
 from jaxopinion.io.networks.formats.people import (
     Proposal,
@@ -19,6 +20,7 @@ from jaxopinion.io.networks.formats.people import (
     splitter,
 )
 from jaxopinion.io.networks.records import EdgeRecords
+from jaxopinion.io.networks.review import doubt_codes
 from jaxopinion.io.tables.columns import Column, header_key, is_blank, name_in
 from jaxopinion.io.tables.numbers import ERROR_CELL, SHORT_TRUTH, USUAL_CODE, is_number
 from jaxopinion.io.tables.table import Table
@@ -53,11 +55,17 @@ def propose_nominations(table: Table, sheet: Sheet) -> Iterator[Proposal]:
     """Look for a column of respondents, and several that name them again."""
     options, columns = table.options, sheet.columns
     header = [column.title for column in columns]
-    if any(map(is_number, header)) or any(c.values.intersection(header) for c in columns[:50]):
+    # Titles 1, 2 and 3 above the respondents' names are ranks.
+    ranked = [column for column in columns if is_number(column.title)]
+    counted = [c.title for c in ranked] == [str(k + 1) for k in range(len(ranked))]
+    named = set().union(*(column.values for column in ranked))
+    unranked = (column for column in columns if not is_number(column.title))
+    listed = any(2 * len(named & column.values) > len(named) > 2 for column in unranked)
+    if (ranked and not (counted and listed)) or any(c.values & {*header} for c in columns[:50]):
         return
     stems: Questions = defaultdict(list)
     for column in columns:
-        stems[_stem(column.title)].append(column)
+        stems["rank" if is_number(column.title) else _stem(column.title)].append(column)
     target = header_key(options.columns.get("target", ""))
     if target not in stems and target in map(header_key, header) and target:
         # One column, unless the user says that it holds nominations, is an edge list's.
@@ -85,21 +93,14 @@ def propose_nominations(table: Table, sheet: Sheet) -> Iterator[Proposal]:
         return sheet.answers_once(respondent), share, _well_formed(respondent, questions[stem])
 
     respondent = max(candidates, key=evidence)
-    once, shares = (
-        sheet.answers_once(respondent),
-        {s: named_again(respondent, s) for s in questions},
-    )
+    once = sheet.answers_once(respondent)
+    shares = {stem: named_again(respondent, stem) for stem in questions}
     best = [s for s in questions if _OF_PEOPLE.search(s) or (once and shares[s] > 0.5)]
     best.sort(key=lambda s: (shares[s] <= 0.5, _well_formed(respondent, questions[s]) < 0.5))
     ticks = {"0", "1", *SHORT_TRUTH}
-    for stem in list(questions) if once and len(respondent.values) > 2 and not ends else ():
+    for stem in (best[:1] or questions) if once and len(respondent.values) > 2 and not ends else ():
         values = {value.lower() for column in questions[stem] for value in column.values}
-        if (
-            values <= ticks
-            and values
-            and len(questions[stem]) > 2
-            and stem in best[:1] + [stem] * (not best)
-        ):
+        if set() < values <= ticks and len(questions[stem]) > 2:
             yield Proposal("roster", 0.55, partial(_refuse_ticks, stem=stem), "")
             return
     # A row number before `friend1,friend2` makes those the two ends of an edge.
@@ -110,11 +111,9 @@ def propose_nominations(table: Table, sheet: Sheet) -> Iterator[Proposal]:
     serial = respondent.cells in ([str(k + start) for k in range(rows)] for start in (0, 1))
     full = len(pair) == 2 and not any(is_blank(cell) for column in pair for cell in column.cells)
     if serial and full and not _OF_PEOPLE.search(best[0]) and not options.format and not target:
-        table.notes.append(
-            Doubt(
-                f"Read '{respondent.title}' as a row number. If it is an agent who names the "
-                "two others, pass --format nominations."
-            )
+        table.doubt(
+            f"Read '{respondent.title}' as a row number. If it is an agent who names the "
+            "two others, pass --format nominations."
         )
         return
     best = [stem for stem in best if shares[stem] or stem == best[0]]
@@ -199,13 +198,17 @@ def _records(
     lists = [[name for cell in row[1:] for name in spelt.get(cell, ())] for row in rows]
     if gaps:
         table.notes.append(f"Read {some_of(sorted(gaps))} as no tie.")
-    outsiders = {name for names in lists for name in names} - known
-    codes = sorted(n for n in outsiders if n == "0" or USUAL_CODE.fullmatch(n))
-    if table.header and (codes := [code for code in codes if not code.startswith("-")]):
-        table.notes.append(
-            Doubt(
-                f"Read {some_of(codes)} as an agent, though it has no row. If that is a code for a "
-                f"missing answer, pass --missing {' '.join(codes)}."
-            )
-        )
+    outsiders = {name for names in lists for name in names} - known if table.header else set()
+    # A word for nobody has no row, fills a row up, and is never followed by a name.
+    twice = {a for names in lists for a, b in pairwise(names) if a == b and not is_number(a)}
+    followed = {a for names in lists for a, b in pairwise(names) if b in known}
+    if nobody := sorted(outsiders & twice - followed):
+        note = f"Read {some_of(nobody)} as no tie: it has no row, and stands twice in one."
+        table.doubt(f"{note} If it is someone, add their row.")
+        lists = [[name for name in names if name not in nobody] for names in lists]
+    forms = {(name.islower(), is_number(name)) for name in known}
+    odd = {name for name in outsiders if (name.islower(), is_number(name)) not in forms}
+    odd |= {name for name in outsiders if name == "0" or USUAL_CODE.fullmatch(name)}
+    codes = sorted(name for name in odd - set(nobody) if not name.startswith("-"))
+    table.notes += doubt_codes(codes, "an agent, though it has no row")
     return records_of(table, heads, lists, groups=groups)

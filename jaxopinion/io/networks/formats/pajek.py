@@ -45,7 +45,7 @@ def read(content: Content) -> EdgeRecords:
             "Correct it, or the count after *Vertices."
         )
 
-    edges: list[tuple[int, int, float, bool, int]] = []
+    edges: list[tuple[int, int, float, int, bool]] = []
     relations = set()
     for section in sections:
         mutual = section.name.startswith("edges")
@@ -60,31 +60,23 @@ def read(content: Content) -> EdgeRecords:
             first, *rest = words
             listener = vertex(first, line)
             if section.name.endswith("list"):
-                edges += [(listener, vertex(word, line), 1.0, mutual, line) for word in rest]
+                edges += [(listener, vertex(word, line), 1.0, line, mutual) for word in rest]
                 continue
             # Drawing instructions such as "c Blue" may stand where the weight would.
             weighted = len(rest) > 1 and not re.fullmatch(r"[a-zA-Z]{1,2}\d?", rest[1])
             weighted = weighted and not content.options.ignores("weight")
             weight = read_weight(rest[1], f"{place}, line {line}") if weighted else 1.0
-            edges.append((listener, vertex(rest[0] if rest else "", line), weight, mutual, line))
+            edges.append((listener, vertex(rest[0] if rest else "", line), weight, line, mutual))
     if len(relations) > 1 or (len(sections) > 1 and any(s.arguments for s in sections)):
         content.notes.append("Merged the file's relations into one network.")
-    columns = np.array(edges, dtype=float).reshape(-1, 5).T
+    mutuals = np.array([edge[4] for edge in edges], bool)
     named = {vertex(words[0], line): words[1] for line, words in vertices.rows if words[1:]}
-    records = EdgeRecords(
-        place,
-        size,
-        columns[0].astype(np.intp),
-        columns[1].astype(np.intp),
-        columns[2],
-        _labels(named, size, content.notes),
-        directed=any(section.name.startswith("arcs") for section in sections),
-        is_matrix=[section.name for section in sections] == ["matrix"],
-        line_of=lambda record: int(columns[4, record]),
-        notes=content.notes,
-    )
-    records.declare_each(columns[3] == 0)
-    records.mutual = True if edges and columns[3].all() else records.mutual
+    records = EdgeRecords.of(place, size, [edge[:4] for edge in edges], notes=content.notes)
+    records.labels = _labels(named, size, content.notes)
+    records.directed = any(section.name.startswith("arcs") for section in sections)
+    records.is_matrix = [section.name for section in sections] == ["matrix"]
+    records.declare_each(~mutuals)
+    records.mutual = True if edges and mutuals.all() else records.mutual
     records.drop(np.isnan(records.weight), "of weight NaN")
     return records
 
@@ -124,7 +116,7 @@ def _first_network(content: Content) -> list[Section]:
 
 def _matrix(
     section: Section, size: int, first_mode: int, place: str
-) -> list[tuple[int, int, float, bool, int]]:
+) -> list[tuple[int, int, float, int, bool]]:
     cells = [(line, word) for line, words in section.rows for word in words]
     # A two-mode matrix has a row for each vertex of the first mode and a column for each other.
     two_mode = first_mode < size and len(cells) == first_mode * (size - first_mode)
@@ -136,7 +128,7 @@ def _matrix(
         )
     width = size - offset
     return [
-        (k // width, offset + k % width, weight, two_mode, line)
+        (k // width, offset + k % width, weight, line, two_mode)
         for k, (line, word) in enumerate(cells)
         if (weight := read_weight(word, f"{place}, line {line}"))
     ]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxopinion.errors import Doubt, InputError, some_of, suggest
+from jaxopinion.errors import InputError, some_of, suggest
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.tables.columns import (
     Column,
@@ -110,11 +110,8 @@ def splitter(cells: Collection[str], known: Collection[str]) -> Callable[[str], 
             later = any(name in known for names in listed for name in names[1:])
             firsts = {names[0] for names in listed}
             titled = len(listed) > len(firsts) == 1 and listed[0][0] not in known
-            if (
-                later
-                and not titled
-                and (share := sum(n in known for n in parts) / len(parts)) > least
-            ):
+            share = sum(name in known for name in parts) / max(len(parts), 1)
+            if later and not titled and share > least:
                 best, least = mark, share
     if best is None:
         return None
@@ -151,11 +148,9 @@ def choose_question(table: Table, questions: Collection[str]) -> list[str]:
 
 def doubt_questions(table: Table, read: str, others: Sequence[str]) -> None:
     if others:
-        table.notes.append(
-            Doubt(
-                f"Read the question '{read}', and not {some_of(others)}. "
-                f"Pick one, as in --column target={header_key(others[0])}."
-            )
+        table.doubt(
+            f"Read the question '{read}', and not {some_of(others)}. "
+            f"Pick one, as in --column target={header_key(others[0])}."
         )
 
 
@@ -180,23 +175,20 @@ def group_columns(
     if not apart:
         # A column of names before the ids may be a place, whatever it is called.
         leading = (c for c in spare if c.kind == "text" and c.position < min(used))
-        places = [c for c in spare if c.is_place] or [
-            c for c in leading if not _LAYER.search(c.title)
-        ]
+        places = [c for c in spare if c.is_place]
+        places = places or [c for c in leading if not _LAYER.search(c.title)]
         apart = [column for column in places if _restarts(heads, column)][:2]
     if not apart:
         return []
     titles = [column.title for column in apart]
     if sure:
         note = f"Ids start again in each {some_of(titles)}, so each name starts with its group."
-        table.notes.append(Doubt(f"{note} If they are the same people, pass --column group=none."))
+        table.doubt(f"{note} If they are the same people, pass --column group=none.")
         return [column.position for column in apart]
-    table.notes.append(
-        Doubt(
-            f"The same ids come again under another {some_of(titles)}, and were read as the same "
-            f"people. If they are others, pass --column group='{'+'.join(titles)}'; group=none "
-            "confirms this."
-        )
+    table.doubt(
+        f"The same ids come again under another {some_of(titles)}, and were read as the same "
+        f"people. If they are others, pass --column group='{'+'.join(titles)}'; group=none "
+        "confirms this."
     )
     return []
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxopinion.errors import Doubt, InputError, count_of, some_of
+from jaxopinion.errors import InputError, count_of, some_of
 from jaxopinion.io.networks.formats.adjacency import is_triangle
 from jaxopinion.io.networks.formats.edge_columns import named_ends
 from jaxopinion.io.networks.formats.people import (
@@ -27,7 +27,7 @@ from jaxopinion.io.networks.review import TOTAL
 from jaxopinion.io.tables.columns import Column, header_key, is_blank, name_in
 from jaxopinion.io.tables.numbers import SHORT_TRUTH, USUAL_CODE, is_number
 from jaxopinion.io.tables.table import Table
-from jaxopinion.io.tables.words import number_and_label, rungs
+from jaxopinion.io.tables.words import rungs
 
 _PART = re.compile(r"\d+|[A-Z]?[a-z]+(?![^\W\d_A-Z])|[^\W\d_]+")
 _NOBODY = re.compile(
@@ -221,28 +221,22 @@ def _fit(
 
 def _as_numbers(table: Table, cells: list[str], people: list[str]) -> list[str]:
     """Ticks as 1, and ratings in words as their rank."""
+    cells = table.stated(cells, "weight")
     filled = {(c, people[k % len(people)]) for k, c in enumerate(cells) if not is_blank(c)}
     # Some tools tick a box with the person's own name or number.
     if all(_key(name_in(cell)) == _key(name) for cell, name in filled if cell != "0"):
         return ["1" if cell != "0" and not is_blank(cell) else cell for cell in cells]
-    words = {c for c, _ in filled if not (is_number(c) or table.options.is_code(c))}
-    rated = any(
-        is_number(c) and c not in ("0", "1") and not table.options.is_code(c) for c, _ in filled
-    )
-    numbers = {word: "0" for word in words if word.lower() in _UNTICKED}
-    numbers |= {word: number for word in words if (number := number_and_label(word)[0])}
-    words = {word for word in words - set(numbers) if word.lower() not in SHORT_TRUTH}
+    answers = {c: code for c, (code, _) in table.answers(cells).items() if not is_blank(c)}
+    rated = any(is_number(cell) for cell in answers.keys() - {"0", "1"})
+    numbers = {cell: code for cell, code in answers.items() if code}
+    numbers |= {cell: "0" for cell in answers if cell.lower() in _UNTICKED}
+    words = {word for word in answers.keys() - numbers.keys() if word.lower() not in SHORT_TRUTH}
     if words and (ranks := rungs(words)):
         numbers |= {word: str(rank) for word, rank in ranks.items()}
         read = ", ".join(f"'{w}' as {ranks[w]}" for w in sorted(ranks, key=ranks.__getitem__))
         table.notes.append(f"Read {read}.")
     elif words <= set("xX✓✔☑*") or (len(set(map(str.lower, words))) == 1 and not rated):
         numbers |= dict.fromkeys(words, "1")
-    else:
-        raise InputError(
-            f"{table.place}: the roster has the answers {some_of(sorted(words))}, whose weights "
-            "are not known. Write numbers, or name those that mean no tie with --missing."
-        )
     return [numbers.get(cell, cell) for cell in cells]
 
 
@@ -279,15 +273,15 @@ def _read(table: Table, roster: Roster) -> EdgeRecords:
     unlisted = [name for name in sorted(set(heads) - set(people)) if absent or _key(name) in titled]
     if unlisted and not all(map(is_number, unlisted)):
         note = f"{some_of(unlisted)} answered, but no column was found for them."
-        table.notes.append(Doubt(f"{note} If they have one, spell its title like the others."))
+        table.doubt(f"{note} If they have one, spell its title like the others.")
     if roster.guessed:
         note = f"Read {some_of(roster.guessed)} as a person who did not answer."
-        table.notes.append(Doubt(f"{note} If that column is something else, remove it."))
+        table.doubt(f"{note} If that column is something else, remove it.")
     if not groups and len(set(heads)) < len(heads):
-        table.notes.append(Doubt("Some have several rows, which were added up. Keep one for each."))
+        table.doubt("Some have several rows, which were added up. Keep one for each.")
     others = np.array(heads)[:, None] != np.array(people)
     if set(np.unique(values[others]).tolist()) == {1, 2} and not table.options.missing:
-        table.notes.append(Doubt("Every cell is 1 or 2. If 2 means no, pass --missing 2."))
+        table.doubt("Every cell is 1 or 2. If 2 means no, pass --missing 2.")
     tied = np.nan_to_num(values) != 0
     lists = [[people[k] for k in np.flatnonzero(row)] for row in tied]
     records = records_of(table, heads, lists, values[tied], groups, people)

@@ -189,14 +189,5 @@ def _read_list(rows: Rows, header: Header, level: int, place: str) -> EdgeRecord
         speakers = [node(word, line) for word in rest]
         if current == level:
             edges += [(listener, speaker, weight, line) for speaker in speakers]
-    columns = np.array(edges, dtype=float).reshape(-1, 4).T
     # DL lists are the cells of a matrix, so they are directed unless they are symmetric.
-    return EdgeRecords(
-        place,
-        header.size,
-        columns[0].astype(np.intp),
-        columns[1].astype(np.intp),
-        columns[2],
-        is_matrix=True,
-        line_of=lambda record: int(columns[3, record]),
-    )
+    return EdgeRecords.of(place, header.size, edges, is_matrix=True)

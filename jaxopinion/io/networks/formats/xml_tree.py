@@ -1,9 +1,8 @@
 """XML without entities, namespaces or unbounded nesting."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
+from xml.etree import ElementTree
 from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
 
@@ -18,53 +17,36 @@ from jaxopinion.limits import check_limit, check_memory
 BYTES_PER_TAG = 600
 
 
-@dataclass(slots=True)
-class Element:
-    tag: str
+class Element(ElementTree.Element):
     line: int
-    attributes: dict[str, str]
-    children: list["Element"] = field(default_factory=list)
-    pieces: list[str] = field(default_factory=list)
 
     @property
-    def text(self) -> str:
-        return "".join(self.pieces).strip()
-
-    def direct(self, tag: str) -> list["Element"]:
-        return [child for child in self.children if child.tag == tag]
-
-    def descendants(self, tag: str) -> Iterator["Element"]:
-        waiting = self.children[::-1]
-        while waiting:
-            element = waiting.pop()
-            if element.tag == tag:
-                yield element
-            waiting += reversed(element.children)
+    def words(self) -> str:
+        return (self.text or "").strip()
 
 
 class _TreeBuilder(ContentHandler):
     def __init__(self, place: str, parser: Any) -> None:
         super().__init__()
-        self.place, self.parser, self.deepest = place, parser, 0
-        self.opened = [Element("", 0, {})]
+        self.place, self.parser, self.depth, self.deepest = place, parser, 0, 0
+        self.tree: Any = ElementTree.TreeBuilder(Element)
 
     def startElement(self, name: str, attrs: Any) -> None:
-        element = Element(name.rpartition(":")[2], self.parser.getLineNumber(), dict(attrs))
-        if len(self.opened) > self.deepest:
-            self.deepest = len(self.opened)
+        element = self.tree.start(name.rpartition(":")[2], dict(attrs))
+        element.line, self.depth = self.parser.getLineNumber(), self.depth + 1
+        if self.depth > self.deepest:
+            self.deepest = self.depth
             check_limit("nesting", self.deepest, f"{self.place}, line {element.line}")
-        self.opened[-1].children.append(element)
-        self.opened.append(element)
 
     def endElement(self, name: str) -> None:
-        self.opened.pop()
+        self.tree.end(name.rpartition(":")[2])
+        self.depth -= 1
 
     def characters(self, content: str) -> None:
-        if not self.opened[-1].children:
-            self.opened[-1].pieces.append(content)
+        self.tree.data(content)
 
 
-def read_graph_element(content: Content, root_tag: str) -> tuple[Element, Element]:
+def read_graph_element(content: Content, root_tag: str) -> tuple[Any, Any]:
     """The root of the document and its first <graph>."""
     place, data = content.place, content.data
     check_memory(BYTES_PER_TAG * data.count(b"<"), f"Reading {place}", "Use an edge list.")
@@ -90,10 +72,10 @@ def read_graph_element(content: Content, root_tag: str) -> tuple[Element, Elemen
             f"{place}, line {error.getLineNumber()}: broken XML ({error.getMessage()}). "
             "The file may be cut short: export it again."
         ) from None
-    roots = builder.opened[0].direct(root_tag)
-    graphs = roots[0].direct("graph") if roots else []
+    root = builder.tree.close()
+    graphs = root.findall("graph") if root.tag == root_tag else []
     if not graphs:
         raise InputError(f"{place} has no <graph> inside <{root_tag}>. Check --format.")
     if len(graphs) > 1:
         content.notes.append(f"Read the first of {len(graphs)} graphs.")
-    return roots[0], graphs[0]
+    return root, graphs[0]

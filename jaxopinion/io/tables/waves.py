@@ -3,11 +3,13 @@
 import calendar
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxopinion.io.tables.columns import words_of
+from jaxopinion.io.tables.times import label_dates
 
 # In the order of time.
 _PHASES = (
@@ -27,8 +29,8 @@ _FILLER = re.compile(
 )
 _COUNTING = ("first|one|i", "second|two|ii", "third|three|iii", "fourth|four|iv", "fifth|five")
 _MONTHS = [f"{name}|{name[:3]}|{name[:4]}".lower() for name in calendar.month_name[1:]]
-# REDCap's events end in the arm of the study.
-ARM = re.compile(r"_arm_\d+$|\s*\(arm \d+.*\)$", re.I)
+# REDCap's events end in the arm of the study. A letter after it tells like-named events apart.
+ARM = re.compile(r"(?<=_)arm_\d+(?=[a-z]?$)|\s*\(arm \d+.*\)$", re.I)
 
 
 class Wave(NamedTuple):
@@ -62,6 +64,15 @@ def wave_of(label: str) -> Wave:
             others.append(word)
     # "3 months after baseline" and "final follow-up" are the later of their two.
     return Wave(max(phases, default=None), number, days, tuple(others))
+
+
+@lru_cache(maxsize=4096)
+def is_wave(label: str) -> bool:
+    wave = wave_of(label)
+    if wave.others or (wave.phase is None and wave.number is None):
+        dated = re.search(r"\d{4}|\d[-/.]\d+[-/.]\d", label)
+        return bool(dated) and label_dates([label], "") is not None
+    return True
 
 
 class Order(NamedTuple):
