@@ -10,7 +10,7 @@ from typing import Any
 
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
 _WORD = r"'[^']*'|[\w+]+"
-_CODE = rf"(?:CODE|{_NUMBER}|(?i:n/?a|nan|null|none))(?!\w)"
+_CODE = rf"(?:CODE|{_NUMBER}|'[^']*'|(?i:n/?a|nan|null|none))(?!\w)"
 _PAIR = rf"LO HI|{_NUMBER} {_NUMBER}"
 # The flags that Python has as keywords, and what may follow each as its value.
 _KEYWORDS = {
@@ -70,7 +70,7 @@ def worded(message: str) -> str:
         if name == "covariate":
             name, value = "covariates", value and f"[{value}]"
         if given and name in ("missing", "scale", "prior", "left"):
-            listed = ", ".join(map(_literal, given.split()))
+            listed = ", ".join(map(_literal, re.findall(r"'[^']*'|\S+", given)))
             value = f"({listed})" if name in ("scale", "prior") else f"[{listed}]"
         return f"{name.replace('-', '_')}={value}"
 

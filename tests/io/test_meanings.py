@@ -87,6 +87,57 @@ def test_a_scale_that_runs_downwards_is_doubted(labelled, ends):
     labelled(columns, {"opinion_0": dict(zip((4, 1), ends))}, scale=(1, 4))
 
 
+@pytest.mark.parametrize(
+    ("labels", "doubted"),
+    [
+        ({1: "Helemaal eens", 5: "Helemaal oneens"}, True),
+        ({1: "Strongly agree", 4: "Mostly disagree"}, True),
+        ({1: "Very good"}, True),
+        ({1: "Very bad", 3: "Neither agree nor disagree"}, False),
+        ({1: "Much worse", 5: "Much better"}, False),
+        ({1: "star", 5: "stars"}, False),
+    ],
+)
+def test_labels_that_do_not_settle_the_target_are_doubted(labelled, labels, doubted):
+    columns = {"opinion_0": [1, 3, 4, 5], "opinion_1": [2, 3, 4, 4]}
+    with warnings.catch_warnings(record=True, action="always") as said:
+        labelled(columns, {"opinion_0": labels}, scale=(1, 5))
+    assert any("target=1" in str(warning.message) for warning in said) == doubted
+
+
+@pytest.mark.parametrize(
+    ("answers", "expected"),
+    [
+        ("Yes,No,Don't know", [1, 0, NAN]),
+        ("y,0,--", [1, 0, NAN]),
+        ("1 - Yes,2 - No,8 - DK", [1, 0, NAN]),
+        ("0.5,DK,n.a.", [0.5, NAN, NAN]),
+    ],
+)
+def test_yes_no_and_marks_for_no_answer(log, answers, expected):
+    rows = (f"0,p{k},{answer}" for k, answer in enumerate(answers.split(",")))
+    assert_array_equal(log(" / ".join(["round,agent,opinion", *rows])).opinions[0], expected)
+
+
+@pytest.mark.parametrize(
+    ("title", "codes", "doubted"),
+    [
+        ("gruppe", "2,3,2,3", True),
+        ("arm", "0,1,2,0", True),
+        ("visited", "1,2,,1", True),
+        ("visits", "1,2,,1", False),
+        ("minutes", "10,20,20,10", False),
+        ("leaflets", "0,1,2,0", False),
+    ],
+)
+def test_codes_of_arms_are_not_taken_for_amounts_in_silence(log, title, codes, doubted):
+    rows = (f"p{k},0.2,{code},0.{k}" for k, code in enumerate(codes.split(",")))
+    text = " / ".join([f"id,opinion_pre,{title},opinion_post", *rows])
+    with warnings.catch_warnings(record=True, action="always") as said:
+        log(text, columns={"effort": title})
+    assert any("If they are arms" in str(warning.message) for warning in said) == doubted
+
+
 def test_a_workbook_is_read_as_it_is_shown(tmp_path):
     book = openpyxl.Workbook()
     for row in [("agent", "opinion", "openness"), ("Al_x000d_", 0.07, 0.29), ("Bo", 55, 0.5)]:
@@ -136,7 +187,7 @@ def test_a_code_gets_its_meaning_in_one_column(log, values, opinions, effort):
 @pytest.mark.parametrize(
     ("rows", "options", "refusal"),
     [
-        ("0,a,1,0 / 0,b,tak,0", {}, "line 3: the opinion 'tak'.*values=\"tak=N\".*missing="),
+        ("0,a,1,0 / 0,b,tak,0", {}, "line 3: the opinion 'tak'.*missing=.*values=\"tak=N\""),
         ("0,a,1,1 / 0,b,0,nie", {}, "line 3: the effort 'nie'.*values=\"nie=N\""),
         ("0,a,1,tak / 0,b,0,nie", {}, 'values="tak=N,nie=N"'),
         ("0,a,1,0 / ca. 1,a,1,0 / 1,b,1,0 / 0,b,1,0", {}, "line 3: the round 'ca. 1'"),
@@ -166,6 +217,9 @@ def test_a_row_of_means_is_doubted_in_any_language(log):
         (["2026-05-04T23:10Z", "2026-05-11T23:10Z"], {"04T23": "05T01", "11T23": "12T01"}),
         (["2025-W52", "2026-W1", "2026-W2"], {}),
         (["KW 9 2026", "KW 10 2026"], {}),
+        (["FY25 Q4", "FY26 Q1"], {}),
+        (["2025H2", "2026H1"], {}),
+        (["2026-05-04 08:00 PDT", "2026-05-11 08:00 PDT"], {"08:": "21:"}),
         (["home_arm_1", "home_arm_1b", "home_arm_1c", "home_arm_1d"], {"arm_1": "arm_2"}),
         (["visit_1_arm_1", "visit_1_arm_1b", "visit_2_arm_1"], {"arm_1": "arm_2"}),
     ],
@@ -178,6 +232,13 @@ def test_two_people_share_their_rounds(log, rounds, later):
             label = label.replace(old, new)
         rows.append(f"{label},b,0.{k}")
     assert_allclose(log(" / ".join(rows)).opinions.T, [np.arange(len(rounds)) / 10] * 2)
+
+
+def test_events_get_their_order_from_records_that_each_lack_one(log):
+    events = ["vorher_arm_1", "ende_arm_1", "nachher_arm_1"]
+    rows = [f"p{p},{event},0.{k}" for p in range(3) for k, event in enumerate(events) if k != p]
+    found = log(" / ".join(["record_id,redcap_event_name,opinion", *rows]))
+    assert_allclose(np.nanmax(found.opinions, 1), [0, 0.1, 0.2])
 
 
 def test_the_order_of_events_outranks_their_names(log):
@@ -198,6 +259,7 @@ def test_the_order_of_events_outranks_their_names(log):
         ),
         ("round,agent,opinion,visita / 0,a,0.1,1 / 0,b,0.2,0 / 1,a,0.3, / 1,b,0.2,", True),
         ("agent,opinion_0,bezocht,opinion_1 / a,0.1,1,0.3 / b,0.2,0,0.2", True),
+        ("agent,opinion_0,condition,opinion_1 / a,0.1,Treatment,0.3 / b,0.2,Control,0.2", True),
         ("agent,opinion_0,female,opinion_1 / a,0.1,1,0.3 / b,0.2,0,0.2", False),
         ("round,agent,opinion,owner / 0,a,0.1,1 / 0,b,0.2,0 / 1,a,0.3,1 / 1,b,0.2,0", False),
     ],
@@ -212,6 +274,10 @@ def test_no_advice_is_blind_to_a_column_of_visits(cli, text, stops):
 
 
 KINDS = "von,nach,art,weight / a,b,Freund,2 / b,c,Rivale,3 / c,a,Freund,1 / d,a,Rivale,1"
+GML = (
+    'graph [ node [ id 1 ] node [ id 2 ] node [ id 3 ] edge [ source 1 target 2 art "Freund" ] '
+    'edge [ source 1 target 3 art "Feind" ] edge [ source 2 target 3 art "Freund" weight 2 ] ]'
+)
 
 
 @pytest.mark.parametrize(
@@ -220,6 +286,14 @@ KINDS = "von,nach,art,weight / a,b,Freund,2 / b,c,Rivale,3 / c,a,Freund,1 / d,a,
         (KINDS, "'art' sorts the ties.*Freund=N,Rivale=N"),
         ("a,b,+ / b,c,- / c,a,+ / d,a,-", "Column 3 sorts the ties"),
         ("from,to,weight,sign / a,b,2,1 / b,c,3,-1 / c,a,1,1", "'sign' sorts the ties"),
+        ("from,to,sentiment / a,b,pos / b,c,neg / c,a,pos", "'sentiment' sorts the ties"),
+        ("from,to,tie_type / a,b,1 / b,c,2 / c,a,1", "'tie_type' sorts the ties"),
+        ("from,to,类型 / a,b,朋友 / b,c,敌人 / c,a,朋友", "sorts the ties"),
+        (GML, "'art' sorts the ties"),
+        ("from,to,is_enemy / a,b,1 / b,c,0 / c,a,0", "larger 'is_enemy'"),
+        ("km,a,b,c / a,0,1,20 / b,1,0,3 / c,20,3,0", "larger 'km'"),
+        ("person_id,household_id / 1,1 / 2,1 / 3,2", "two kinds of thing"),
+        ("ego,alter / Ana,Eva / Eva,nadie / Mar,nadie / Pau,Ana", "'nadie' as an agent"),
         ("from,to,distancia_km / a,b,2 / b,c,30", "larger 'distancia_km'"),
         (
             "socio,junta,horas / Ana,Mayo,1 / Eva,Mayo,2 / Eva,Junio,2 / Pau,Junio,1",
@@ -246,6 +320,8 @@ def test_what_may_be_no_tie_is_doubted(network, text, doubt):
         "from,to,relation / a,b,friend / b,c,family / c,a,friend / d,a,colleague",
         "from,to,wave / a,b,1 / b,c,1 / c,a,1",
         "from,to,year / a,b,1999 / b,c,2004 / c,a,2004",
+        "a --- b / b --- c / c --- d",
+        "from,to,interviewer / a,b,north / b,c,south / c,a,north",
         "employee_id,manager_id / 3,1 / 4,1 / 5,2 / 6,2 / 2,1",
         "from,to,from_role,to_role / a,b,nurse,doctor / b,c,doctor,nurse / c,a,nurse,nurse",
     ],
@@ -259,6 +335,7 @@ def test_ordinary_ties_raise_no_doubt(network, text):
     ("text", "values", "expected"),
     [
         (KINDS, "freund=1,rivale=0", {"a b": 2, "a c": 1}),
+        (GML, "freund=1,feind=0", {"1 2": 1, "2 3": 2}),
         ("a b oft / b c selten", "oft=3,selten=1", {"a b": 3, "b c": 1}),
         ("from,to,weight / a,b,oft / b,c,wn", "oft=3,wn=NA", {"a b": 3}),
         (",a,b,c / a,nej,ja,nej / b,ja,nej,ja / c,nej,ja,nej", "ja=1,nej=0", {"a b": 1, "b c": 1}),
@@ -268,8 +345,9 @@ def test_words_get_their_weights(network, text, values, expected):
     assert ties(network(text, values=values)) == expected
 
 
-def test_a_word_that_fills_rows_up_is_nobody(network):
-    text = "Uczeń,1,2,3 / Ola,Jan,Ewa,Iga / Jan,Ola,Brak,Brak / Ewa,Jan,Iga,Brak / Iga,Ola,Ewa,Jan"
+@pytest.mark.parametrize("ranks", ["1,2,3", "1st,2nd,3rd", "A,B,C"])
+def test_a_word_that_fills_rows_up_is_nobody(network, ranks):
+    text = "Ola,Jan,Ewa,Iga / Jan,Ola,Brak,Brak / Ewa,Jan,Iga,Brak / Iga,Ola,Ewa,Jan"
     with pytest.warns(jo.InputWarning, match="'Brak' as no tie"):
-        found = network(text)
+        found = network(f"Uczeń,{ranks} / {text}")
     assert (found.size, found.edges, found.directed) == (4, 9, True)

@@ -14,6 +14,7 @@ from jaxopinion.io.networks.named import NAMED, named_network
 from jaxopinion.io.networks.objects import from_graph, from_igraph, from_matrix, is_frame
 from jaxopinion.io.networks.records import EdgeRecords, assemble, check_size
 from jaxopinion.io.networks.review import review
+from jaxopinion.io.tables.archives import Content
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.numerics.randomness import drawing_seed
 from jaxopinion.numerics.tracing import is_tracer
@@ -59,7 +60,9 @@ def load_network(
     found = _resolve(source, options, seed)
     if isinstance(found, EdgeRecords):
         if options.values and not any(note.endswith("as asked.") for note in found.notes):
-            found.notes.append(Doubt("No weight in a table is among --values, so it did nothing."))
+            found.notes.append(
+                Doubt("No weight or kind of tie is among --values, so it did nothing.")
+            )
         if options.missing_numbers:
             found.drop(np.isin(found.weight, options.missing_numbers), "with a missing-value code")
         # An object is as its maker built it. Only a file can have been misunderstood.
@@ -154,10 +157,11 @@ def _resolve(source: Any, options: ReadOptions, seed: Any) -> Network | EdgeReco
     if isinstance(source, Mapping):
         from jaxopinion.io.networks.formats.node_link import from_node_link
 
-        return from_node_link(source, options)
+        return from_node_link(source, Content("the dict", b"", options))
     if hasattr(source, "is_directed") and (hasattr(source, "edges") or hasattr(source, "es")):
         options.check_roles(["weight", "name"])
-        return (from_graph if hasattr(source, "edges") else from_igraph)(source, options)
+        read = from_graph if hasattr(source, "edges") else from_igraph
+        return read(source, Content("the graph", b"", options))
     if is_tracer(source):
         raise InputError(
             "A network's ties are fixed outside JAX, so its matrix cannot be traced. Load it "

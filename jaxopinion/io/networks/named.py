@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import zlib
 from pathlib import Path
 from typing import Any
@@ -66,11 +65,8 @@ def _read_cache(file: Path) -> dict[str, Any] | None:
 
 
 def _write_cache(file: Path, graph: dict[str, Any]) -> None:
-    draft = file.with_suffix(f".{os.getpid()}.tmp")
+    from jaxopinion.io.writing.saving import write_whole
+
     with contextlib.suppress(OSError):
         file.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_text(json.dumps({"checksum": _checksum(graph), "graph": graph}))
-            draft.replace(file)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_whole(file, json.dumps({"checksum": _checksum(graph), "graph": graph}).encode())

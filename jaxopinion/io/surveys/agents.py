@@ -1,7 +1,6 @@
 """Agents files and opinion series."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from jaxopinion.errors import InputError, count_of, some_of, suggest, warn_of_doubts
 from jaxopinion.graphs.network import Network
+from jaxopinion.io.networks.review import summaries
 from jaxopinion.io.surveys.answers import read_opinions
 from jaxopinion.io.surveys.roles import (
     AGENT_HEADERS,
@@ -62,24 +62,17 @@ def read_agents(
     path: Any,
     *,
     scale: Scale = UNIT,
-    columns: Mapping[str, str] | None = None,
     series: str | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    missing: Any = None,
-    values: Any = None,
+    **reading: Any,
 ) -> AgentTable:
     """Read an agents file, or with `series` reduce an opinion series to starting opinions.
 
     A DataFrame serves too, and so do the node attributes of a Network or of a network file.
+    `reading` has the fields of `ReadOptions`.
     """
     if series is not None and series not in SERIES:
         raise InputError(f"Unknown --series '{series}'. {suggest(series, SERIES)}")
-    options = ReadOptions(
-        "agents", None, columns, sheet, encoding, delimiter, decimal, None, missing, values
-    )
+    options = ReadOptions("agents", **reading)
     timed = series is not None or "time" in options.columns
     headers = SERIES_HEADERS if timed else HEADERS
     table = read_table(path, options, headers)
@@ -114,6 +107,7 @@ def read_agents(
         )
     if series:
         traits = _reduce_series(table, names, positions.get("time"), traits, series)
+    table.notes += summaries(list(first_rows), np.array(list(traits.values())))
     lines = tuple(table.lines[row] for row in first_rows.values())
     notes = warn_of_doubts(table.place, table.notes)
     return AgentTable(tuple(first_rows), traits, notes, table.place, lines, table.unit)

@@ -9,7 +9,7 @@ from jaxopinion.io.networks.review import doubt_codes
 from jaxopinion.io.tables.excel import cell_text
 from jaxopinion.io.tables.numbers import SHORT_TRUTH, USUAL_CODE, parse_number
 from jaxopinion.io.tables.table import Table
-from jaxopinion.io.tables.words import is_no_answer, is_scale_answer, runs_downwards, scale_points
+from jaxopinion.io.tables.words import direction, is_no_answer, is_scale_answer, scale_points
 from jaxopinion.model.scale import UNIT, Scale
 
 # How far a noisy observation may pass the unit range: this many deviations, or the least slack.
@@ -23,14 +23,21 @@ AS_WRITTEN = Scale()
 def _as_numbers(table: Table, position: int, role: str, scale: Scale) -> list[str]:
     """The cells, with a number in place of each answer in words."""
     cells = table.stated(table.column(position), role)
-    answers = table.answers(cells)
+    answers, ends = table.answers(cells), [cell_text(float(x)) for x in (scale.low, scale.high)]
+    given = {c: parts for c, parts in answers.items() if not is_no_answer(c, may_be_name=False)}
+    truths = {
+        cell: ends[int(SHORT_TRUTH[label.lower()])]
+        for cell, (_, label) in given.items()
+        if label.lower() in SHORT_TRUTH
+    }
+    # Yes and no are the ends of the scale, unless they have codes that are on it.
+    codes = [parse_number(given[cell][0], ".") for cell in truths]
+    on_scale = all(code is not None and scale.low <= code <= scale.high for code in codes)
+    if not on_scale and given.keys() <= {*truths, *ends}:
+        table.notes.append(f"Read yes as {ends[1]}, and no as {ends[0]}.")
+        return [truths.get(cell, cell) for cell in cells]
     numbers = _read_codes(table, {c: parts for c, parts in answers.items() if parts[0]}, scale)
-    worded = [text for text in answers if not (answers[text][0] or is_no_answer(text))]
-    if worded and all(text.lower() in SHORT_TRUTH for text in worded) and not numbers:
-        table.notes.append(f"Read yes as {scale.high:g}, and no as {scale.low:g}.")
-        ends = (cell_text(float(scale.low)), cell_text(float(scale.high)))
-        numbers |= {text: ends[int(SHORT_TRUTH[text.lower()])] for text in worded}
-        worded = []
+    worded = [text for text in given if not given[text][0]]
     stepped = scale != UNIT and scale.width % 1 == 0 and scale.width < _MOST_POINTS
     if worded and (found := scale_points(worded, int(scale.width) + 1 if stepped else None)):
         places, points = found
@@ -50,7 +57,7 @@ def _as_numbers(table: Table, position: int, role: str, scale: Scale) -> list[st
         table.notes.append(note)
     elif worded:
         odd = [text for text in worded if not is_scale_answer(text)]
-        cause = "It is no step of the scale." * (len(odd) < len(worded))
+        cause = table.likely_cause(role, odd or worded, len(odd) < len(given))
         if not odd:
             cause = (
                 f"The answers do not fit the scale {scale.low:g} to {scale.high:g}. Give one with "
@@ -81,11 +88,13 @@ def _read_codes(table: Table, answers: dict[str, tuple[str, str]], scale: Scale)
             steps |= {value: label} if label and not suspect else {}
             if suspect and value > 10:
                 table.notes += doubt_codes([code], f"an answer, labelled '{label}'", missing)
-    if len(steps) > 1:
-        bottom, top = steps[min(steps)], steps[max(steps)]
-        note = f"The scale runs from '{bottom}' up to '{top}', and its top is the default target."
-        cure = f"To steer towards '{bottom}', pass --target {ends[0]:g}."
-        table.notes.append(Doubt(f"{note} {cure}") if runs_downwards(bottom, top) else note)
+    # Often only the ends have labels, and nobody may have chosen one of them.
+    bottom = next((steps[k] for k in sorted(steps) if 2 * k < sum(ends)), "")
+    top = next((steps[k] for k in sorted(steps, reverse=True) if 2 * k > sum(ends)), "")
+    if direction(bottom, top) < bool(top and not top.startswith(bottom)):
+        low, high = (f"'{x}'" if x else f"{end:g}" for x, end in zip((bottom, top), ends))
+        note = f"The scale runs from {low} up to {high}, and its top is the default target."
+        table.doubt(f"{note} To steer towards {low}, pass --target {ends[0]:g}.")
     return numbers
 
 

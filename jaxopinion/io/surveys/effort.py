@@ -11,7 +11,7 @@ from jaxopinion.io.tables.columns import Column, header_key
 from jaxopinion.io.tables.numbers import CURRENCY, SHORT_TRUTH, is_number
 from jaxopinion.io.tables.table import Table
 from jaxopinion.io.tables.waves import is_wave
-from jaxopinion.io.tables.words import is_no_answer
+from jaxopinion.io.tables.words import is_no_answer, label_of
 
 BUDGET_TOLERANCE = 1e-9
 _WITHOUT = re.compile(
@@ -23,7 +23,10 @@ _WITH = re.compile(r"treat|intervention|experiment|program|visit|assigned|^(t|ye
 _AMOUNT = re.compile(r"effort|visit|call|contact|dose|spen[dt]|hour|minute|session|cost", re.I)
 _CODE_FIRST = re.compile(r"\d+( ?[-–=:.)] ?\D|$)")
 _STATUS = re.compile(r"treat|status|arm|condition|intervention|program|started|enrol", re.I)
-_SPENT = re.compile(r"effort|(visit|call|contact)(s|ed)|treated|canvass|dose|spen[dt]", re.I)
+_ARMS = re.compile(r"(?<![a-z])arm|condition|group", re.I)
+_SPENT = re.compile(
+    r"(?i)effort|(visit|call|contact)(s|ed)|treat|^arm$|canvass|knock|reached|dose|spen[dt]"
+)
 # What survey tools add to every row, and what describes a person.
 _RECORDED = re.compile(
     r"^(status|progress|finished|duration|index|key|formversion|edits|lastpage|seed|age|consent)$"
@@ -41,21 +44,29 @@ def note_no_effort(
     """A long log has its rows' `people`, and a wide one the `stems` of its other questions."""
 
     def marks_visits(column: Column) -> bool:
-        words = {value.lower() for value in column.values}
-        marks = words <= {"0", "1", *SHORT_TRUTH}
+        words = {label_of(cell).lower().removesuffix(".0") for cell in column.values}
         if _RECORDED.search(header_key(column.title)) or words <= {"0"}:
             return False
-        if (_SPENT.search(column.title) and may_be_effort(column)) or (marks and not people):
+        two = len(words) < 3 and not any(word.isalpha() and is_wave(word) for word in words)
+        if _SPENT.search(column.title) and (may_be_effort(column) or two):
             return True
+        marks = words <= {"0", "1", *SHORT_TRUTH}
+        if not marks and any(map(_WITHOUT.search, words)) and any(map(_WITH.search, words)):
+            return True
+        yes_or_no = two and all(word.isalpha() and not word[4:] for word in words)
+        if not people:
+            return marks or (yes_or_no and bool(re.search(r"\d", column.title)))
         # What describes a person is the same in each of their rows.
         pairs = set(zip(people, table.column(column.position)))
-        yes_or_no = len(words) < 3 and all(w.isalpha() and not (w[4:] or is_wave(w)) for w in words)
         return (marks or yes_or_no) and len(pairs) > len(dict(pairs))
 
     note = "The log has no effort column, so no effort was spent."
     marked = list(filter(marks_visits, spare))
     likely = [c for c in spare if (may_be_effort(c) if people else _SPENT.search(c.title))]
-    if titles := [*stems, *(c.title or str(c.position + 1) for c in marked or likely)]:
+    titles = [c.title or str(c.position + 1) for c in marked or likely]
+    # A question's stem stands for its columns.
+    titles = [t for t in titles if not any(stem in t.lower() for stem in stems if stem)]
+    if titles := [*filter(None, stems), *titles]:
         cure = f"If it is in {some_of(titles)}, pass --log-column effort=NAME; effort=none confirms"
         note += f"{' But a column may say who was reached.' * bool(marked)} {cure} that it is not."
         note = Unsettled(note) if marked else Doubt(note)
@@ -80,9 +91,9 @@ def read_amounts(table: Table, cells: list[str], role: str) -> tuple[np.ndarray,
     if not (without or "none" in map(str.lower, cells) or all(map(_WITH.search, others))):
         cause = "It is not clear who had none. Call that arm 'control', or give it 0."
         raise table.unknown(table.at(cells.index(others[0])), noun, others, cause)
-    names = sorted(map(labels.__getitem__, others))
+    names = sorted(map(label_of, others))
     note = f"Read {some_of(names)} as 1 in the {noun}"
-    note += f", and {some_of(sorted(map(labels.__getitem__, without)))} as 0." if without else "."
+    note += f", and {some_of(sorted(map(label_of, without)))} as 0." if without else "."
     if len({cell.casefold() for cell in others}) > 1:
         note = Doubt(f"{note} To measure one arm alone, leave out the rows of the others.")
     table.notes.append(note)
@@ -91,15 +102,22 @@ def read_amounts(table: Table, cells: list[str], role: str) -> tuple[np.ndarray,
 
 
 def doubt_arms(table: Table, amounts: np.ndarray, role: str) -> None:
-    """Where everyone has 1, 2 or the like and nobody has 0, these are likelier codes than doses."""
-    codes = np.unique(amounts[~np.isnan(amounts)]).tolist()
+    """A few whole numbers are likelier codes than doses if nobody has 0, or the title says so."""
+    codes = np.unique(amounts[~np.isnan(amounts)])
+    if not 1 < len(codes) < min(6, len(amounts)) or np.any(codes % 1):
+        return
     title, flag = table.options.columns.get(role, role), table.options.flag("values")
-    blanks_are_none = np.isnan(amounts).any() and _AMOUNT.search(title)
-    counted = 1 < len(codes) < min(6, len(amounts)) and codes == list(range(1, len(codes) + 1))
-    if counted and not blanks_are_none and table.options.meaning("2", role.split()[0]) is None:
+    if _AMOUNT.search(title) and not title.lower().endswith("ed"):
+        # An empty cell is none.
+        coded = np.array_equal(codes, np.arange(len(codes)) + 1) and not np.isnan(amounts).any()
+    else:
+        coded = 0 not in codes or (codes.max() > 1 and bool(_ARMS.search(title)))
+    if coded and not any(table.options.meaning(f"{c:g}", role.split()[0]) for c in codes):
+        shown = [f"{code:g}" for code in codes]
         table.doubt(
-            f"Read the codes 1 to {len(codes)} in '{title}' as amounts, so nobody has 0. If "
-            f"they are arms, say which had none, as in {flag} '1=1,2=0'; 2=2 confirms this."
+            f"Read the codes {', '.join(shown)} in '{title}' as amounts"
+            f"{', so nobody has 0' * (0 not in codes)}. If they are arms, give each 1 or 0, as in "
+            f"{flag} '{shown[-2]}=1,{shown[-1]}=0'; {shown[-1]}={shown[-1]} confirms the amounts."
         )
 
 
@@ -108,13 +126,16 @@ def read_effort(table: Table, position: int | None, rounds: np.ndarray) -> tuple
     if position is None:
         return np.zeros(len(table.rows)), False
     effort, in_words = read_amounts(table, table.column(position), "effort")
-    doubt_arms(table, effort[rounds == rounds[effort > 0].min(initial=rounds.max())], "effort")
+    active = np.unique(rounds[effort > 0])
+    if len(active) and np.ptp(np.nan_to_num(effort[rounds == active[0]])):
+        doubt_arms(table, effort[np.isin(rounds, active)], "effort")
     if not table.options.missing:
         codes = suspect_codes(effort)
         table.notes += doubt_codes(codes, "an effort, far above the others", "--log-missing")
     for row in np.flatnonzero(effort < 0)[:1]:
         raise InputError(
-            f"{table.at(row)}: negative effort, {effort[row]:g}. Give what was spent: 0 or more."
+            f"{table.at(row)}: negative effort, {effort[row]:g}. Give what was spent: 0 or more. "
+            f"If it is the code of an arm with none, pass --log-values 'effort:{effort[row]:g}=0'."
         )
     return effort, in_words
 

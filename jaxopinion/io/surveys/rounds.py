@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 import numpy as np
@@ -120,34 +121,45 @@ def _number_waves(table: Table, title: str, cells: list[str], agents: list[str])
     """By the meaning of their names, and where that is open, by their order in the file."""
     labels = list(dict.fromkeys(cells))
     order = order_waves(labels) if len(labels) < 1000 else None
-    listed = _listed_order(labels, cells, agents)
+    listed = _listed_order(labels, cells, agents) if len(labels) < 1000 else None
     # REDCap lists a record's events in the order of the study, unless someone has sorted them.
-    events = listed is not None and (all(map(ARM.search, labels)) or "redcap" in title.lower())
-    if listed is not None and order and order.is_sure and events:
+    events = all(map(ARM.search, labels)) or bool(re.search("(?i)redcap|event.?name", title))
+    if order and listed is not None:
         names = [ARM.sub("", labels[k]) for k in listed.argsort()]
+        same = np.array_equal(order.rounds, listed)
         backwards = np.array_equal(order.rounds, listed.max() - listed)
-        rounds = order.rounds if backwards or names == sorted(names) else listed
-        sure = backwards or np.array_equal(order.rounds, listed)
-    elif listed is not None and (events or (not order and FROM_HEADER in title)):
+        shuffled = order.is_sure and (backwards or names == sorted(names))
+        rounds = listed if events and not shuffled else order.rounds
+        if events:
+            sure = same or backwards or not order.is_sure
+        else:
+            # Rows may be in any order, but one that starts rightly may be meant.
+            meant = FROM_HEADER not in title and listed.argmin() == order.rounds.argmin()
+            sure = same or shuffled or (order.is_sure and not meant)
+    elif listed is not None and (events or FROM_HEADER in title):
         rounds, sure = listed, events
     elif order:
-        rounds, sure = order.rounds, order.is_sure or np.array_equal(order.rounds, listed)  # type: ignore[arg-type]
+        rounds, sure = order
     else:
         raise out_of_order(table, cells, "round")
-    note = f"Numbered the waves from 0: {some_of([labels[k] for k in rounds.argsort()], 12)}."
-    table.notes.append(note if sure else Doubt(f"{note} If that is not their order, number them."))
+    names = list(dict.fromkeys(ARM.sub("", labels[k]).rstrip("_") for k in rounds.argsort()))
+    note = f"Numbered the waves from 0: {some_of(names, 12)}."
+    cure = "If that is not their order, number them in the file or with --log-values."
+    table.notes.append(note if sure else Doubt(f"{note} {cure}"))
     return rounds
 
 
 def _listed_order(labels: list[str], cells: list[str], agents: list[str]) -> np.ndarray | None:
-    """The order of the fullest record's rows, if it has every wave and no other contradicts it."""
-    records: dict[str, list[str]] = {}
-    for agent, cell in zip(agents, cells):
-        records.setdefault(agent, []).append(ARM.sub("", cell))
-    fullest: list[str] = max(records.values(), key=len)
-    place = {name: k for k, name in enumerate(dict.fromkeys(fullest))}
-    names = [ARM.sub("", label) for label in labels]
-    if set(names) - set(place) or "" in place:
+    """The one order that the rows of every record follow, if there is one."""
+    names = {label: ARM.sub("", label) for label in labels}
+    earlier: dict[str, set[str]] = {name: set() for name in names.values()}
+    latest: dict[str, str] = {}
+    for agent, name in zip(agents, map(names.__getitem__, cells)):
+        earlier[name] |= {latest.get(agent, name)} - {name}
+        latest[agent] = name
+    try:
+        order = list(TopologicalSorter(earlier).static_order())
+    except CycleError:
         return None
-    agreed = all(place[a] <= place[b] for rows in records.values() for a, b in pairwise(rows))
-    return np.array([place[name] for name in names]) if agreed else None
+    settled = "" not in order and all(a in earlier[b] for a, b in pairwise(order))
+    return np.array([order.index(name) for name in names.values()]) if settled else None

@@ -45,6 +45,8 @@ class Cells:
 
 def uniform_spelling(text: str) -> str:
     """Make text that looks the same be the same: no-break spaces, decomposed accents."""
+    # A workbook's carriage return, which survives an export to text.
+    text = text.replace("_x000D_", "")
     return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\xa0", " "))
 
 

@@ -95,7 +95,5 @@ def cell_text(value: object) -> str:
         text = str(int(value)) if value.is_integer() else repr(value)
         # A stored number has one reading, whatever the decimal mark of the text cells is.
         return text + "0" if TWO_READINGS.fullmatch(text) else text
-    text = "" if value is None else uniform_spelling(str(value))
-    if "_x00" in text:
-        text = _CONTROL.sub(lambda found: chr(int(found[1], 16)), text)
-    return text.replace("\r\n", "\n").replace("\r", "\n").strip()
+    text = "" if value is None else _CONTROL.sub(lambda code: chr(int(code[1], 16)), str(value))
+    return uniform_spelling(text).replace("\r\n", "\n").replace("\r", "\n").strip()

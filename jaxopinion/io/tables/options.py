@@ -95,6 +95,8 @@ class ReadOptions:
 
     def meaning(self, cell: str, role: str) -> float | None:
         """What the user has said that a cell, its label or its code stands for in this role."""
+        if not self.values:
+            return None
         codes = {float(k): number for k, number in self.values.items() if re.fullmatch(r"-?\d+", k)}
         # Codes that only change places, as in 1=3,2=2,3=1, turn a scale round.
         turned = len(codes) > 2 and set(codes) == set(codes.values()) and self.kind == "log"

@@ -311,15 +311,21 @@ class Table:
             if not (is_missing(cell) or self.options.is_code(cell))
         }
 
-    def unknown(self, place: str, role: str, words: Sequence[str], cause: str = "") -> InputError:
+    def unknown(self, place: str, role: str, words: Sequence[str], cause: str) -> InputError:
         """The refusal of `words` whose meaning is not known. The first stands at `place`."""
-        flag, example = self.options.flag, ",".join(f"{word[:40]}=N" for word in words[:8])
-        cause = cause or f"Correct it, or pick another column with {flag('column')}."
+        example = ",".join(f"{word[:40]}=N" for word in words[:8])
         return InputError(
             f"{place}: the {role} {excerpt(words[0])} is not a finite number. {cause} To say what "
-            f"it means, pass {flag('values')} '{example}' with a number for each N. If it means no "
-            f"answer, name it with {flag('missing')}."
+            f"it means, pass {self.options.flag('values')} '{example}', with a number or NA for N."
         )
+
+    def likely_cause(self, role: str, words: Sequence[str], among_numbers: bool) -> str:
+        flag = self.options.flag
+        if role == "weight" and words[0] in self.column(0):
+            return "It is a name: if each row lists nominees, pass --format nominations."
+        if among_numbers:
+            return f"Correct it, or if it is no answer, pass {flag('missing')} '{words[0][:40]}'."
+        return f"The column holds words. If it is not meant, pick another with {flag('column')}."
 
     def _without_currency(self, cells: list[str], role: str) -> list[str]:
         signs = sorted(
@@ -354,7 +360,8 @@ class Table:
         if coded:
             count = count_of(sum(cell in coded for cell in cells), f"{role} cell")
             self.notes.append(f"Read {count} with a missing-value code as missing.")
-        if refusals := [cell for cell in values if cell not in coded and is_no_answer(cell)]:
+        texts = (cell for cell in values if cell not in coded and not is_missing(cell))
+        if refusals := [cell for cell in texts if is_no_answer(cell, may_be_name=role == "weight")]:
             self.notes.append(f"Read {some_of(refusals)} as a missing {role}.")
         words = []
         for cell in values:
@@ -374,8 +381,7 @@ class Table:
             else:
                 values[cell] = value
         if words:
-            named = role == "weight" and words[0] in self.column(0)
-            cause = "It is a name: if each row lists nominees, pass --format nominations." * named
+            cause = self.likely_cause(role, words, any(map(is_number, values)))
             raise self.unknown(at(cells.index(words[0])), role, words, cause)
         if commas and decimal == "," and not self.options.decimal:
             self.notes.append(f"Read commas in the {role} as decimal marks.")

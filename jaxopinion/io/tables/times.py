@@ -12,8 +12,10 @@ from jaxopinion.errors import InputError
 from jaxopinion.io.tables.text import excerpt
 
 _NUMBERED = re.compile(r"([^\W\d]\D*?)(\d{1,9})(\D*)|()(\d{1,9})(st|nd|rd|th)\b\D*", re.I)
-_QUARTER = re.compile(r"(\d{4})\W?q([1-4])|q([1-4])\W?(\d{4})", re.I)
-_WEEK = re.compile(r"(\d{4})\W?(?:k?w|wk|week)\W?(\d\d?)|(?:k?w|wk|week)\W?(\d\d?)\W+(\d{4})", re.I)
+_PART = r"(?P<unit>k?w|wk|week|q|h|s)\W?(?P<part>\d\d?)"
+# Weeks, quarters, halves and semesters, with the year before or after.
+_OF_YEAR = (rf"(fy)?(?P<year>\d{{4}}|\d\d)\W?{_PART}", rf"{_PART}(\W+|(?<=q\d))(?P<year>\d{{4}})")
+_MONTHS_IN = {"q": 3, "h": 6, "s": 6}
 _BETWEEN = re.compile(r"[-/._,\s]+|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d)")
 # Winter is left out, as it may open its year or close it.
 _SEASONS = {"spring": 4, "summer": 7, "autumn": 10, "fall": 10}
@@ -45,16 +47,16 @@ def label_numbers(labels: Sequence[str]) -> np.ndarray | None:
 
 
 def _iso(label: str) -> datetime:
-    if quarter := _QUARTER.fullmatch(label):
-        return datetime(int(quarter[1] or quarter[4]), 3 * int(quarter[2] or quarter[3]), 1)
-    if (season := re.search("|".join(_SEASONS), label.lower())) and (
-        year := re.search(r"\d{4}", label)
-    ):
-        return datetime(int(year[0]), _SEASONS[season[0]], 1)
+    for found in filter(None, (re.fullmatch(form, label.lower()) for form in _OF_YEAR)):
+        year, part = int(f"20{found['year']}"[-4:]), int(found["part"])
+        if found["unit"] in _MONTHS_IN:
+            return datetime(year, _MONTHS_IN[found["unit"]] * part, 1)
+        return datetime.fromisocalendar(year, part, 1)
+    season, digits = re.search("|".join(_SEASONS), label.lower()), re.search(r"\d{4}", label)
+    if season and digits:
+        return datetime(int(digits[0]), _SEASONS[season[0]], 1)
     if re.fullmatch(r"(19|20)(\d{4}|\d{6})", label):
         return datetime.strptime(label, _COMPACT[len(label)])
-    if week := _WEEK.fullmatch(label):
-        return datetime.fromisocalendar(int(week[1] or week[4]), int(week[2] or week[3]), 1)
     return datetime.fromisoformat(label.replace("/", "-"))
 
 
@@ -65,6 +67,8 @@ def _in_form(form: str) -> Callable[[str], datetime]:
 def label_dates(labels: Sequence[str], place: str, local: bool = False) -> np.ndarray | None:
     """The seconds of labels that are all dates of one form; if `local`, by their own clocks."""
     readings = []
+    if local:
+        labels = [re.sub(r"(?<=:\d\d) (UTC|[A-Z]{2,3}T)$", "", label) for label in labels]
     for read in (_iso, *map(_in_form, _FORMS)):
         with suppress(ValueError, OverflowError):
             moments = [m.replace(tzinfo=None) if local else m for m in map(read, labels)]

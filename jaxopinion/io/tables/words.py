@@ -7,10 +7,11 @@ _NO_ANSWER = re.compile(
     r"(i )?(do ?n[o']?t know|can ?(no|')?t (say|choose)|(would |'d )?(prefer|rather) not.*)"
     r"|refus(ed|al)( to answer)?|declined?( to answer)?|no (answer|response|opinion)|not sure"
     r"|unsure|not (applicable|answered|asked)|does ?n[o']t apply|missing|skipped|dk/\w+"
-    r"|(i )?do ?n[o']?t (want|wish) to (answer|say)|-{3,}"
+    r"|(i )?do ?n[o']?t (want|wish) to (answer|say)"
 )
+_BLANK_MARKS = re.compile(r"[-–—_.]{2,}|[—…]")
 # Alone, these could be someone's initials.
-_SHORT_NO_ANSWER = re.compile(r"d[/.]?k|n[/.]?a|dk[ /]?na|nap|iap|ref")
+_SHORT_NO_ANSWER = re.compile(r"d[/.]?k|n[/.]?a|dk[ /]?na|nap|iap|ref|rf")
 _NUMBER = r"([+−-]?\d+(?:[.,]\d+)?)"
 _LABELLED = (
     re.compile(rf"[(\[]?{_NUMBER}[)\]]?[\s=:.,_–—-]+\(?([^\W\d]\D+?)\)?"),
@@ -20,6 +21,11 @@ _MIDDLE = re.compile(r"neither\b.*|neutral|undecided|indifferent|about the same|
 _POLES = "agree|approve|satisfied|likely|willing|important|favou?rable|comfortable|confident"
 _AGAINST = re.compile(rf"\b((dis|un|not )({_POLES})|opposed?|against|negative)\b")
 _FOR = re.compile(rf"\b({_POLES}|support(ive)?|(in )?favou?r|positive)\b")
+# Other words that mark the ends of a scale.
+_LOW = re.compile(
+    r"^(not?|do ?n[o']t)\b|\b(opponent|anti|bad|poor|wors[et]|low|less|cold|never|none)\b"
+)
+_HIGH = re.compile(r"\b(yes|supporter|pro|good|excellent|better|best|high|more|warm|always|lot)\b")
 # From the weakest up. An answer with no such word is plain.
 _STRENGTHS = (
     "slightly|a little|mildly",
@@ -40,6 +46,7 @@ _LADDERS = (
         "probably( yes)?",
         "definitely( yes)?",
     ),
+    ("no", "probably not?", "maybe|undecided", "probably( yes)?", "yes"),
     ("very poor|terrible", "poor", "fair|average", "good", "very good|excellent"),
     ("not at all.*", "slightly.*|a little", "(moderately|somewhat).*", "very.*", "extremely.*"),
 )
@@ -84,13 +91,15 @@ def number_and_label(cell: str) -> tuple[str, str]:
     return "", cell
 
 
-def is_no_answer(cell: str) -> bool:
-    if len(cell) < 5:
-        return cell == "---"
+def is_no_answer(cell: str, may_be_name: bool = True) -> bool:
+    """Where no name can stand, a bare DK counts too."""
+    if len(cell) < 5 and may_be_name:
+        return bool(_BLANK_MARKS.fullmatch(cell))
     text = _plain(number_and_label(cell)[1])
     if _SHORT_NO_ANSWER.fullmatch(text):
         return not cell[-1].isdigit()
-    return any(_NO_ANSWER.fullmatch(part.strip()) for part in (text, text.partition("/")[0]))
+    parts = (text, text.partition("/")[0].strip())
+    return any(map(_NO_ANSWER.fullmatch, parts)) or bool(_BLANK_MARKS.fullmatch(cell))
 
 
 def is_scale_answer(cell: str) -> bool:
@@ -113,16 +122,15 @@ def _leaning(answer: str) -> tuple[int, int] | None:
     return None
 
 
-def runs_downwards(bottom: str, top: str) -> bool:
-    """Whether the label of a scale's lowest code is more in favour than that of its highest."""
+def direction(bottom: str, top: str) -> int:
+    """Above 0 if a scale's top label is more in favour than its bottom one, and 0 if unknown."""
 
-    def side(label: str) -> int:
-        text = _plain(label)
-        against = _AGAINST.search(text) or re.match(r"(not?|do ?n[o']t)\b", text)
-        return -1 if against else bool(_FOR.search(text) or text == "yes")
+    def side(text: str) -> int:
+        against = _AGAINST.search(text) or _LOW.search(text)
+        return -1 if against else bool(_FOR.search(text) or _HIGH.search(text))
 
-    places = rungs([bottom, top])
-    return places[bottom] > places[top] if places else side(bottom) > side(top)
+    places = rungs([bottom, top]) or {label: side(_plain(label)) for label in (bottom, top)}
+    return places[top] - places[bottom]
 
 
 def rungs(answers: Iterable[str]) -> dict[str, int] | None:

@@ -10,7 +10,7 @@ import numpy as np
 from jaxopinion.errors import InputError, count_of
 from jaxopinion.io.networks.objects import from_matrix
 from jaxopinion.io.networks.records import EdgeRecords
-from jaxopinion.io.networks.review import TOTAL
+from jaxopinion.io.networks.review import TOTAL, doubt_weight
 from jaxopinion.io.tables.accounts import Account, note_account
 from jaxopinion.io.tables.numbers import TRUTH, is_missing, is_number, parse_number
 from jaxopinion.io.tables.table import TITLE_ROWS, Table, header_key
@@ -249,6 +249,8 @@ def _records(table: Table, grid: Grid) -> EdgeRecords:
     sums = (np.allclose(side[:-1].sum(0), side[-1]) for side in (known, known.T))
     if (labels and TOTAL.fullmatch(labels[-1])) or (size > 3 and known[-1, -1] and all(sums)):
         table.doubt("Read the last row and column as an agent. If they are totals, remove them.")
+    if grid.top and grid.left and len(table.rows[0]) > size:
+        doubt_weight(table.rows[0][0], table.notes)
     triangle = is_triangle(missing)
     if triangle:
         table.notes.append("Only one triangle of the matrix is filled in, so it is undirected.")

@@ -18,14 +18,13 @@ from jaxopinion.io.networks.formats.ends import (
     sharing_ends,
     time_leads,
 )
-from jaxopinion.io.networks.formats.people import group_columns, splitter
-from jaxopinion.io.networks.review import doubt_weight
+from jaxopinion.io.networks.formats.people import LAYER, group_columns, splitter
+from jaxopinion.io.networks.review import DRAWN, RECORDED, doubt_kinds, doubt_weight
 from jaxopinion.io.tables.columns import DATE, PLACE, Column, is_blank, is_date, telling_apart
 from jaxopinion.io.tables.numbers import TRUTH, is_missing, is_number, parse_number
 from jaxopinion.io.tables.table import SAMPLE_ROWS, TITLE_ROWS, Table, header_key
 from jaxopinion.io.tables.text import excerpt
 from jaxopinion.io.tables.waves import is_wave
-from jaxopinion.io.tables.words import is_no_answer, label_of
 
 ENDS = (
     ("source", "target"),
@@ -58,21 +57,10 @@ NOT_AN_END = ("weight", "opinion", "openness", "susceptibility", "effort", "roun
 NOT_WEIGHT = re.compile(
     r"time|date|year|month|wave|round|layer|type|label|index|unnamed|^(t|ts|day|key|row|)$|id$"
 )
-# Numbers that describe a person or a submission, and those of a drawing.
-_RECORDED = re.compile(
-    r"(lat|long|alt)itude$|(complete|instance|version)_*$|attachments|comment"
-    r"|^duration \(in seconds|^(start|end|age|sex|gender|progress|finished|edits|consent)$"
-    r"|^(room|floor|zone|location|selected|rssi|reciprocated\??)$"
-)
-_DRAWN = re.compile(r"colou?r|opacity|font|visib|filter|^(width|size|style|[xyz]|grade|status)$")
-_TIME = re.compile(r"time|date|^(t|ts|day|start|begin|onset)$")
+_TIME = re.compile(r"(?<!sen)time|date|^(t|ts|day|start|begin|onset)$")
 _ROUNDS = re.compile(r"^(survey|study)?(round|wave|period|timepoint)s?(id|no|nr|num|number)?$")
 _PERIOD = re.compile(r"^(year|semester|term|quarter|month|week|session|phase)(no|nr|num|number)?$")
 _AMOUNT = re.compile(r"weig|freq|count|num|^n|hours|minutes|duration|calls|messages|close|amount")
-# Any other kind of tie may be hostile, in whatever language.
-_FRIENDLY = re.compile(r"(?i)\b(friend|famil|kin|colleag|cowork|work|neigh|advi|menti|repl|follo)")
-_KIND = re.compile(r"(?=.*\w{3})\D+|[+−-]1?|1")
-_MOST_KINDS = 5
 DIRECTIONS = frozenset({"directed", "undirected", "mutual"})
 
 
@@ -222,24 +210,18 @@ def doubt_rounds(table: Table, layout: Layout, count: int) -> None:
 
 def _kind_of_tie(table: Table, source: Column, target: Column, spare: list[Column]) -> int | None:
     """The column whose words the user has given values. Any other that sorts ties is doubted."""
-    rows, doubted = len(source.cells), []
-    listed = splitter(target.values, source.values)
+    doubts, pairs = [], ([source, target, *pair] for pair in pairwise(spare))
+    several = splitter(target.values, source.values) or 2 * len(source.values) < len(source.cells)
+    of_people = any(map(describe_ends, pairs))
     for column in spare:
-        words = {label_of(cell) for cell in column.cells if cell and not is_no_answer(cell)}
-        if any(table.options.meaning(word, "kind") is not None for word in words):
+        if any(table.options.meaning(word, "kind") is not None for word in set(column.cells)):
             return column.position
-        few = 1 < len(words) <= min(_MOST_KINDS, rows - 1) and all(map(_KIND.fullmatch, words))
         # What describes a person is the same in each of their rows. A target's enemies may be too.
-        own = describes(column, source) and (listed or len(source.values) < rows / 2)
-        own = own or any(describe_ends([source, target, *pair]) for pair in pairwise(spare))
-        aside = column.is_place or any(p.search(column.title.lower()) for p in (_DRAWN, _RECORDED))
-        if few and not (own or aside or all(map(_FRIENDLY.search, words))):
-            doubted.append((table.title(column.position), "=N,".join(sorted(words))))
-    for title, kinds in doubted[:1]:
-        table.doubt(
-            f"Column {title} sorts the ties, and all kinds were read as listening. Weigh them with "
-            f"--values '{kinds}=N', where N is 1 to keep a kind, 0 to drop it, or -1 for distrust."
-        )
+        own = of_people or (several and describes(column, source))
+        place = column.position < source.position and not LAYER.search(column.title)
+        if not (own or place or column.is_place):
+            doubts += doubt_kinds(table.title(column.position), column.cells)
+    table.notes += doubts[:1]
     return None
 
 
@@ -418,9 +400,9 @@ def _is_opinion_series(table: Table) -> bool:
 
 def _may_weigh(title: str, width: int) -> bool:
     key = header_key(title)
-    unfit = NOT_WEIGHT.search(key) or PLACE.fullmatch(key) or _RECORDED.search(title.lower())
+    unfit = NOT_WEIGHT.search(key) or PLACE.fullmatch(key) or RECORDED.search(title.lower())
     # Alone beside the ends, a width or a size is meant as the weight.
-    return not (unfit or (width > 3 and _DRAWN.search(key)))
+    return not (unfit or (width > 3 and DRAWN.search(key)))
 
 
 def _guess_weight(table: Table, others: list[int], repeats: bool) -> int | None:

@@ -17,7 +17,7 @@ _WIDEST = 60
 _LEAST_STEP = 10
 # Fewer rows than this count up by chance.
 _LEAST_COUNTED = 4
-_THING = re.compile("(event|meeting|club|group|project|course|item|product)(id|name)?$")
+_THING = re.compile("(event|meeting|club|household|project|course|item|product)(id|name)?$")
 
 
 def counts_rows(table: Table, position: int, least: int = _LEAST_COUNTED) -> bool:
@@ -38,7 +38,7 @@ def names_stand_in(table: Table, free: list[int]) -> list[int]:
     first, second, third = map(table.typed().__getitem__, free[:3])
     apart, serial = not first.values & second.values, counts_rows(table, first.position, 2)
     # One word may stand between the names, as in `a knows b` or `1 -> 2`.
-    word = min(second.values) if len(second.values) == 1 and _is_text(second) else None
+    word = second.cells[0] if len(set(second.cells)) == 1 and second.kind != "number" else None
     joined = len(table.rows) > 1 and first.values & third.values
     named_later = apart and second.values & third.values and _is_text(third)
     signs = (
@@ -178,7 +178,7 @@ def doubt_columns(
             return table.doubt(
                 f"{took} column {table.title(column.position)} holds agents' names too. Pick the "
                 "ends with --column source=N --column target=N (1 and 3 for SIF), or pass "
-                "--format adjlist if a row lists an agent's ties."
+                "--format adjlist or nominations if a row lists an agent's ties."
             )
     if table.header and not _are_twins(table, source, target) and _are_two_kinds(one, two):
         table.doubt(
@@ -190,13 +190,11 @@ def doubt_columns(
 def _are_two_kinds(one: Column, other: Column) -> bool:
     """Whether both repeat, and either share no name or are each numbered for themselves."""
     few, many = sorted((one.values, other.values), key=len)
-    if not 1 < len(few) <= len(many) < len(one.cells):
-        return False
+    if sum(bool(_THING.match(header_key(c.title))) or c.is_place for c in (one, other)) == 1:
+        return True
     counted = any(few == {str(k + start) for k in range(len(few))} for start in (0, 1))
-    # Person 1 may go to event 1, but seldom names person 1.
-    alone = any(map(str.__eq__, one.cells, other.cells))
-    things = sum(bool(_THING.match(header_key(column.title))) for column in (one, other)) == 1
-    return things or not few & many or (counted and alone and 3 * len(few) <= 2 * len(many))
+    apart = not few & many or (counted and 3 * len(few) <= 2 * len(many))
+    return apart and 1 < len(few) <= len(many) < len(one.cells)
 
 
 def _may_be_an_end(source: Column, target: Column, weights: set[str]) -> bool:

@@ -10,11 +10,10 @@ from jaxopinion.io.networks.formats.declared import (
     DIRECTED,
     DeclaredGraph,
     Item,
-    read_weight,
     to_records,
 )
 from jaxopinion.io.networks.formats.xml_tree import read_graph_element
-from jaxopinion.io.networks.objects import WEIGHT_ATTRIBUTES
+from jaxopinion.io.networks.objects import WEIGHT_ATTRIBUTES, read_weight
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.tables.archives import Content
 

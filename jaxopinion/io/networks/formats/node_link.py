@@ -22,12 +22,11 @@ def read(content: Content) -> EdgeRecords:
     check_text_memory(text, content.place)
     with reading_as("JSON", content.place):
         data = json.loads(text)
-    records = from_node_link(data, content.options, content.place)
-    records.notes[:0] = content.notes
-    return records
+    return from_node_link(data, content)
 
 
-def from_node_link(data: Any, options: ReadOptions, place: str = "the dict") -> EdgeRecords:
+def from_node_link(data: Any, content: Content) -> EdgeRecords:
+    options, place = content.options, content.place
     options.check_roles(["source", "target", "weight", "name"])
     top = data if isinstance(data, Mapping) else {}
     parts = next((p for p in (top, top.get("elements"), top.get("graph")) if _lists_edges(p)), None)
@@ -48,7 +47,7 @@ def from_node_link(data: Any, options: ReadOptions, place: str = "the dict") -> 
         raise InputError(f"{place}: node {bare[0] + 1} has no '{key}'. Give each node one.")
     ids = [_text(node.pop(key)) if key else str(k) for k, node in enumerate(nodes)]
     ends = [_pop_ends(link, k, options, place) for k, link in enumerate(links)]
-    named, notes = [end for pair in ends for end in pair], []
+    named = [end for pair in ends for end in pair]
     if not nodes:
         ids = list(dict.fromkeys(map(_text, named)))
         nodes = [{} for _ in ids]
@@ -60,12 +59,9 @@ def from_node_link(data: Any, options: ReadOptions, place: str = "the dict") -> 
                 "List it among the nodes, or remove the edge."
             )
         index = {str(k): k for k in range(len(ids))}
-        notes.append("Read the ends of edges as positions in the list of nodes, from 0.")
+        content.notes.append("Read the ends of edges as positions in the list of nodes, from 0.")
     edges = [(index[_text(a)], index[_text(b)], link) for (a, b), link in zip(ends, links)]
-    names = named_by(nodes, ids, options, place)
-    records = from_parts(names, nodes, edges, _direction(top, parts), options, place)
-    records.notes += notes
-    return records
+    return from_parts(named_by(nodes, ids, content), nodes, edges, _direction(top, parts), content)
 
 
 def _lists_edges(part: Any) -> bool:

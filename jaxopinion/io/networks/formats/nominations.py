@@ -1,7 +1,7 @@
 """Rows of an agent and then its ties: nomination surveys and adjacency lists."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import pairwise
@@ -31,6 +31,7 @@ _RANK = re.compile(
     r"|first|second|third|fourth|fifth|best|other"
 )
 _LETTER = re.compile(r"(?<=[a-z\d])[A-H]$|(?<=\d)[a-h]$|[\W_][A-Ha-h]$")
+_BARE_RANK = re.compile(r"#\d+|\d+(st|nd|rd|th|\))|[A-H]|I+V?|V")
 _OF_PEOPLE = re.compile(r"friend|nomin|alter|contact|choice|advi[sc]|peer|partner|neighbo|target")
 # Numbered columns with these stems are the ends of an edge, a matrix's columns or measurements.
 _NOT_NOMINEES = re.compile(
@@ -55,17 +56,21 @@ def propose_nominations(table: Table, sheet: Sheet) -> Iterator[Proposal]:
     """Look for a column of respondents, and several that name them again."""
     options, columns = table.options, sheet.columns
     header = [column.title for column in columns]
-    # Titles 1, 2 and 3 above the respondents' names are ranks.
-    ranked = [column for column in columns if is_number(column.title)]
-    counted = [c.title for c in ranked] == [str(k + 1) for k in range(len(ranked))]
+    # Titles such as 1, 2 and 3, or A, B and C, are ranks if respondents stand below them.
+    ranked = [c for c in columns[1:] if is_number(c.title) or _BARE_RANK.fullmatch(c.title)]
+    places = {column.position for column in ranked}
+    unranked = [column for column in columns if column.position not in places]
     named = set().union(*(column.values for column in ranked))
-    unranked = (column for column in columns if not is_number(column.title))
-    listed = any(2 * len(named & column.values) > len(named) > 2 for column in unranked)
-    if (ranked and not (counted and listed)) or any(c.values & {*header} for c in columns[:50]):
+    # Above numbers, they may be a matrix's labels.
+    counted = [c.title for c in ranked] == [str(k + 1) for k in range(len(ranked))]
+    listed = counted or all(column.kind == "text" for column in ranked)
+    listed = listed and any(2 * len(named & c.values) > len(named) > 2 for c in unranked)
+    headless = any(map(is_number, header)) and not listed
+    if headless or any(column.values & {*header} for column in columns[:50]):
         return
-    stems: Questions = defaultdict(list)
-    for column in columns:
-        stems["rank" if is_number(column.title) else _stem(column.title)].append(column)
+    stems: Questions = defaultdict(list, {"rank": ranked} if listed else {})
+    for column in unranked if listed else columns:
+        stems[_stem(column.title)].append(column)
     target = header_key(options.columns.get("target", ""))
     if target not in stems and target in map(header_key, header) and target:
         # One column, unless the user says that it holds nominations, is an edge list's.
@@ -199,16 +204,18 @@ def _records(
     if gaps:
         table.notes.append(f"Read {some_of(sorted(gaps))} as no tie.")
     outsiders = {name for names in lists for name in names} - known if table.header else set()
-    # A word for nobody has no row, fills a row up, and is never followed by a name.
-    twice = {a for names in lists for a, b in pairwise(names) if a == b and not is_number(a)}
-    followed = {a for names in lists for a, b in pairwise(names) if b in known}
-    if nobody := sorted(outsiders & twice - followed):
+    # A word for nobody has no row, and fills rows up: no name follows it, or it stands twice.
+    counts = Counter(name for names in lists for name in set(names))
+    twice = Counter(n for names in lists for n in set(names) if names.count(n) > 1)
+    last = outsiders - {a for names in lists for a, b in pairwise(names) if b in known}
+    words = {name.casefold() for name in outsiders if twice[name] > (name not in last)}
+    if nobody := sorted(n for n in outsiders if n.casefold() in words and not is_number(n)):
         note = f"Read {some_of(nobody)} as no tie: it has no row, and stands twice in one."
         table.doubt(f"{note} If it is someone, add their row.")
         lists = [[name for name in names if name not in nobody] for names in lists]
-    forms = {(name.islower(), is_number(name)) for name in known}
-    odd = {name for name in outsiders if (name.islower(), is_number(name)) not in forms}
+    most = max([3, *counts.values()])
+    odd = {name for name in outsiders if twice[name] or (name in last and counts[name] == most)}
     odd |= {name for name in outsiders if name == "0" or USUAL_CODE.fullmatch(name)}
-    codes = sorted(name for name in odd - set(nobody) if not name.startswith("-"))
+    codes = sorted(n for n in odd - set(nobody) if not n.startswith("-"))
     table.notes += doubt_codes(codes, "an agent, though it has no row")
     return records_of(table, heads, lists, groups=groups)

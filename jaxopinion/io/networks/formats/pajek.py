@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jaxopinion.errors import InputError
-from jaxopinion.io.networks.formats.declared import read_weight
+from jaxopinion.io.networks.objects import read_weight
 from jaxopinion.io.networks.records import EdgeRecords, check_size
 from jaxopinion.io.tables.archives import Content
 from jaxopinion.io.tables.delimited import check_text_memory, split_words

@@ -25,7 +25,7 @@ from jaxopinion.io.tables.table import SAMPLE_ROWS, TITLE_ROWS, Table
 _BETWEEN_NAMES = tuple(
     map(re.compile, (r"\s*[;|\n]\s*", r"\s*(?:[,;|/\n]|\sand\s|\s&\s)\s*", r"[\s,;|/]+"))
 )
-_LAYER = re.compile("type|relat|layer|kind|question|wave|time|date|label|channel|topic|id$", re.I)
+LAYER = re.compile("type|relat|layer|kind|question|wave|time|date|label|channel|topic|id$", re.I)
 NOBODY = re.compile(r"(other|none|nobody|no.?one)([\W_]?(of.*|please.*|specify|text))?|dk", re.I)
 _PERSON = re.compile(r"id$|name|respondent|participant|ego|student|pupil|person|record|you")
 
@@ -176,7 +176,7 @@ def group_columns(
         # A column of names before the ids may be a place, whatever it is called.
         leading = (c for c in spare if c.kind == "text" and c.position < min(used))
         places = [c for c in spare if c.is_place]
-        places = places or [c for c in leading if not _LAYER.search(c.title)]
+        places = places or [c for c in leading if not LAYER.search(c.title)]
         apart = [column for column in places if _restarts(heads, column)][:2]
     if not apart:
         return []

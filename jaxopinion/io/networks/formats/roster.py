@@ -23,7 +23,7 @@ from jaxopinion.io.networks.formats.people import (
     records_of,
 )
 from jaxopinion.io.networks.records import EdgeRecords
-from jaxopinion.io.networks.review import TOTAL
+from jaxopinion.io.networks.review import TOTAL, summaries
 from jaxopinion.io.tables.columns import Column, header_key, is_blank, name_in
 from jaxopinion.io.tables.numbers import SHORT_TRUTH, USUAL_CODE, is_number
 from jaxopinion.io.tables.table import Table
@@ -279,6 +279,7 @@ def _read(table: Table, roster: Roster) -> EdgeRecords:
         table.doubt(f"{note} If that column is something else, remove it.")
     if not groups and len(set(heads)) < len(heads):
         table.doubt("Some have several rows, which were added up. Keep one for each.")
+    table.notes += summaries(heads, values.T) if heads[-1] not in people else []
     others = np.array(heads)[:, None] != np.array(people)
     if set(np.unique(values[others]).tolist()) == {1, 2} and not table.options.missing:
         table.doubt("Every cell is 1 or 2. If 2 means no, pass --missing 2.")

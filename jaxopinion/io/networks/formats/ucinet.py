@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxopinion.errors import InputError, count_of
-from jaxopinion.io.networks.formats.declared import read_weight
-from jaxopinion.io.networks.objects import from_matrix
+from jaxopinion.io.networks.objects import from_matrix, read_weight
 from jaxopinion.io.networks.records import EdgeRecords, check_size
 from jaxopinion.io.tables.archives import Content
 from jaxopinion.io.tables.delimited import check_text_memory
