@@ -123,7 +123,7 @@ def doubts_among(notes: Iterable[str]) -> list[str]:
 
 def warn_of_doubts(place: str, notes: Iterable[str]) -> tuple[str, ...]:
     """Returns the notes as worded. Warnings point at the caller of the public function."""
-    told = tuple(type(note)(worded(note)) for note in notes)
+    told = tuple(type(note)(worded(note)) for note in dict.fromkeys(notes))
     for doubt in doubts_among(told):
         warnings.warn(f"{place}: {doubt}", InputWarning, stacklevel=3)
     return told

@@ -284,7 +284,7 @@ GML = (
     ("text", "doubt"),
     [
         (KINDS, "'art' sorts the ties.*Freund=N,Rivale=N"),
-        ("a,b,+ / b,c,- / c,a,+ / d,a,-", "Column 3 sorts the ties"),
+        ("a,b,+ / b,c,- / c,a,+ / d,a,-", "Column '3' sorts the ties"),
         ("from,to,weight,sign / a,b,2,1 / b,c,3,-1 / c,a,1,1", "'sign' sorts the ties"),
         ("from,to,sentiment / a,b,pos / b,c,neg / c,a,pos", "'sentiment' sorts the ties"),
         ("from,to,tie_type / a,b,1 / b,c,2 / c,a,1", "'tie_type' sorts the ties"),
@@ -335,6 +335,7 @@ def test_ordinary_ties_raise_no_doubt(network, text):
     ("text", "values", "expected"),
     [
         (KINDS, "freund=1,rivale=0", {"a b": 2, "a c": 1}),
+        ("from,to,Type,weight / a,b,1,2 / b,c,2,1", "type:1=1,type:2=0", {"a b": 2}),
         (GML, "freund=1,feind=0", {"1 2": 1, "2 3": 2}),
         ("a b oft / b c selten", "oft=3,selten=1", {"a b": 3, "b c": 1}),
         ("from,to,weight / a,b,oft / b,c,wn", "oft=3,wn=NA", {"a b": 3}),

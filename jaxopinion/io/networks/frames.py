@@ -26,12 +26,6 @@ def table_of(frame: Any, options: ReadOptions) -> Table:
 
 def from_frame(frame: Any, options: ReadOptions) -> EdgeRecords:
     """An adjacency matrix if rows and columns have the same labels, and else an edge list."""
-    records = _records_of(frame, options)
-    records.unit = "row"
-    return records
-
-
-def _records_of(frame: Any, options: ReadOptions) -> EdgeRecords:
     options.check_roles(ROLES)
     header = list(map(text_of, frame.columns))
     picked = {"source", "target"} & set(options.columns)

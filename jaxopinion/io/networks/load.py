@@ -53,7 +53,6 @@ def load_network(
     that stand for no tie, and `values` gives words their weights, as in {"friend": 1, "enemy": 0}.
     docs/files.md describes the options.
     """
-    _check_negative(negative)
     options = ReadOptions(
         "network", format, columns, sheet, encoding, delimiter, decimal, header, missing, values
     )
@@ -92,7 +91,8 @@ def apply_options(
     laplacian: str = "random-walk",
 ) -> Network:
     """The network with the options applied; the same object where they change nothing."""
-    _check_negative(negative)
+    if negative not in NEGATIVE:
+        raise InputError(f"Unknown --negative '{negative}'. {suggest(negative, NEGATIVE)}")
     weight = network.weight
     # argmin has a fraction of the call overhead of min, and sweeps come here once per graph.
     if negative != "keep" and weight.size and weight[weight.argmin()] < 0:
@@ -116,11 +116,6 @@ def apply_options(
         notes = (*network.notes, "Ignored the weights, as asked.")
         network = replace(network, weight=np.sign(network.weight), notes=notes)
     return network if laplacian == network.laplacian else replace(network, laplacian=laplacian)
-
-
-def _check_negative(negative: str) -> None:
-    if negative not in NEGATIVE:
-        raise InputError(f"Unknown --negative '{negative}'. {suggest(negative, NEGATIVE)}")
 
 
 def _records(network: Network) -> EdgeRecords:

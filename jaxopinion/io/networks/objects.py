@@ -64,9 +64,8 @@ def named_by(nodes: Nodes, ids: list[str], content: Content, *usual: str) -> lis
         # Files give their attributes in lower case.
         chosen = chosen.lower() if content.data and not any(chosen in n for n in nodes) else chosen
         check_attribute(chosen, nodes, content.place)
-    for key in (
-        k for k in ([chosen] if chosen else usual) if any(n.get(k, "") != "" for n in nodes)
-    ):
+        usual = (chosen,)
+    for key in (key for key in usual if any(node.get(key, "") != "" for node in nodes)):
         names = [str(node.get(key, "")) or name for node, name in zip(nodes, ids)]
         # Labels are for drawing, and may repeat.
         if len(set(names)) < len(names) and (content.data or (key == "label" and not chosen)):
@@ -116,12 +115,12 @@ def _weigh(records: EdgeRecords, edges: Nodes, content: Content) -> None:
     chosen = _choose_weight(present, options, records.place, records.notes)
     for title, key in sorted(present.items()):
         cells = [str(edge.get(key, "")).strip() for edge in edges]
-        meant = {c: options.meaning(c, "weight" if title == chosen else "kind") for c in set(cells)}
+        meant = {c: options.meaning(c, "weight" if title == chosen else title) for c in set(cells)}
         if stated := sorted(cell for cell in meant if meant[cell] is not None):
             records.notes.append(f"Gave {some_of(stated)} in '{title}' their values, as asked.")
         elif title != chosen:
             # An object is as its maker built it.
-            records.notes += doubt_kinds(f"'{title}'", cells) if content.data else []
+            records.notes += doubt_kinds(title, cells) if content.data else []
             continue
         for k in (k for k, cell in enumerate(cells) if cell):
             value = edges[k][key] if meant[cells[k]] is None else meant[cells[k]]

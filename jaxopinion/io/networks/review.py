@@ -204,11 +204,11 @@ def doubt_kinds(title: str, cells: Sequence[str]) -> list[Doubt]:
     worded = all(re.fullmatch(r"(?=.*\w{3}|.*[^\0-ÿ])\D+|[+−-]1?|1", word) for word in words)
     few = 1 < len(words) < len(cells) and len(words) <= _MOST_KINDS * (1 + titled)
     friendly = all(_FRIENDLY.search(word) and not _HOSTILE.search(word) for word in words)
-    key = title.strip("'").lower()
+    key = title.lower()
     aside = RECORDED.search(key) or (DRAWN.search(key) and key != "status")
     if not few or friendly or aside or not (worded or titled):
         return []
-    kinds = "=N,".join(sorted(words))
-    note = f"Column {title} sorts the ties, and all kinds were read as listening. Weigh them with"
+    kinds = "=N,".join(f"{title}:" * is_number(word) + word for word in sorted(words))
+    note = f"Column '{title}' sorts the ties, and all kinds were read as listening. Weigh them with"
     cure = f"--values '{kinds}=N', where N is 1 to keep a kind, 0 to drop it, or -1 for distrust."
     return [Doubt(f"{note} {cure}")]

@@ -17,14 +17,12 @@ from jaxopinion.io.surveys.roles import (
     place_agents,
     require_columns,
 )
-from jaxopinion.io.surveys.rounds import out_of_order
+from jaxopinion.io.surveys.rounds import moments, out_of_order
 from jaxopinion.io.surveys.sources import read_table
 from jaxopinion.io.tables.numbers import is_number
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.io.tables.table import Table
 from jaxopinion.io.tables.text import excerpt
-from jaxopinion.io.tables.times import label_dates, label_numbers
-from jaxopinion.io.tables.waves import order_waves
 from jaxopinion.model.distributions import RULES
 from jaxopinion.model.scale import UNIT, Scale
 
@@ -203,10 +201,7 @@ def _times(table: Table, position: int | None) -> np.ndarray:
     if all(map(is_number, cells)):
         return table.parse(cells, "time", table.at)
     labels = list(dict.fromkeys(cells))
-    times = label_dates(labels, table.place)
-    times = label_numbers(labels) if times is None else times
-    if times is None and (waves := order_waves(labels)):
-        times = waves.rounds
+    times = moments(labels, table.place)
     if times is None:
         raise out_of_order(table, cells, "time")
     return np.fromiter(map(dict(zip(labels, times.tolist())).__getitem__, cells), float)

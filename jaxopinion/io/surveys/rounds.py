@@ -52,11 +52,11 @@ def read_rounds(table: Table, position: int, agent: int) -> tuple[int, np.ndarra
     return int(distinct[0]), round_of
 
 
-def earliest(labels: list[str]) -> str:
-    times = label_dates(labels, "The header")
-    if times is None and (order := order_waves(labels)):
-        times = order.rounds
-    return labels[0 if times is None else times.argmin()]
+def moments(labels: list[str], place: str) -> np.ndarray | None:
+    """A number for each label that rises with time: from its date, its number or its meaning."""
+    times = label_dates(labels, place)
+    times = label_numbers(labels) if times is None else times
+    return order.rounds if times is None and (order := order_waves(labels)) else times
 
 
 def out_of_order(table: Table, cells: list[str], role: str) -> InputError:

@@ -8,7 +8,7 @@ from jaxopinion.errors import InputError, some_of, suggest
 from jaxopinion.graphs.names import NUMBERED_NOTE
 from jaxopinion.io.surveys.effort import may_be_effort, note_no_effort
 from jaxopinion.io.surveys.roles import AGENT_HEADERS, DERIVED, OF_AGENTS, people_column
-from jaxopinion.io.surveys.rounds import FROM_HEADER, earliest
+from jaxopinion.io.surveys.rounds import FROM_HEADER, moments
 from jaxopinion.io.surveys.traits import whole_columns
 from jaxopinion.io.tables.columns import Column, header_key, loose_key, typed_columns, words_of
 from jaxopinion.io.tables.table import SAMPLE_ROWS, TITLE_ROWS, Table
@@ -300,7 +300,8 @@ def _stack(
     names = [str(k + 1) for k in range(len(table.rows))]
     names = names if agent is None else list(map(escape, table.names(agent, "agent")))
     if "" in efforts:
-        efforts = {earliest(list(opinions)): efforts[""]}
+        times = moments(list(opinions), table.place)
+        efforts = {list(opinions)[0 if times is None else times.argmin()]: efforts[""]}
     # The other columns come along, so that one which tells namesakes apart can be named.
     carried = [*map(named.__getitem__, options.groups), *(c.position for c in spare[:8])]
     rows, rest = [], [table.column(position) for position in carried]

@@ -102,7 +102,7 @@ class ReadOptions:
         turned = len(codes) > 2 and set(codes) == set(codes.values()) and self.kind == "log"
         coded = ("opinion",) if turned else _CODED_ROLES.get(self.kind, ("weight",))
         parts = [_spelling(part) for part in (cell, *reversed(number_and_label(cell))) if part]
-        keys = [f"{role}:{part}" for part in parts]
+        keys = [f"{_spelling(role)}:{part}" for part in parts]
         keys += [part for part in parts if role in coded or not is_number(part)]
         return next((self.values[key] for key in keys if key in self.values), None)
 

@@ -38,16 +38,14 @@ TITLE_ROWS = 20
 SAMPLE_ROWS = 1000
 
 
-class Table:
+class Table(Cells):
     """Rows of text cells, each with its line in the file."""
 
     def __init__(self, content: Content, cells: Cells) -> None:
+        super().__init__(**vars(cells))
         self.place, self.options, self.notes = content.place, content.options, content.notes
-        self.rows, self.lines = cells.rows, cells.lines
-        self.comments, self.delimiter = cells.comments, cells.delimiter
         self.header: list[str] | None = None
-        self.unit, self.questions = cells.unit, cells.questions
-        self.quoted, self._unsolved, self.margin = cells.quoted, cells.unsolved, 0
+        self.margin = 0
         if not self.rows:
             self.check_solved()
             raise self.empty()
@@ -99,11 +97,9 @@ class Table:
 
     def check_solved(self, positions: Iterable[int | None] | None = None) -> None:
         """Refuse a formula with no stored value in these columns, or in any."""
-        wanted = (
-            None if positions is None else {k + self.margin for k in positions if k is not None}
-        )
-        for column, cell in self._unsolved.items():
-            if wanted is None or column in wanted:
+        wanted = {k + self.margin for k in positions or () if k is not None}
+        for column, cell in self.unsolved.items():
+            if positions is None or column in wanted:
                 raise InputError(
                     f"{self.place}, cell {cell}: this is a formula with no stored value. Open the "
                     "workbook in Excel or LibreOffice and save it, which stores the values."

@@ -271,5 +271,5 @@ def _records(table: Table, grid: Grid) -> EdgeRecords:
     note_account(Account("matrix", {}, []))
     lines, listener = table.lines, records.listener
     records.line_of = lambda record: lines[first + listener[record]]
-    records.mutual, records.notes = triangle, table.notes
+    records.mutual, records.notes, records.unit = triangle, table.notes, table.unit
     return records

@@ -1,6 +1,6 @@
 """What GML, GraphML and GEXF share: declared nodes, and edges with attributes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from jaxopinion.errors import Doubt, InputError, some_of
 from jaxopinion.io.networks.objects import from_parts, named_by
@@ -9,6 +9,7 @@ from jaxopinion.io.tables.archives import Content
 from jaxopinion.io.tables.numbers import parse_number
 from jaxopinion.io.tables.text import excerpt
 
+NAMES = ("label", "name")
 DIRECTED = dict.fromkeys(("directed", "true", "1"), True)
 DIRECTED |= dict.fromkeys(("undirected", "mutual", "false", "0"), False)
 
@@ -25,18 +26,14 @@ class Item:
     is_group: bool = False
 
 
-@dataclass
-class DeclaredGraph:
-    nodes: list[Item] = field(default_factory=list)
-    edges: list[Item] = field(default_factory=list)
-    directed: bool | None = None
-
-
-def to_records(graph: DeclaredGraph, content: Content, use_labels: bool = True) -> EdgeRecords:
+def to_records(
+    nodes: list[Item], edges: list[Item], directed: bool | None, content: Content, *named: str
+) -> EdgeRecords:
+    """`named` are the attributes that may hold the agents' names."""
     content.options.check_roles(["weight", "name"])
-    _leave_out_groups(graph, content.notes)
+    nodes = _without_groups(nodes, {name for edge in edges for name in edge.ids}, content.notes)
     index: dict[str | None, int] = {}
-    for node in graph.nodes:
+    for node in nodes:
         (name,) = node.ids
         if name is None or name in index:
             cause = "has no id" if name is None else f"repeats the id {excerpt(name)}"
@@ -44,21 +41,20 @@ def to_records(graph: DeclaredGraph, content: Content, use_labels: bool = True) 
                 f"{content.place}, line {node.line}: a node {cause}. Give each an id of its own."
             )
         index[name] = len(index)
-    for edge in graph.edges:
+    for edge in edges:
         for name in (name for name in edge.ids if name not in index):
             cause = "lacks an end" if name is None else f"names an unknown node {excerpt(name)}"
             raise InputError(
                 f"{content.place}, line {edge.line}: an edge {cause}. "
                 "Declare both of its nodes, or remove it."
             )
-    usual = ("label", "name") if use_labels else ()
-    nodes = [{key: text.strip() for key, text in n.attributes.items()} for n in graph.nodes]
-    names = named_by(nodes, list(map(str, index)), content, *usual)
-    edges = [(index[edge.ids[0]], index[edge.ids[1]], edge.attributes) for edge in graph.edges]
-    stated = [edge.directed for edge in graph.edges]
-    each = [graph.directed if d is None else d for d in stated] if set(stated) - {None} else []
-    typed, lines = list(map(_typed, graph.nodes)), [edge.line for edge in graph.edges]
-    return from_parts(names, typed, edges, graph.directed, content, lines, each)
+    texts = [{key: text.strip() for key, text in node.attributes.items()} for node in nodes]
+    names = named_by(texts, list(map(str, index)), content, *named)
+    ties = [(index[edge.ids[0]], index[edge.ids[1]], edge.attributes) for edge in edges]
+    stated = [edge.directed for edge in edges]
+    each = [directed if d is None else d for d in stated] if set(stated) - {None} else []
+    lines = [edge.line for edge in edges]
+    return from_parts(names, list(map(_typed, nodes)), ties, directed, content, lines, each)
 
 
 def _typed(node: Item) -> dict[str, float | str]:
@@ -67,16 +63,11 @@ def _typed(node: Item) -> dict[str, float | str]:
     return {key: node.attributes[key] if n is None else n for key, n in numbers.items()}
 
 
-def _leave_out_groups(graph: DeclaredGraph, notes: list[str]) -> None:
-    tied = {name for edge in graph.edges for name in edge.ids}
-    groups = [node.ids[0] for node in graph.nodes if node.is_group]
+def _without_groups(nodes: list[Item], tied: set[str | None], notes: list[str]) -> list[Item]:
+    groups = [node.ids[0] for node in nodes if node.is_group]
     if boxes := [name for name in groups if name not in tied]:
-        graph.nodes = [node for node in graph.nodes if not node.is_group or node.ids[0] in tied]
         notes.append(f"Left out {some_of(boxes)}: a group of nodes is no agent.")
     if kept := [name for name in groups if name in tied]:
-        notes.append(
-            Doubt(
-                f"Read the group {some_of(kept)} as one more agent, since edges end at it. If "
-                "they are meant for its members, draw them to those."
-            )
-        )
+        note = f"Read the group {some_of(kept)} as one more agent, since edges end at it."
+        notes.append(Doubt(f"{note} If they are meant for its members, draw them to those."))
+    return [node for node in nodes if not node.is_group or node.ids[0] in tied]

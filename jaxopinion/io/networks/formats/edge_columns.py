@@ -188,12 +188,12 @@ def _rounds(
         title, values = header_key(column.title), column.values
         if _ROUNDS.search(title) or (_PERIOD.search(title) and (again or rows == SAMPLE_ROWS)):
             return column.position
-        # A pair comes again, but once in each round.
+        # A pair comes again, but once in each of a few rounds. Many are the days of messages.
         once = len(set(zip(source.cells, target.cells, column.cells))) == rows
         numbers = sorted(int(value) for value in values if value.isdecimal())
         counted = len(numbers) == len(values) and all(b - a == 1 for a, b in pairwise(numbers))
         waves = all(map(is_wave, values)) and (counted or not numbers or numbers[0] > 1900)
-        if again and once and waves and 2 * len(values) <= rows and table.header:
+        if again and once and waves and len(values) <= min(rows / 2, 12) and table.header:
             return None if _AMOUNT.search(title) else column.position
     return None
 
@@ -214,13 +214,14 @@ def _kind_of_tie(table: Table, source: Column, target: Column, spare: list[Colum
     several = splitter(target.values, source.values) or 2 * len(source.values) < len(source.cells)
     of_people = any(map(describe_ends, pairs))
     for column in spare:
-        if any(table.options.meaning(word, "kind") is not None for word in set(column.cells)):
+        title = table.title(column.position).strip("'")
+        if any(table.options.meaning(word, title) is not None for word in set(column.cells)):
             return column.position
         # What describes a person is the same in each of their rows. A target's enemies may be too.
         own = of_people or (several and describes(column, source))
         place = column.position < source.position and not LAYER.search(column.title)
         if not (own or place or column.is_place):
-            doubts += doubt_kinds(table.title(column.position), column.cells)
+            doubts += doubt_kinds(title, column.cells)
     table.notes += doubts[:1]
     return None
 

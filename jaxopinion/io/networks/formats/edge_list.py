@@ -91,8 +91,8 @@ def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
     rows = np.flatnonzero([bool(target) for target in targets])
     weight = _weights(table, layout.weight, rows)
     if layout.kind is not None:
-        factors = table.stated([cell or "1" for cell in table.column(layout.kind)], "kind")
-        weight *= table.parse(factors, "kind", table.at)[rows]
+        kinds = table.stated(table.column(layout.kind), table.title(layout.kind).strip("'"))
+        weight *= table.parse([cell or "1" for cell in kinds], "kind", table.at)[rows]
     if unknown := int(np.isnan(weight).sum()):
         table.notes.append(f"Read {count_of(unknown, 'pair')} of weight NA as no tie.")
         rows, weight = rows[~np.isnan(weight)], weight[~np.isnan(weight)]
@@ -196,9 +196,7 @@ def _whole_numbers(table: Table, names: list[str]) -> list[str]:
         return names
     if not filled or not all(WHOLE_FLOAT.fullmatch(n) and float(n).is_integer() for n in filled):
         return names
-    note = "Read ids written like 1.0 as whole numbers."
-    if note not in table.notes:
-        table.notes.append(note)
+    table.notes.append("Read ids written like 1.0 as whole numbers.")
     return [name and str(int(float(name))) for name in names]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxopinion.errors import Doubt, count_of
 from jaxopinion.io.networks.formats.declared import (
     DIRECTED,
-    DeclaredGraph,
+    NAMES,
     Item,
     to_records,
 )
@@ -52,16 +52,11 @@ def read(content: Content) -> EdgeRecords:
 
     if top.get("mode") == "dynamic":
         content.notes.append("The graph changes over time; read every edge that it ever has.")
-    graph = DeclaredGraph(
-        [item(node, "id") for node in top.iterfind(".//node")],
-        [item(edge, "source", "target") for edge in top.iterfind(".//edge")],
-        DIRECTED.get(top.get("defaultedgetype", "").lower()),
-    )
+    nodes = [item(node, "id") for node in top.iterfind(".//node")]
+    edges = [item(edge, "source", "target") for edge in top.iterfind(".//edge")]
     if changing:
-        content.notes.append(
-            Doubt(
-                f"The weight of {count_of(len(changing), 'edge')} changes over time, first on line "
-                f"{changing[0]}; took the largest. For one moment, export that from Gephi."
-            )
-        )
-    return to_records(graph, content)
+        note = f"The weight of {count_of(len(changing), 'edge')} changes over time, first on line"
+        cure = "For one moment, export that from Gephi."
+        content.notes.append(Doubt(f"{note} {changing[0]}; took the largest. {cure}"))
+    directed = DIRECTED.get(top.get("defaultedgetype", "").lower())
+    return to_records(nodes, edges, directed, content, *NAMES)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from jaxopinion.errors import InputError
-from jaxopinion.io.networks.formats.declared import DIRECTED, DeclaredGraph, Item, to_records
+from jaxopinion.io.networks.formats.declared import DIRECTED, NAMES, Item, to_records
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.tables.archives import Content
 from jaxopinion.io.tables.delimited import check_text_memory
@@ -20,25 +20,23 @@ WHOLE = re.compile(r"([+-]?\d+)\.0*")
 
 
 def read(content: Content) -> EdgeRecords:
-    graph, graphs = DeclaredGraph(), 0
+    nodes, edges, graphs = [], [], []
     for path, line, values in _lists(content):
-        if graphs == 0 and path == ("graph", "node"):
-            graph.nodes.append(
-                Item(line, (_id(values, "id"),), values, is_group=values.get("isgroup") == "1")
-            )
-        elif graphs == 0 and path == ("graph", "edge"):
+        if path == ("graph",):
+            graphs.append(values)
+        elif not graphs and path == ("graph", "node"):
+            is_group = values.get("isgroup") == "1"
+            nodes.append(Item(line, (_id(values, "id"),), values, is_group=is_group))
+        elif not graphs and path == ("graph", "edge"):
             ends = (_id(values, "source"), _id(values, "target"))
-            directed = DIRECTED.get(values.pop("directed", "").lower())
-            graph.edges.append(Item(line, ends, values, directed))
-        elif path == ("graph",):
-            graphs += 1
-            if graphs == 1 and "directed" in values:
-                graph.directed = values["directed"].lower() in ("1", "true")
-    if graphs == 0:
+            edges.append(Item(line, ends, values, DIRECTED.get(values.pop("directed", "").lower())))
+    if not graphs:
         raise InputError(f"{content.place} has no 'graph [' and is not GML. Check --format.")
-    if graphs > 1:
-        content.notes.append(f"Read the first of {graphs} graphs.")
-    return to_records(graph, content)
+    if graphs[1:]:
+        content.notes.append(f"Read the first of {len(graphs)} graphs.")
+    said = graphs[0].get("directed")
+    directed = None if said is None else said.lower() in ("1", "true")
+    return to_records(nodes, edges, directed, content, *NAMES)
 
 
 def _id(values: dict[str, str], key: str) -> str | None:

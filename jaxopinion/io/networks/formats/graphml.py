@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from jaxopinion.errors import InputError
-from jaxopinion.io.networks.formats.declared import DIRECTED, DeclaredGraph, Item, to_records
+from jaxopinion.io.networks.formats.declared import DIRECTED, NAMES, Item, to_records
 from jaxopinion.io.networks.formats.xml_tree import read_graph_element
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.tables.archives import Content
@@ -50,13 +50,9 @@ def read(content: Content) -> EdgeRecords:
         is_group = bool(element.findall("graph")) or "yfiles.foldertype" in element.attrib
         return Item(element.line, ends, values, directed, is_group)
 
-    graph = DeclaredGraph(
-        [item(node, "id") for node in top.iterfind(".//node")],
-        [item(edge, "source", "target") for edge in top.iterfind(".//edge")],
-        DIRECTED.get(top.get("edgedefault", "").lower()),
-    )
+    nodes = [item(node, "id") for node in top.iterfind(".//node")]
+    edges = [item(edge, "source", "target") for edge in top.iterfind(".//edge")]
+    directed = DIRECTED.get(top.get("edgedefault", "").lower())
     # Ids are the names, unless they are serial numbers.
-    serial = all(
-        SERIAL_ID.fullmatch(node.ids[0] or "") for node in graph.nodes if not node.is_group
-    )
-    return to_records(graph, content, use_labels=serial)
+    serial = all(SERIAL_ID.fullmatch(node.ids[0] or "") for node in nodes if not node.is_group)
+    return to_records(nodes, edges, directed, content, *(NAMES if serial else ()))
