@@ -260,6 +260,7 @@ def test_the_order_of_events_outranks_their_names(log):
         ("round,agent,opinion,visita / 0,a,0.1,1 / 0,b,0.2,0 / 1,a,0.3, / 1,b,0.2,", True),
         ("agent,opinion_0,bezocht,opinion_1 / a,0.1,1,0.3 / b,0.2,0,0.2", True),
         ("agent,opinion_0,condition,opinion_1 / a,0.1,Treatment,0.3 / b,0.2,Control,0.2", True),
+        ("agent,opinion_0,treaty_spending,opinion_1 / a,0.1,4,0.3 / b,0.2,2,0.2", False),
         ("agent,opinion_0,female,opinion_1 / a,0.1,1,0.3 / b,0.2,0,0.2", False),
         ("round,agent,opinion,owner / 0,a,0.1,1 / 0,b,0.2,0 / 1,a,0.3,1 / 1,b,0.2,0", False),
     ],

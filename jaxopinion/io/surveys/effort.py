@@ -25,7 +25,8 @@ _CODE_FIRST = re.compile(r"\d+( ?[-–=:.)] ?\D|$)")
 _STATUS = re.compile(r"treat|status|arm|condition|intervention|program|started|enrol", re.I)
 _ARMS = re.compile(r"(?<![a-z])arm|condition|group", re.I)
 _SPENT = re.compile(
-    r"(?i)effort|(visit|call|contact)(s|ed)|treat|^arm$|canvass|knock|reached|dose|spen[dt]"
+    r"(?i)effort|(visit|call|contact)(s|ed)|treated|canvass|knock|reached|dose"
+    r"|^(arm|treat(ment)?)[\W_]*\d*$|spen[dt](?![a-z])"
 )
 # What survey tools add to every row, and what describes a person.
 _RECORDED = re.compile(
