@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks.measuring import machine, tell
 
 SPEED = ("waiting", "dense", "sparse", "commands", "optimiser", "planning", "cluster", "loading")
-WITH_DATA = ("surveys", "trials")
+WITH_DATA = ("surveys", "trials", "adoption_dates")
 ACCURACY = (
     "steering",
     "learning",
@@ -31,7 +31,9 @@ def main() -> None:
     )
     parser.add_argument("--out", type=Path, default=Path("results"))
     parser.add_argument(
-        "--data", type=Path, help="for surveys and trials: the folder of their files"
+        "--data",
+        type=Path,
+        help="for surveys, trials and adoption_dates: the folder of their files",
     )
     parser.add_argument(
         "--quick", action="store_true", help="for dense: about a minute, printed and not saved"

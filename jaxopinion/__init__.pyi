@@ -30,6 +30,7 @@ from .evidence.log import Log as Log
 from .evidence.request import measure_effect as measure_effect
 from .fitting.request import fit as fit
 from .io.networks.load import load_network as load_network
+from .io.surveys.adoption_dates import fit_adoption as fit_adoption
 from .io.surveys.logs import read_log as read_log
 from .model.dynamics import consensus as consensus
 from .model.dynamics import friedkin_johnsen as friedkin_johnsen

@@ -23,6 +23,7 @@ _KEYWORDS = {
     **dict.fromkeys(["group", "block", "assigned", "covariate", "by", "values"], "'[^']*'"),
     "decimal": "[,.](?= or|$)",
     "left": "NAME",
+    **dict.fromkeys(["never", "adopted-at"], _CODE),
     **dict.fromkeys(["scale", "prior"], _PAIR),
     **dict.fromkeys(["sheet", "delimiter", "encoding", "noise", "budget", "horizon"], _NUMBER),
     **dict.fromkeys(["left-after", "scheduler", "holdout", "target"], _NUMBER),

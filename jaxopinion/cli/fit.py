@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.cli import inputs
+from jaxopinion.cli import fit_adoption, inputs
 from jaxopinion.cli.cache import keep_compilations
 from jaxopinion.cli.output import number, print_notes, print_table, printable, tell, to_json
 from jaxopinion.cli.progress import heartbeat
@@ -37,6 +37,8 @@ _EFFECTS = [field.name for field in fields(Effect) if field.name not in _OF_THE_
 
 
 def main(arguments: Namespace) -> None:
+    if arguments.adopted_at is not None or arguments.never:
+        return fit_adoption.main(arguments)
     keep_compilations(arguments)
     if arguments.out:
         from jaxopinion.cli import fit_files

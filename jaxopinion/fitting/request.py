@@ -11,6 +11,7 @@ from jaxopinion.evidence.groups import for_each_group, members_of
 from jaxopinion.evidence.holdout import held_out
 from jaxopinion.evidence.log import Log, in_order_of
 from jaxopinion.evidence.request import measured
+from jaxopinion.fitting.adoption import like_adoption
 from jaxopinion.fitting.pooled.method import fit_together
 from jaxopinion.fitting.pooled.one_world import bytes_needed
 from jaxopinion.fitting.result import Fit
@@ -129,6 +130,7 @@ def fit(
         if isinstance(value := getattr(fitted, item.name), np.ndarray)
     }
     warnings = (*_held_out_warnings(fitted, scale), *fitted.warnings, *_lopsided(log, scale))
+    warnings = (*like_adoption(log.opinions), *warnings)
     if effect is not None:
         fitted = replace(fitted, **vars(effect), effect_warnings=effect.warnings)
         warnings = (*warnings, *effect.warnings)

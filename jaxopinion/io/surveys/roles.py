@@ -146,6 +146,8 @@ def require_columns(table: Table, positions: Mapping[str, int], roles: Sequence[
             trial = f" For a trial with one survey, name its effort with {flag} effort=NAME."
             cure = f"Add that header, or name the column with {flag} {role}=NAME."
             cure += trial * (role == "round" and "effort" not in positions)
+            if role == "round" and re.search("adopt", str(table.header), re.I):
+                cure += " For dates of adoption, name their column with --adopted-at."
             raise InputError(f"{table.place} has no column '{role}' ({found}). {cure}")
 
 

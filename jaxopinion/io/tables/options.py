@@ -15,7 +15,7 @@ from jaxopinion.io.tables.words import label_of, number_and_label
 
 # The columns of --group have the roles "group 1", "group 2" and so on, and likewise the others.
 GROUP_ROLE = "group"
-_NUMBERED = re.compile(r"(group|block|assigned|covariate|by) \d+")
+_NUMBERED = re.compile(r"(group|block|assigned|covariate|by|adopted-at) \d+")
 DELIMITER_NAMES = {
     "tab": "\t",
     "\\t": "\t",
