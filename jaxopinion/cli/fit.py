@@ -96,6 +96,7 @@ def _answer(fitted: Fit, scale: Scale) -> dict[str, Any]:
     answer |= {
         name: getattr(fitted, name) for name in (*_EFFECTS, "push", "push_lower", "push_upper")
     }
+    answer["responses"] = [response._asdict() for response in fitted.responses]
     answer["drift"] = distance(fitted.drift)
     answer["world"] = world_text(fitted.world_name, fitted.world, scale)
     answer["worlds"] = {name: distance(error) for name, error in fitted.worlds.items()}
@@ -163,6 +164,8 @@ def _print_pooled(answer: dict[str, Any], fitted: Fit, log: Log) -> None:
             )
     if fitted.verdict in ("helps", "backfires"):
         print(f"About {population['never_respond']:.0%} of people do not respond to effort.")
+    for response in fitted.responses:
+        print(printable(str(response)))
     if "never_move" in population:
         print(f"About {population['never_move']:.0%} of people never move in talk.")
     if fade := float(fitted.world.openness_fade):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from jaxopinion.fitting.responses import Response
 from jaxopinion.fitting.seen import Seen
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.steps import Habits
@@ -40,3 +41,4 @@ class Learned:
     # Older fits have neither. One that is not pooled has no verdict.
     seen: Seen | None = field(default=None, repr=False)
     verdict: str | None = None
+    responses: tuple[Response, ...] = ()

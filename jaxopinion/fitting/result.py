@@ -9,6 +9,7 @@ import numpy as np
 from jaxopinion.errors import count_of
 from jaxopinion.evidence.result import Effect
 from jaxopinion.fitting.learned import Learned
+from jaxopinion.fitting.responses import Response
 from jaxopinion.fitting.seen import Seen
 from jaxopinion.graphs.network import Network
 from jaxopinion.model.steps import Habits
@@ -64,6 +65,8 @@ class Fit(Effect):
     # Those of `warnings` that bear on the effect, and not on the model.
     effect_warnings: tuple[str, ...] = ()
     seen: Seen | None = field(default=None, repr=False)
+    # What each covariate of the log says of susceptibility.
+    responses: tuple[Response, ...] = ()
 
     def to_pandas(self) -> Any:
         """A row for each agent."""
@@ -118,6 +121,7 @@ class Fit(Effect):
             rounds=self.rounds,
             first_round=self.first_round,
             seen=self.seen,
+            responses=self.responses,
             verdict=self.verdict if self.pooled else None,
         )
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxopinion.errors import InputError
 from jaxopinion.fitting.learned import Learned
+from jaxopinion.fitting.responses import Response
 from jaxopinion.fitting.seen import Seen
 from jaxopinion.io.tables.text import PathLike
 from jaxopinion.model.scale import Scale
@@ -29,6 +30,7 @@ def learned_bytes(learned: Learned) -> bytes:
         "agents": learned.agents,
         **{name: _listed(getattr(learned, name)) for name in _NUMBERS},
         "verdict": learned.verdict,
+        "responses": [response._asdict() for response in learned.responses],
     }
     if (seen := learned.seen) is not None:
         tables = {"opinions": _listed(seen.opinions), "effort": _listed(seen.effort)}
@@ -71,8 +73,14 @@ def _record(content: dict[str, Any]) -> Learned:
         first_round=int(content["first_round"]),
         seen=_seen(**content["seen"]) if content.get("seen") else None,
         verdict=content.get("verdict"),
+        responses=tuple(_response(**each) for each in content.get("responses", ())),
         **numbers,  # type: ignore[arg-type]
     )
+
+
+def _response(column: Any, chance: Any, values: list[Any], ratios: Any) -> Response:
+    values, ratios = zip(*zip(values, map(float, ratios), strict=True))  # type: ignore[assignment]
+    return Response(str(column), float(chance), tuple(values), ratios)
 
 
 def _seen(agents: list[Any], opinions: Any, effort: Any, numbered: bool) -> Seen:

@@ -140,6 +140,7 @@ def _assumed(fit: Fit) -> Iterator[str]:
         yield "Nobody influences anybody else, so visits do nothing for those who had none."
     if np.isfinite(fit.susceptibility).any():
         yield "A visit moves each person their own share of the way to the target."
+    yield from map(str, fit.responses)
     used = settings_in_use(fit.world)
     yield from (text.format(used[name]) for name, text in _HABITS.items() if name in used)
     if fit.drift is not None:

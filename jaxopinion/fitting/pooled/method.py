@@ -10,6 +10,7 @@ from jaxopinion.evidence.holdout import lottery
 from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.pooled.agreement import as_share_of_gap, in_agreement
 from jaxopinion.fitting.pooled.behaviour import Behaviour
+from jaxopinion.fitting.pooled.covariates import with_covariates
 from jaxopinion.fitting.pooled.forecasting import forecast
 from jaxopinion.fitting.pooled.one_world import Pooled
 from jaxopinion.fitting.pooled.panel import Panel
@@ -41,6 +42,8 @@ def fit_together(
     panel = Panel(log.opinions, log.effort, target, ties, tickets, openness, noise)
     tested = replace(panel, ties=early_ties)
     winner, model, early, errors = choose_world(panel, tested, held_out, measured, tell)
+    own, responses = with_covariates(model, log)
+    model = replace(model, susceptibility=own)
     unit = model.behaviour.unit(panel.usual_push)
     push_fields: dict[str, Any] = {}
     if measured[0] is not None:
@@ -82,6 +85,7 @@ def fit_together(
         population=_population_of(replace(model, susceptibility=per_unit)),
         susceptibility_deviation=np.sqrt(variance),
         drift=behaviour.drift,
+        responses=responses,
         **push_fields,
     )
 

@@ -43,6 +43,8 @@ class Pooled:
     never_moves: np.ndarray
     never_responds: float = 0.0
     log_likelihood: float = -np.inf
+    # What `summarise` made the susceptibilities of.
+    response: tuple[Cells, np.ndarray, np.ndarray] | None = None
 
     @property
     def traits(self) -> Traits:
@@ -267,9 +269,9 @@ def _fit_people(panel: Panel, heard: Heard, model: Pooled) -> Pooled:
         found = replace(found, openness=openness, never_moves=chance[:, 0].sum(axis=1))
         open_cells = open_cells.about(evidence.table.max(axis=2))
     if push_cells:
-        susceptibility = summarise(push_cells, chance.sum(axis=1), mass.sum(axis=0))
-        deaf = float(chance[:, :, 0].sum(axis=1).mean())
-        found = replace(found, susceptibility=susceptibility, never_responds=deaf)
+        response = (push_cells, chance.sum(axis=1), mass.sum(axis=0))
+        own, deaf = summarise(*response), float(response[1][:, 0].mean())
+        found = replace(found, susceptibility=own, never_responds=deaf, response=response)
         push_cells = push_cells.about(evidence.table.max(axis=1))
     grid, likely = (open_cells, push_cells), float(evidence.log_terms(best).sum())
     return replace(found, population=best, grid=grid, log_likelihood=likely)

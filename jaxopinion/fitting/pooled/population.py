@@ -6,6 +6,7 @@ unbounded numbers with a weak normal prior.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -27,19 +28,23 @@ def masses(
     numbers: np.ndarray, openness: Cells | None, susceptibility: Cells | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """A trait without cells is not fitted, and has one bin."""
-    first = second = np.ones(1)
+    first = np.ones(1)
     if openness is not None:
         mean, still = special.expit(numbers[[0, 2]])
         size = np.exp(numbers[1])
         below = special.betainc(mean * size, (1 - mean) * size, openness.bin_edges)
         first = np.append(still, (1 - still) * np.diff(below))
-    if susceptibility is not None:
-        (mean, shape), deaf = np.exp(numbers[3:5]), special.expit(numbers[5])
-        below = special.gammainc(
-            shape, susceptibility.bin_edges / susceptibility.top * shape / mean
-        )
-        second = np.append(deaf, (1 - deaf) * np.diff(np.append(below[:-1], 1)))
-    return first + _LEAST_MASS, second + _LEAST_MASS
+    second = np.ones(1) if susceptibility is None else responding(numbers, susceptibility)
+    return first + _LEAST_MASS, second
+
+
+def responding(numbers: np.ndarray, cells: Cells, shift: Any = 0.0) -> np.ndarray:
+    """The masses of susceptibility, with a row for each `shift` in the log of its mean."""
+    mean, shape, deaf = np.exp(numbers[3] + shift), np.exp(numbers[4]), special.expit(numbers[5])
+    below = special.gammainc(shape, cells.bin_edges / cells.top * shape / mean)
+    below[..., -1] = 1
+    masses = np.concatenate([0 * below[..., :1] + deaf, (1 - deaf) * np.diff(below)], axis=-1)
+    return masses + _LEAST_MASS
 
 
 def log_prior(numbers: np.ndarray) -> float:
