@@ -33,7 +33,7 @@ def _design(network: Network, question: str, count: int, **given: Any) -> Any:
         asked = {"champions": count, "target": given.pop("target", _CHAMPIONS.get(question))}
     # The simple rules are not compared here.
     with mock.patch.object(request, "baselines", lambda *_: {}):
-        return jo.design(network, **asked, **given)
+        return jo.design(network, **asked, **given, seed=0)
 
 
 def _public(*files: str, **options: Any) -> Iterator[tuple[str, Network, np.ndarray]]:
@@ -164,7 +164,7 @@ def _large_rows() -> list[list[Any]]:
     starts, runs = [], {}
     for flag in ("--champions", "--add-ties"):
         starts += [run_command([sys.executable, "-c", ONE_OPERATION]).seconds for _ in range(2)]
-        runs[f"`{flag} 50`"] = run_command([*COMMAND, "design", _LARGE, flag, 50])
+        runs[f"`{flag} 50`"] = run_command([*COMMAND, "design", _LARGE, flag, 50, "--seed", 0])
     start = statistics.median(starts)
     rows = [[name, run.seconds, run.seconds / start, run.peak_gib] for name, run in runs.items()]
     seconds, peak = sum(row[1] for row in rows), max(row[3] for row in rows)

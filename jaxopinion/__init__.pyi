@@ -35,6 +35,7 @@ from .io.surveys.logs import read_log as read_log
 from .model.dynamics import consensus as consensus
 from .model.dynamics import friedkin_johnsen as friedkin_johnsen
 from .model.outcomes import Outcome as Outcome
+from .model.quotas import Quota as Quota
 from .model.run import Run as Run
 from .model.scale import Scale as Scale
 from .model.society import Society as Society

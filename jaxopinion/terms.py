@@ -59,6 +59,7 @@ class Terms(TypedDict, total=False):
     ]
     threshold: Annotated[Any, Term(None, "the opinion that a share should get past", "X", OPINION)]
     goal: Annotated[str, Term("exact", "the side of the target that will do", "|".join(GOALS))]
+    quota: Annotated[Any, Term(None, "a Quota on what a round spends, or a list", per_agent=True)]
     whole_units: Annotated[bool, Term(False, "give effort in whole numbers")]
     round_budget: Annotated[Any, Term(None, "the most that one round may cost", "C", MONEY)]
 

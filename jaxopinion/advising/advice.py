@@ -16,7 +16,7 @@ class Advice:
 
     Each `predicted_final_` measure is the policy's, were the estimates exact. The medians and 90%
     ranges are of the outcome's measure, over all that is still unknown: for the policy, the best
-    blind plan and no effort.
+    simple rule, the best blind plan and no effort.
     """
 
     round: int
@@ -56,11 +56,28 @@ class Advice:
     judged_by: Any = field(default=None, repr=False)
     # The smallest effect on those visited that the holdout alone could prove, at best.
     holdout_smallest_effect: float | None = None
+    # The bounds on h that were assumed.
+    prior: tuple[float, float] = (0.0, 1.0)
+    # The best simple rule, in words.
+    rule: str | None = None
+    rule_median: float | None = None
+    rule_range: tuple[float, float] | None = None
 
     @property
     def measure(self) -> str:
         """The name of the outcome's measure, as in a `Run`."""
         return measure_of(self.outcome)
+
+    def gains_under(self, share: float, plan: str) -> bool:
+        """Whether it is ahead of the "blind" plan or the "rule" by less than that share."""
+        ours, theirs = self.predicted_median, getattr(self, f"{plan}_median")
+        if ours is None or self.nothing_median is None or theirs == self.nothing_median:
+            return False
+        if self.judged_by.follows_worst:
+            return bool(ours > (1 - share) * theirs > 0)
+        # These move little, so it is the gains over doing nothing that count.
+        sign, nothing = 1 if self.judged_by.counts_heads else -1, self.nothing_median
+        return bool(sign * (theirs - nothing) > (1 - share) * sign * (ours - nothing))
 
     def to_pandas(self) -> Any:
         """A row for each agent."""

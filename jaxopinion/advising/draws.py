@@ -22,7 +22,7 @@ from jaxopinion.model.problem import Problem
 class PapersKalman(Kalman):
     """Believes the paper's model."""
 
-    def hypotheses(self, size: int) -> Bank:
+    def hypotheses(self, problem: Problem) -> Bank:
         return MANY[:1]
 
 

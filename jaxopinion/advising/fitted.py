@@ -10,12 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopinion.errors import InputError, some_of
+from jaxopinion.errors import Doubt, InputError, some_of, warn_of_doubts
 from jaxopinion.estimators.filtering.hypotheses import Bank
 from jaxopinion.estimators.kalman import Kalman, KalmanState
 from jaxopinion.estimators.protocol import Estimator
 from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.learned import Learned
+from jaxopinion.fitting.responses import ratios_in
 from jaxopinion.graphs.names import NUMBERED_NOTE, locate
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import steps
@@ -25,6 +26,7 @@ from jaxopinion.numerics.compiling import Lightly
 
 # A fit gives one value of each habit. It may be off by about this much.
 _HABIT_DOUBTS = {"fade": 0.02, "fatigue": 0.15, "satiation": 0.2}
+_MOST_RAISED = 0.9
 _ROWS = np.array([list(TRACKED).index(name) for name in _HABIT_DOUBTS])
 
 
@@ -44,8 +46,8 @@ class FromFit(Kalman):
     shock: Any = None
     rounds: Any = None
 
-    def hypotheses(self, size: int) -> Bank:
-        bank = super().hypotheses(size)
+    def hypotheses(self, problem: Problem) -> Bank:
+        bank = super().hypotheses(problem)
         return tuple(each._replace(shock=(each.shock**2 + self.shock**2) ** 0.5) for each in bank)
 
     def survey(
@@ -53,14 +55,18 @@ class FromFit(Kalman):
     ) -> KalmanState:
         state = super().survey(state, reported, answered, problem)
         mean, variance = state.mean, state.covariance.variance()
-        ones = jnp.ones_like(mean.deviation)
+        ones, habits, doubts = jnp.ones_like(mean.deviation), self.habits, self.doubts
+        if problem.unreported is not None:
+            # A short pilot misses a habit, or else overstates it, so what is usual counts too.
+            usual, doubts = (part[_ROWS, 0] for part in self.priors(problem)[3:])
+            habits = jnp.where(habits > 0, (habits + usual) / 2, usual)
         mean = mean._replace(
             susceptibility=self.mean[:, None] * ones,
-            habits=mean.habits.at[_ROWS].set(self.habits[:, None]),
+            habits=mean.habits.at[_ROWS].set(habits[:, None]),
         )
         variance = variance._replace(
             susceptibility=self.own[:, None] * ones,
-            habits=variance.habits.at[_ROWS].set(self.doubts[:, None] ** 2),
+            habits=variance.habits.at[_ROWS].set(doubts[:, None] ** 2),
         )
         covariance = state.covariance.first(variance, self.shared * ones[0])
         held = state._replace(mean=mean, covariance=covariance)
@@ -80,13 +86,21 @@ def matched(fit: Any, log: Log, notes: list[str]) -> Learned:
     found, shift = _common(learned, log, notes)
     place = np.array([found.get(name, -1) for name in log.agents])
 
-    def of_log(values: np.ndarray, otherwise: float) -> np.ndarray:
+    lacking: list[str] = []
+    ratios = ratios_in(log, learned.responses, lacking)
+    notes += warn_of_doubts("fit", map(Doubt, lacking))
+    # What the covariates explain is no longer in doubt.
+    spread, explained = learned.population_deviation**2, learned.population_mean**2 * ratios.var()
+    spread = np.sqrt(np.maximum(spread - explained, spread / 4))
+
+    def of_log(values: np.ndarray, otherwise: Any) -> np.ndarray:
         return np.where((place < 0) | np.isnan(values[place]), otherwise, values[place])
 
     held = learned.rounds if learned.seen is None else len(learned.seen.effort)
     rounds = 0 if shift is None else max(held - shift, 0)
     if newcomers := [name for name in log.agents if name not in found]:
-        notes.append(f"Not in the fit, so taken to be like its population: {some_of(newcomers)}.")
+        like = "its people with their covariates" if np.ptp(ratios) else "its population"
+        notes.append(f"Not in the fit, so taken to be like {like}: {some_of(newcomers)}.")
     # The filter holds everyone's h through the same rounds.
     unseen = (place < 0) | (np.arange(log.rounds)[:, None] < -(shift or 0))
     if (log.effort * unseen)[:rounds].any():
@@ -103,10 +117,8 @@ def matched(fit: Any, log: Log, notes: list[str]) -> Learned:
     return replace(
         learned,
         agents=log.agents,
-        susceptibility=of_log(learned.susceptibility, learned.population_mean),
-        susceptibility_deviation=of_log(
-            learned.susceptibility_deviation, learned.population_deviation
-        ),
+        susceptibility=of_log(learned.susceptibility, learned.population_mean * ratios),
+        susceptibility_deviation=of_log(learned.susceptibility_deviation, spread * ratios),
         openness=of_log(openness, openness.mean()),
         rounds=rounds,
     )
@@ -186,10 +198,14 @@ def filter_from(learned: Learned, log: Log, prior: Any, estimator: Estimator) ->
     return FromFit(joint, mean, own, shared, habits, doubts, learned.shock, learned.rounds)
 
 
-def with_openness(mixing: Mixing, learned: Learned, round: int) -> Mixing:
+def with_openness(mixing: Mixing, learned: Learned, round: int, unreported: Any) -> Mixing:
     """The fit's openness in this round, where it has one."""
     left = steps.left_open(learned.habits, round)
     openness = learned.openness * (1 if left is None else left)
+    if unreported is not None:
+        # The fit saw only the openness to friends on the map.
+        mapped = 1 - unreported[unreported < 1].mean()
+        openness = np.minimum(openness / mapped, np.maximum(openness, _MOST_RAISED))
     openness = np.where(np.isnan(openness), mixing.openness, openness)
     return mixing if np.allclose(openness, mixing.openness, 0, 1e-9) else _at(mixing, openness)
 

@@ -38,6 +38,8 @@ class Assumed(NamedTuple):
     learned: Learned | None = None
     # The filter that the draws come from, if the policy has none of its own.
     judge: Kalman = Kalman()
+    # As a `Future` has it.
+    counted_with: float | None = None
 
 
 class Futures:
@@ -65,7 +67,7 @@ class Futures:
 
     def drawn(self, judge: Kalman, state: KalmanState, count: int) -> Iterator[Future]:
         problem, truth = self._planner.problem, self._assumed.susceptibility
-        target, bank = np.asarray(problem.target), judge.hypotheses(len(truth))
+        target, bank = np.asarray(problem.target), judge.hypotheses(problem)
         noise = 0.0 if problem.noise is None else problem.noise
         surveys = Surveys(np.float64(noise), np.float64(levels_of(state.scales)), self._response)
         known = type(self._planner.estimator) is Known
@@ -87,7 +89,7 @@ class Futures:
         had = self._log.effort.sum(axis=0, dtype=float)
         agents = (start, unknowns.deviation, unknowns.susceptibility, had)
         rest = (np.uint32(seed), assumed.distrust, np.int64(assumed.openness_round))
-        return Future._make((world, *agents, surveys, *rest))
+        return Future._make((world, *agents, surveys, *rest, assumed.counted_with))
 
     def _hypothetical(self, kind: Hypothesis | None, unknowns: Unknowns) -> World:
         table, learned = legal_habits(unknowns.habits[:, None])[:, 0], self._assumed.learned

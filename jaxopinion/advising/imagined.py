@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.special import ndtr
 
 from jaxopinion.model import steps
+from jaxopinion.model.outcomes import margin, mean_of
 from jaxopinion.model.scene import Scene
 from jaxopinion.model.talk import habits_in, talk_of
 from jaxopinion.numerics.hashing import chance_of, scrambled
@@ -47,6 +49,12 @@ class Surveys(NamedTuple):
         answers = _chances(scene, _ANSWER) <= self.response
         return on_points(reported, scene.problem.target, self.levels), answers
 
+    def share(self, deviation: Array, scene: Scene, noise: Array) -> Array:
+        """The share of answers past the threshold. Exact surveys give its expectation."""
+        ahead = margin(scene.problem, deviation) / noise
+        past = jnp.where(self.are_exact, ndtr(ahead), ahead > _normals(scene, _ERROR))
+        return mean_of(scene.problem, past)
+
 
 class Future(NamedTuple):
     world: World
@@ -62,6 +70,8 @@ class Future(NamedTuple):
     distrust: Any
     # The round in which people have the openness given.
     fading_from: Any
+    # The noise of an answer, where a share counts answers and not opinions.
+    counted_with: Any = None
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The next move, and where the campaign may end: under the policy, a blind plan, and no effort."""
+"""The next move, and where the campaign may end: under the policy, its rivals, and no effort."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future as Pending
@@ -17,6 +17,7 @@ from jaxopinion.advising.draws import PapersKalman, filtered
 from jaxopinion.advising.futures import Assumed, Futures
 from jaxopinion.advising.imagined import Future
 from jaxopinion.advising.replay import Moment, Record
+from jaxopinion.advising.rivals import PACES, Queue, queues
 from jaxopinion.estimators.kalman import Kalman, KalmanState
 from jaxopinion.estimators.protocol import Known
 from jaxopinion.evidence.log import Log
@@ -35,7 +36,7 @@ BLIND_DECAYS = (0.01, 0.5, 0.9, 1.0)
 # With one less than a multiple of 20, two of the draws bound exactly 90%.
 _DRAWS = (399, 199, 99, 39, 19)
 _SECONDS_FOR_DRAWS = 3.0
-_DRAWS_TO_PICK_BLIND = 5
+_DRAWS_TO_PICK = 3
 # Up to so many agents the quickest build runs fast enough; far fewer where each draw plans anew.
 _FEW_AGENTS, _FEW_TO_PLAN = 64, 6
 
@@ -55,7 +56,7 @@ def look_ahead(
     measure = measure_of(name_of(outcome))
     count = _affordable(planner, problem.horizon - done) if draws is None else draws
     sign, stand_in = -1 if outcome.counts_heads else 1, futures.likeliest()
-    build = _build_for(log, _FEW_AGENTS)
+    build, nobody = _build_for(log, _FEW_AGENTS), Queue(*np.zeros((2, len(log.agents))))
     opening, play_blind = Lightly(replay.opening, build), Lightly(replay.play_blind, build)
     plans = count and planner.controller.plays_alone
     play_on = Lightly(replay.play_on, _build_for(log, _FEW_TO_PLAN) if plans else build)
@@ -67,8 +68,12 @@ def look_ahead(
         rounds = np.int64(done + 1), np.int64(problem.horizon)
         return jax.device_get(play_on(planner, record, future, moment, *rounds)[1])
 
-    def blindly(future: Future, decay: float) -> float:
-        return float(play_blind(problem, record, future, np.float64(decay))[measure])
+    def blindly(future: Future, decay: float, queue: Queue = nobody) -> float:
+        return float(play_blind(problem, record, future, np.float64(decay), queue)[measure])
+
+    def best(plans: dict[Any, Any], tried_in: list[Future]) -> Any:
+        ends = [[start(blindly, each, *plan) for each in tried_in] for plan in plans.values()]
+        return list(plans)[np.argmin([sign * sum(x.result() for x in row) for row in ends])]
 
     def all_code(planner: Planner, future: Future) -> Any:
         first = replay.opening(planner, future.susceptibility, record)
@@ -101,12 +106,16 @@ def look_ahead(
             return now, found | {"holdout_cost": _lost(ends, sign)}
         learned = state.result() if state else now.state.learning
         draw = partial(futures.drawn, judge, learned)
-        tried = [[blindly(each, b) for b in BLIND_DECAYS] for each in draw(_DRAWS_TO_PICK_BLIND)]
-        decay = BLIND_DECAYS[(sign * np.mean(tried, axis=0)).argmin()]
+        few = list(draw(_DRAWS_TO_PICK))
+        decay = best({b: (b,) for b in BLIND_DECAYS}, few)
+        rules = queues(problem, now.opinion, (log.effort > 0).sum(axis=0))
+        rule = best({name: (1, queue) for name, queue in rules.items()}, few)
+        pace = best({name: (b, rules[rule]) for name, b in PACES.items()}, few)
 
         def all_plans(future: Future) -> list[float]:
             own = [play(future)[measure] for play in players]
-            return [*own, blindly(future, decay), blindly(future, 0)]
+            rivals = ((PACES[pace], rules[rule]), (decay,), (0,))
+            return [*own, *(blindly(future, *rival) for rival in rivals)]
 
         ends, waiting = [], [start(all_plans, future) for future in draw(count)]
         for number, each in enumerate(waiting, 1):
@@ -115,10 +124,11 @@ def look_ahead(
     table = np.array(ends)
     # The draws come in the order of the hypotheses, and the paper's is the first.
     papers = round(count / np.exp(learned.log_weight - learned.log_weight[0]).sum())
-    for name, plan in (("predicted", 0), ("blind", -2), ("nothing", -1)):
+    for name, plan in (("predicted", 0), ("rule", -3), ("blind", -2), ("nothing", -1)):
         found[f"{name}_median"] = float(np.median(table[:, plan]))
         found[f"{name}_range"] = _range(table[:, plan], papers)
-    return now, found | {"holdout_cost": _lost(table[:, :-2], sign), "blind_decay": decay}
+    found |= {"blind_decay": decay, "rule": f"{rule}, spending {pace}"}
+    return now, found | {"holdout_cost": _lost(table[:, :-3], sign)}
 
 
 def _build_for(log: Log, few: int) -> Build:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.advising.imagined import Future, Surveys
-from jaxopinion.controllers.schedule import Uniform
+from jaxopinion.advising.rivals import Queue, Rival
 from jaxopinion.estimators.protocol import Prior
 from jaxopinion.model import outcomes
 from jaxopinion.model.problem import Problem
@@ -96,6 +96,16 @@ def _entering(state: RunState, reality: Reality, record: Record, future: Future)
     return state._replace(truth=state.truth._replace(**now))
 
 
+def _ends(reality: Reality, truth: Truth, future: Future) -> dict[str, Any]:
+    deviation, scene = reality.ending(truth)
+    ends = outcomes.final_measures(deviation, scene)
+    if future.counted_with is not None:
+        ends["final_share"] = future.surveys.share(deviation, scene, future.counted_with)
+        if type(scene.problem.outcome) is outcomes.Share:
+            ends["final_outcome"] = 1 - ends["final_share"]
+    return ends
+
+
 def play_on(
     planner: Planner, record: Record, future: Future, moment: Moment, first: Array, last: Array
 ) -> tuple[Moment, dict[str, Any]]:
@@ -126,20 +136,23 @@ def play_on(
 
     start = moment._replace(state=_entering(moment.state, reality, record, future))
     end = rollout(planner, reality, start, first, last + 1 - first, play=one_round).last
-    ends = outcomes.final_measures(*reality.ending(end.state.truth))
+    ends = _ends(reality, end.state.truth, future)
     # Without what belongs to this world, so that any other can go on from here.
     truth = end.state.truth._replace(had=None, world_state=None)
     return end._replace(state=end.state._replace(truth=truth)), ends
 
 
-def play_blind(problem: Problem, record: Record, future: Future, decay: Array) -> dict[str, Any]:
-    """If all get the same effort, falling by `decay` a round; none if that is 0."""
+def play_blind(
+    problem: Problem, record: Record, future: Future, decay: Array, queue: Queue
+) -> dict[str, Any]:
+    """With no more surveys, and spending that changes by `decay` a round; none if that is 0."""
     blind = replace(problem, rules=problem.rules._replace(sides=None))
-    planner = Planner(blind, Uniform(b=jnp.where(decay > 0, decay, 1)), Prior())
+    spent = jnp.where(decay > 0, record.spent[record.rounds], problem.budget)
+    rival = Rival(jnp.where(decay > 0, decay, 1), queue, problem.budget - spent)
+    planner = Planner(blind, rival, Prior())
     reality = _reality(problem, record, future)
     start = _entering(opening(planner, decay, record).state, reality, record, future)
-    spent = jnp.where(decay > 0, record.spent[record.rounds], problem.budget)
     start = start._replace(observed=None, answered=None, spent=spent)
     reality = reality._replace(surveys=_Answers())
     end = rollout(planner, reality, start, record.rounds, problem.horizon - record.rounds).last
-    return outcomes.final_measures(*reality.ending(end.truth))
+    return _ends(reality, end.truth, future)

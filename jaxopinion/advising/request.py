@@ -10,9 +10,11 @@ import numpy as np
 from jaxopinion.advising import fitted
 from jaxopinion.advising.advice import Advice
 from jaxopinion.advising.attendance import who_joined, who_left
+from jaxopinion.advising.counting import counting_answers
 from jaxopinion.advising.futures import Assumed
 from jaxopinion.advising.prospects import look_ahead
 from jaxopinion.advising.residuals import noise_in
+from jaxopinion.advising.unmapped import typical_people, unreported
 from jaxopinion.controllers.protocol import Controller
 from jaxopinion.errors import (
     Doubt,
@@ -28,8 +30,10 @@ from jaxopinion.estimators.protocol import Estimator, Known
 from jaxopinion.evidence.holdout import held_out, smallest_provable
 from jaxopinion.evidence.log import Log, in_order_of
 from jaxopinion.graphs.names import locate
+from jaxopinion.graphs.network import Network
 from jaxopinion.model.outcomes import name_of
 from jaxopinion.model.problem import Problem, check_number
+from jaxopinion.model.quotas import quotas_in, with_quotas
 from jaxopinion.model.rules import UNLIMITED
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.model.settings import blaming_arrays
@@ -42,6 +46,7 @@ from jaxopinion.theory.floor import reachable_floor
 from jaxopinion.worlds.protocol import World
 
 _MOST_DRAWS = 100_000
+_CLEARLY_BETTER = 0.05
 _planner = Lightly(make_planner)
 _floor = Lightly(reachable_floor)
 
@@ -49,7 +54,7 @@ _floor = Lightly(reachable_floor)
 @takes_terms(noise=None)
 def advise(
     log: Log,
-    society: Society,
+    society: Society | Network,
     controller: Controller | None = None,
     estimator: Estimator | None = None,
     *,
@@ -61,13 +66,17 @@ def advise(
     fit: Any = None,
     holdout: float = 0.0,
     openness_round: int = 0,
+    susceptibility: Any = None,
     progress: Callable[[str], None] = lambda _: None,
     **terms: Unpack[Terms],
 ) -> Advice:
     """Replay the log through the policy, and return its next move.
 
-    The society gives the network and openness, and is matched to the log by name. Its opinions are
-    not used, and its susceptibilities only by `Known`. Without `noise`, the residuals give it.
+    Give the network, which is matched to the log by name. Openness is then unknown, the map may
+    lack ties, and `susceptibility` is only for `Known`. A `Society` in its place is taken at its
+    word, but for its opinions. Without `noise`, the residuals give it.
+
+    A `quota` may be text, as in "team:max=20", that names a column of the log or a node attribute.
 
     Those named in `left` have left, as have those who missed the last `left_after` surveys. The
     share `holdout` never gets effort.
@@ -81,7 +90,13 @@ def advise(
     `scale` is only for the numbers in notes. `progress` is told first what was understood.
     """
     refuse_unsettled(log.source, log.notes)
-    agents, notes = log.agents, []
+    agents, notes, network = log.agents, [], None
+    if isinstance(society, Network):
+        usual = getattr(controller, "usual_estimator", None) == "kalman" or fit is not None
+        filters = usual if estimator is None else isinstance(estimator, Kalman)
+        network, society = society, typical_people(society, susceptibility, filters)
+    elif susceptibility is not None:
+        raise InputError("A Society has its own susceptibility. Give another with a Network.")
     if _has_only_numbers(society, log):
         back = np.arange(society.size)
         notes.append("The network has no names, so its agents were taken in the log's order.")
@@ -103,9 +118,13 @@ def advise(
     gone = who_left(log, left_after) | _named(left, log)
     if gone.all():
         raise InputError("Everyone has left, so there is nothing to advise. Check --left.")
+    columns = {**({} if network is None else network.attributes), **log.columns}
+    quotas = quotas_in(given.pop("quota", None), columns)
     campaign = read_campaign(society, controller, estimator, given, world, gone=gone)
     society.mixing.check_exists()
     (controller, estimator), problem, noise = campaign.policy, campaign.problem, given.get("noise")
+    if network is not None:
+        problem = replace(problem, unreported=unreported(network))  # type: ignore[arg-type]
     if learned is not None:
         problem = _barring(problem, fitted.harmed(learned, notes))
     rules, horizon = problem.rules, problem.horizon
@@ -113,6 +132,10 @@ def advise(
     spent, held = float((log.effort * prices).sum()), held_out(log.agents, holdout) & ~gone
     _check_log(log, horizon, spent, float(problem.budget))
     budget_left = max(float(problem.budget - spent), 0.0)
+    problem, counts_answers = counting_answers(problem, log)
+    # With a holdout, a second planner shows what it costs.
+    variants = [_barring(problem, held), _barring(problem, held, 1)] if held.any() else [problem]
+    variants = [with_quotas(each, quotas, society.agents, log.rounds, spent) for each in variants]
     understood = _understood(log, gone, held, horizon, spent, budget_left)
     progress(understood)
 
@@ -122,7 +145,7 @@ def advise(
     assumed = Assumed(truth, believed, society.mixing.distrust, openness_round)
     with jax.enable_x64(True), blaming_arrays(controller, estimator):
         if learned is not None:
-            mixing = fitted.with_openness(mixing, learned, log.rounds)
+            mixing = fitted.with_openness(mixing, learned, log.rounds, problem.unreported)
             judge = fitted.filter_from(learned, log, problem.prior, estimator)
             assumed = assumed._replace(openness_round=log.rounds, learned=learned, judge=judge)
             if type(estimator) is Kalman:
@@ -130,15 +153,13 @@ def advise(
             elif type(estimator) is not Known:
                 notes.append("Only 'kalman' can start from a fit, so it serves the range alone.")
         if noise is None and (noise := noise_in(log, mixing, problem.target)):
-            problem = replace(problem, noise=noise)  # type: ignore[arg-type]
+            variants = [replace(each, noise=noise) for each in variants]  # type: ignore[arg-type]
             notes.append(
                 f"No noise was given; the log strays from the model by {scale.width * noise:.2g},"
                 " which is taken as the noise."
             )
-        # With a holdout, a second planner shows what it costs.
-        variants = (
-            [_barring(problem, held), _barring(problem, held, 1)] if held.any() else [problem]
-        )
+        if counts_answers:
+            assumed = assumed._replace(counted_with=max(noise, 1e-9))
         planners = [_planner(x, mixing, (controller, estimator), society.seed) for x in variants]
         now, forecasts = look_ahead(planners, log, assumed, gone, draws, progress)
         posed = planners[0].problem
@@ -177,7 +198,7 @@ def advise(
     given_so_far = np.append(log.effort, now.effort)
     visit = prices.mean() * given_so_far.sum() / max(np.count_nonzero(given_so_far), 1)
     provable = smallest_provable(log, held, budget_left / (visit or prices.mean()), noise or 0.0)
-    return Advice(
+    advice = Advice(
         round=log.first_round + log.rounds,
         agents=agents,
         effort=now.effort[back],
@@ -195,8 +216,13 @@ def advise(
         held_out=names(held),
         holdout_smallest_effect=provable,
         understood=understood,
+        prior=(float(low), float(high)),
         **forecasts,
     )
+    if not advice.gains_under(_CLEARLY_BETTER, "rule"):
+        return advice
+    note = f"This advice is no better than a simple rule, or by under {_CLEARLY_BETTER:.0%}"
+    return replace(advice, notes=(f"{note}: {advice.rule}.", *advice.notes))
 
 
 def _barring(problem: Problem, people: np.ndarray, share: float = 0) -> Problem:
@@ -237,7 +263,7 @@ def _named(left: Iterable[Any], log: Log) -> np.ndarray:
 def _has_only_numbers(society: Society, log: Log) -> bool:
     """Whether the network is a bare matrix or a generated graph, and the log names its people."""
     if not isinstance(society, Society):
-        raise InputError(f"Expected an instance of jaxopinion.Society, not {society!r}.")
+        raise InputError(f"Expected a network from load_network or a Society, not {society!r}.")
     if np.any(society.mixing.tag) or len(log.agents) != society.size:
         return False
     return society.mixing.tag is None or len(locate(log.agents, society.agents)) < society.size

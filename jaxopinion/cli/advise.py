@@ -17,6 +17,7 @@ from jaxopinion.errors import InputError
 if TYPE_CHECKING:
     from jaxopinion.advising.advice import Advice
     from jaxopinion.cli.inputs import People
+    from jaxopinion.evidence.log import Log
 
 
 def main(arguments: Namespace) -> None:
@@ -32,7 +33,7 @@ def main(arguments: Namespace) -> None:
         from jaxopinion.cli import advise_files, advise_report, inputs
 
         output = arguments.out and advise_files.output_for(arguments)
-        advice, people, rounds = _advised(arguments, progress)
+        advice, log, people = _advised(arguments, progress)
         scale, notes = inputs.scale_of(arguments), [*people.notes, *advice.notes]
         if arguments.controller == "targeted" and (advice.noise >= 0.01 or arguments.horizon <= 20):
             notes.append(
@@ -40,17 +41,17 @@ def main(arguments: Namespace) -> None:
             )
         if output:
             state("drawing the network")
-            notes += advise_files.save(output, Path(arguments.out), advice, people.network, scale)
+            notes += advise_files.save(output, arguments, advice, log, people)
     answer = advise_report.answer_of(advice, scale)
     if arguments.json:
         print(to_json(answer | {"notes": notes}))
         return
     advise_report.print_effort(advice, scale)
-    advise_report.print_prospects(arguments, advice, answer, arguments.horizon - rounds)
+    advise_report.print_prospects(arguments, advice, answer, arguments.horizon - log.rounds)
     print_notes(notes)
 
 
-def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Advice, People, int]:
+def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Advice, Log, People]:
     from jaxopinion.advising.request import advise
     from jaxopinion.cli import inputs, request
     from jaxopinion.estimators.protocol import Known
@@ -59,6 +60,7 @@ def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Adv
     from jaxopinion.simulation.by_name import blaming_users_code
 
     keep_compilations(arguments)
+    draws = inputs.asks_to_draw(arguments)
     learned = read_learned(arguments.fit) if arguments.fit else None
     if learned is not None:
         arguments.scale = arguments.scale or [learned.scale.low, learned.scale.high]
@@ -68,11 +70,12 @@ def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Adv
     request.flagged_terms(arguments)
     world = request.world_of(arguments) if arguments.world else None
     negative = "keep" if world is not None and world.has_distrust else "refuse"
-    log, people = inputs.campaign_of(arguments, negative=negative)
+    covariates = [response.column for response in learned.responses] if learned else []
+    log, people = inputs.campaign_of(arguments, negative=negative, optional=covariates)
     budget = people.network.size if arguments.budget is None else arguments.budget
     if "price" not in people.given and log.effort.sum() > budget:
         # Reading again with the budget names the row that passes it.
-        inputs.log_of(arguments, people.network, budget)
+        inputs.log_of(arguments, people.network, budget, people.kept)
     known = type(estimator) is Known
     if known and arguments.agents and "susceptibility" not in people.given:
         raise InputError(
@@ -80,21 +83,19 @@ def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Adv
             " Add it, or let 'least-squares' learn it."
         )
     talks = learned is None and arguments.network != "none"
-    society = people.society(arguments, ("openness",) * talks + ("susceptibility",) * known)
+    terms = request.terms_of(arguments, people, log.columns)
+    society: Any = people.network
+    if draws or "openness" in people.given:
+        society = people.society(arguments, ("openness",) * talks + ("susceptibility",) * known)
+    else:
+        terms["susceptibility"] = people.given.get("susceptibility")
     if talks and "openness" not in people.given:
         people.notes.append(
-            "Drawn openness is a stand-in. `jaxopinion fit LOG --network NETWORK --pool --out DIR`"
-            " estimates it; then give --fit DIR."
+            f"Openness is {'drawn' if draws else 'unknown'}. `jaxopinion fit LOG --network NETWORK"
+            " --pool --out DIR` estimates it; then give --fit DIR."
         )
     if learned is None:
         people.notes.extend(_unused_columns(arguments, people, known))
-        if not arguments.prior and society.prior != WIDE_PRIOR:
-            people.notes.append(
-                "Susceptibilities are assumed to lie in [{:g}, {:g}]; --prior changes that.".format(
-                    *society.prior
-                )
-            )
-    terms = request.terms_of(arguments, people)
     with blaming_users_code(controller, estimator, world, terms["outcome"]):
         advice = advise(
             log,
@@ -112,7 +113,10 @@ def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Adv
             progress=progress,
             **terms,
         )
-    return advice, people, log.rounds
+    if learned is None and not arguments.prior and advice.prior != WIDE_PRIOR:
+        told = "Susceptibilities are assumed to lie in [{:g}, {:g}]; --prior changes that."
+        people.notes.append(told.format(*advice.prior))
+    return advice, log, people
 
 
 def _unused_columns(arguments: Namespace, people: People, known: bool) -> list[str]:

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from jaxopinion.advising.advice import Advice
+from jaxopinion.cli import advise_sheet
+from jaxopinion.cli.inputs import People
 from jaxopinion.cli.request import files_named
 from jaxopinion.errors import InputError
-from jaxopinion.graphs.network import Network
+from jaxopinion.evidence.log import Log
 from jaxopinion.io.writing.output import Output
 from jaxopinion.io.writing.saving import csv_bytes
 from jaxopinion.io.writing.spreadsheet import unescape
@@ -38,23 +40,32 @@ def output_for(arguments: Namespace) -> Output:
     return Output(path.parent, "advise", [table.name], files_named(arguments), _looks_unchanged)
 
 
-def save(output: Output, path: Path, advice: Advice, network: Network, scale: Scale) -> list[str]:
+def save(
+    output: Output, arguments: Namespace, advice: Advice, log: Log, people: People
+) -> list[str]:
     """Returns notes on what was written."""
-    from jaxopinion.reporting.network_figures import effort_figure
+    from jaxopinion.reporting.effort_map import effort_figure
     from jaxopinion.reporting.style import render
 
+    path, scale = Path(arguments.out), log.scale
     table, columns = path.with_name(output.names[0]), _columns(advice, scale)
     if table.suffix.lower() == ".xlsx":
         from jaxopinion.io.writing.workbook import workbook_bytes
 
-        files = {table.name: workbook_bytes(columns, _MARK)}
+        sheets = {
+            "Visits": advise_sheet.visits(arguments, advice, log, people),
+            "Everyone": columns,
+        }
+        files = {table.name: workbook_bytes(sheets, _MARK)}
     else:
         files = {table.name: csv_bytes(columns)}
     drawing = path if table != path else path.with_suffix(".png")
     if cause := output.obstacle(drawing.name):
         note = f"Wrote {table}. {drawing} {cause}, so nothing was drawn there."
     else:
-        figure, note = effort_figure(network, advice, scale), f"Wrote {table} and {drawing}."
+        places = advise_sheet.places(arguments, log, people)
+        figure = effort_figure(people.network, advice, scale, places)
+        note = f"Wrote {table} and {drawing}."
         files[drawing.name] = render("advice", figure, _MARK)["advice.png"]
     output.save(files, keep_earlier=True)
     return [note]

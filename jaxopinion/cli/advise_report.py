@@ -11,14 +11,14 @@ from jaxopinion.errors import count_of
 from jaxopinion.model.scale import Scale
 
 _MOST_PRINTED = 50
-_WORTH_THE_TROUBLE = 0.9
 _PLANS = {
     "predicted": "This advice",
+    "rule": "Best simple rule",
     "blind": "Blind: the same for all",
     "nothing": "Doing nothing",
 }
 _PLAIN = ["understood", "round", "agents", "effort", "cost", "budget_left", "estimate", "left"]
-_PLAIN += ["joined", "blind_decay", "outcome", "predicted_final_share", "held_out"]
+_PLAIN += ["joined", "blind_decay", "outcome", "predicted_final_share", "held_out", "rule"]
 _DISTANCES = ["predicted_final_error", "predicted_final_error_l2", "predicted_final_mean_error"]
 _DISTANCES += ["reachable_floor", "noise", "holdout_smallest_effect"]
 _OF_OUTCOME = [f"{plan}_{part}" for plan in _PLANS for part in ("range", "median")]
@@ -92,16 +92,8 @@ def print_prospects(
             for plan, name in _PLANS.items()
         ]
         print_table([["Plan", title, "90% range"], *rows])
-        advised, blind, nothing = (answer[f"{plan}_median"] for plan in _PLANS)
-        if advice.judged_by.follows_worst:
-            gains_little = advised > _WORTH_THE_TROUBLE * blind > 0
-        else:
-            # These move little, so it is the gains over doing nothing that count.
-            sign = 1 if is_share else -1
-            gains_little = sign * (blind - nothing) > _WORTH_THE_TROUBLE * sign * (
-                advised - nothing
-            )
-        if gains_little and blind != nothing:
+        print(f"The best simple rule visits each once, in this order: {advice.rule}.")
+        if advice.gains_under(0.1, "blind"):
             print("Targeting gains under a tenth here. The same effort for all is simpler.")
     if (cost := answer["holdout_cost"]) is not None:
         costs = f"about {shown(cost)}" if cost > 0 else "nothing that the simulations can show"

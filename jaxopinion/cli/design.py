@@ -12,17 +12,23 @@ from jaxopinion.designing.request import check_question, design
 from jaxopinion.designing.result import RULES, Design
 from jaxopinion.errors import count_of
 from jaxopinion.graphs.network import Network
+from jaxopinion.model.distributions import DEFAULTS
+from jaxopinion.model.quotas import quotas_in
 
 
 def main(arguments: Namespace) -> None:
-    question = {name: getattr(arguments, name) for name in ("champions", "add_ties", "lower")}
-    check_question(**question)
-    chosen = "champions" if arguments.champions else "ties"
+    asked = ("champions", "add_ties", "lower", "budget")
+    question = {name: getattr(arguments, name) for name in asked}
+    check_question(**question, quota=arguments.quota)
+    chosen, draws = "ties" if arguments.add_ties else "champions", inputs.asks_to_draw(arguments)
     names = [f"{chosen}.csv", "network.csv", "agents.csv", "design.json"]
     names += request.figure_files("gain", "network")
     output = arguments.out and request.output_of(arguments, names)
     people = inputs.people_of(arguments, inputs.network_of(arguments))
-    society, candidates = people.society(arguments, ("opinion", "openness")), None
+    traits, candidates = {name: people.given.get(name) for name in DEFAULTS}, None
+    if draws:
+        society = people.society(arguments, ("opinion", "openness"))
+        traits = {name: getattr(society, name) for name in DEFAULTS}
     if arguments.candidates is not None:
         from jaxopinion.cli.design_files import read_candidates
 
@@ -34,22 +40,24 @@ def main(arguments: Namespace) -> None:
             candidates=candidates,
             target=people.target,
             max_effort=people.given.get("max_effort"),
-            opinion=society.opinion,
-            openness=society.openness,
-            seed=arguments.seed,
+            price=people.given.get("price"),
+            quota=quotas_in(arguments.quota, {**people.network.attributes, **people.own}),
+            opinion=traits["opinion"],
+            openness=traits["openness"],
+            seed=arguments.seed if draws else None,
             method=arguments.method,
             progress=progress,
         )
     found = _on_scale(found, inputs.scale_of(arguments).width)
-    if arguments.champions and "price" in people.given:
-        people.notes.append("Champions are counted, so the choice takes no account of price.")
+    if arguments.champions and "price" in people.given and arguments.budget is None:
+        people.notes.append("Without --budget, the choice takes no account of price.")
     keys = (chosen, "measure", "before", "after", "gains", "baselines", "method")
     answer: dict[str, Any] = {key: getattr(found, key) for key in keys}
     answer["notes"] = [*people.notes, *found.notes]
     if output:
         from jaxopinion.cli.design_files import files_of, run_command
 
-        files = files_of(found, people, society.susceptibility, inputs.scale_of(arguments))
+        files = files_of(found, people, traits["susceptibility"], inputs.scale_of(arguments))
         output.save(files | {"design.json": f"{to_json(answer)}\n".encode()})
         answer["command"] = run_command(arguments, people.network)
     if arguments.json:

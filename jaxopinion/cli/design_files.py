@@ -79,7 +79,8 @@ def files_of(found: Design, people: People, susceptibility: Any, scale: Scale) -
 
     network = found.network
     traits = {
-        "opinion": found.opinion,
+        # Ties for unknown opinions do nothing for their mean.
+        "opinion": found.opinion if np.ptp(found.opinion) or found.measure == "distance" else None,
         "openness": found.openness,
         "susceptibility": susceptibility,
         "target": people.target * np.ones(network.size) if np.any(people.target != 1) else None,

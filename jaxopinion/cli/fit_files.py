@@ -134,7 +134,7 @@ def _traits(fitted: Fit, people: inputs.People) -> dict[str, np.ndarray]:
             "what they say of effort does not hold for these people."
         )
     # What the user said of each person, and no fit estimates, goes along.
-    return whole | people.rules
+    return whole | people.rules | people.kept
 
 
 def _shared_terms(arguments: Namespace, fitted: Fit, people: inputs.People) -> dict[str, Any]:

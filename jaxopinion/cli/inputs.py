@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 import os
 from argparse import Namespace
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,6 +29,7 @@ from jaxopinion.numerics.randomness import check_seed
 if TYPE_CHECKING:
     from jaxopinion.evidence.log import Log
     from jaxopinion.fitting.ties import Complete
+    from jaxopinion.io.surveys.agents import AgentTable
     from jaxopinion.model.society import Society
 
 # These hold for a network whatever its file.
@@ -58,6 +61,12 @@ def _for_reading(arguments: Namespace, key: str, *names: str) -> Namespace:
     # Whoever edits it may save it in their own encoding.
     plain |= dict.fromkeys(declared(text_flags) if is_unchanged(file, entry) else ())
     return Namespace(**vars(arguments) | plain)
+
+
+def asks_to_draw(arguments: Namespace) -> bool:
+    """Whether --seed was given, to a command that otherwise draws no trait. Sets its default."""
+    given, arguments.seed = arguments.seed is not None, arguments.seed or 0
+    return given
 
 
 def network_of(arguments: Namespace, negative: str = "refuse") -> Network:
@@ -134,6 +143,9 @@ class People:
     given: dict[str, np.ndarray]
     target: Any
     notes: list[str]
+    # As an `AgentTable` has them.
+    own: dict[str, np.ndarray]
+    kept: dict[str, np.ndarray]
 
     @property
     def rules(self) -> dict[str, np.ndarray]:
@@ -159,18 +171,31 @@ class People:
         return Society.draw(self.network, arguments.seed, **traits)  # type: ignore[arg-type]
 
 
-def people_of(arguments: Namespace, network: Network) -> People:
-    scale, notes = scale_of(arguments), list(network.notes)
-    given: dict[str, np.ndarray] = {}
-    if arguments.agents is not None:
-        from jaxopinion.io.surveys.agents import match_agents, read_agents
+def _agents_of(arguments: Namespace, covariates: Sequence[str] = ()) -> AgentTable | None:
+    if arguments.agents is None:
+        return None
+    from jaxopinion.io.surveys.agents import read_agents
 
-        flags = declared(partial(table_flags, name="agents"))
-        arguments = _for_reading(arguments, "agents", "series", *flags)
-        table = read_agents(
-            arguments.agents, series=arguments.series, **table_options(arguments, "agents")
-        )
-        network, given = match_agents(table, network, arguments.add_isolated)
+    flags = declared(partial(table_flags, name="agents"))
+    arguments = _for_reading(arguments, "agents", "series", *flags)
+    titles = [text.rpartition(":")[0].strip() for text in getattr(arguments, "quota", None) or ()]
+    titles += ["team", "village"] * (arguments.command in ("advise", "fit"))
+    keep = {t.casefold(): "by" for t in titles} | {t.casefold(): "covariate" for t in covariates}
+    options = table_options(arguments, "agents")
+    return read_agents(arguments.agents, series=arguments.series, keep=keep, **options)
+
+
+def people_of(arguments: Namespace, network: Network, table: AgentTable | None = None) -> People:
+    scale, notes, table = scale_of(arguments), list(network.notes), table or _agents_of(arguments)
+    given: dict[str, np.ndarray] = {}
+    own, kept = dict(given), dict(given)
+    if table is not None:
+        from jaxopinion.io.surveys.agents import match_agents
+
+        rows = replace(table, values=table.values | {"row": np.arange(len(table.agents))})
+        network, given = match_agents(rows, network, arguments.add_isolated)
+        order = given.pop("row")
+        own, kept = ({k: x[order] for k, x in part.items()} for part in (table.own, table.kept))
         notes = list(dict.fromkeys([*notes, *network.notes, *table.notes]))
     elif arguments.series or arguments.agents_column:
         raise InputError(
@@ -183,13 +208,25 @@ def people_of(arguments: Namespace, network: Network) -> People:
         target = scale.to_unit(arguments.target)
         with located("--target"):
             check_trait("target", np.asarray(target), scale)
-    return People(network, given, target, notes)
+    return People(network, given, target, notes, own, kept)
 
 
-def log_of(arguments: Namespace, network: Network | None, budget: float = math.inf) -> Log:
+def log_of(
+    arguments: Namespace,
+    network: Network | None,
+    budget: float = math.inf,
+    elsewhere: Iterable[str] = (),
+    optional: Iterable[str] = (),
+) -> Log:
+    """The log may lack the covariates that are `elsewhere`, and these `optional` ones."""
     from jaxopinion.io.surveys.logs import read_log
 
-    return read_log(
+    named, others = tuple(arguments.covariate or ()), {title.casefold() for title in elsewhere}
+    needed = tuple(title for title in named if title.casefold() not in others)
+    more = tuple(t for t in optional if t.casefold() not in {*others, *map(str.casefold, named)})
+    *hoped, _ = dict.fromkeys([named + more, named, needed + more, needed])
+    read = partial(
+        read_log,
         arguments.log,
         network=network,
         add_isolated=arguments.add_isolated,
@@ -198,6 +235,10 @@ def log_of(arguments: Namespace, network: Network | None, budget: float = math.i
         **named_columns(arguments),
         **table_options(arguments, "log"),
     )
+    for covariates in hoped:
+        with suppress(InputError):
+            return read(covariates=covariates)
+    return read(covariates=needed)
 
 
 def complete_of(arguments: Namespace) -> Complete | None:
@@ -213,17 +254,21 @@ def campaign_of(
     budget: float = math.inf,
     list_complete: bool = True,
     negative: str = "refuse",
+    optional: Sequence[str] = (),
 ) -> tuple[Log, People]:
-    """A log and its people, in one order.
+    """A log and its people, in one order. Covariates, `optional` ones too, come from either file.
 
     The people have no edges without --network, nor for a complete one without `list_complete`.
     """
     from jaxopinion.evidence.groups import for_each_group
 
-    complete = complete_of(arguments)
+    complete, named = complete_of(arguments), tuple(arguments.covariate or ())
+    table = _agents_of(arguments, [*named, *optional])
+    elsewhere = table.kept if table else ()
+    read = partial(log_of, arguments, budget=budget, elsewhere=elsewhere, optional=optional)
     unlinked = arguments.network == "none" and not os.path.isfile("none")
     if arguments.network is None or unlinked or complete:
-        log = log_of(arguments, None, budget)
+        log = read(None)
         none = np.zeros(0, int)
         network = Network(
             len(log.agents), none, none, np.zeros(0), labels=log.agents, source=log.source
@@ -232,12 +277,13 @@ def campaign_of(
             network = complete.network(log)
     else:
         network = network_of(arguments, negative)
-        log = log_of(arguments, network, budget)
+        log = read(network)
         network = for_each_group(network, log)
         if len(log.agents) > network.size:
             network = network.with_isolated(log.agents[network.size :])
-    people = people_of(arguments, network)
+    people = people_of(arguments, network, table)
     if people.network.size > network.size:
-        log = log_of(arguments, people.network, budget)
+        log = read(people.network)
     people.notes.extend(log.notes)
-    return log, people
+    covariates = log.covariates + tuple(title for title in named if title not in log.covariates)
+    return replace(log, columns=people.kept | dict(log.columns), covariates=covariates), people

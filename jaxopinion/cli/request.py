@@ -25,11 +25,13 @@ def flagged_terms(arguments: Namespace) -> dict[str, Any]:
     return read_terms(given, scale_of(arguments))
 
 
-def terms_of(arguments: Namespace, people: People) -> dict[str, Any]:
-    """The keywords of simulate and advise."""
+def terms_of(arguments: Namespace, people: People, columns: Any = None) -> dict[str, Any]:
+    """The keywords of simulate and advise. A quota may name one of these other `columns` too."""
+    from jaxopinion.model.quotas import quotas_in
     from jaxopinion.simulation.request import read_outcome
 
     terms = flagged_terms(arguments) | people.rules | {"target": people.target}
+    terms["quota"] = quotas_in(arguments.quota, dict(columns or {}) | people.own) or None
     return terms | {"outcome": read_outcome(terms, _finder(arguments))}
 
 

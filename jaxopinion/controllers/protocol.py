@@ -108,6 +108,12 @@ class Controller(Settings):
         state, money = self.step(state, view._in_money(unit))
         return state, money * unit / price
 
+    def merit(self, state: Any, view: View) -> Array:
+        """Under quotas, those with the most are the last to lose effort, and the first to gain."""
+        rules, ones = view.problem.rules, jnp.ones_like(view.deviation)
+        reach = 1 + view.problem.mixing.listen_transposed(ones)
+        return reach * jnp.abs(rules.miss(view.deviation)) * view.belief.estimate / rules.cost(ones)
+
     def after_round(self, state: Any, effort: Array, answered: Array | None) -> Any:
         """Told the effort that was really given, and who then answered; None if all did."""
         return state

@@ -41,14 +41,20 @@ class Ranking(Controller):
     def init(self, problem: Problem) -> Visits:
         return Visits(problem.per_agent(0), problem.per_agent(self.standing(problem)))
 
-    def step(self, state: Visits, view: View) -> tuple[Visits, Array]:
-        problem, rules = view.problem, view.problem.rules
-        visit = problem.mask(problem.per_agent(rules.limit(problem.per_agent(1))))
-        score = lax.stop_gradient(self.score(state.standing, view))
+    def _order(self, state: Visits, view: View) -> Array:
+        problem, score = view.problem, lax.stop_gradient(self.score(state.standing, view))
         # In float32, scores that differ only by rounding are equal.
         score = divide(score, largest(score)).astype(jnp.float32)
         names = jnp.broadcast_to(problem.column(problem.rank), problem.shape)
-        order = jnp.lexsort((names, -score, state.made), axis=0)
+        return jnp.lexsort((names, -score, state.made), axis=0)
+
+    def merit(self, state: Visits, view: View) -> Array:
+        return -jnp.argsort(self._order(state, view))
+
+    def step(self, state: Visits, view: View) -> tuple[Visits, Array]:
+        problem, rules = view.problem, view.problem.rules
+        visit = problem.mask(problem.per_agent(rules.limit(problem.per_agent(1))))
+        order = self._order(state, view)
         cost = jnp.take_along_axis(rules.cost(visit), order, axis=0)
 
         wanted = view.paced(view.budget_left / geometric_sum(self.b, view.rounds_left))

@@ -1,7 +1,7 @@
 """Plans the rest of the campaign over all that is still unknown, and plans again as it learns."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -31,6 +31,8 @@ class RobustState(NamedTuple):
     # What is still to spend in each stage.
     plan: Array
     matrices: Array | None
+    # Kept only under quotas.
+    merit: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ class Robust(Controller):
         problem.mixing.check_exists()
         stages = stages_of(problem.horizon, search.stages, search.fewest_stages)
         plan = jnp.zeros((len(stages.length), *problem.shape), problem.budget.dtype)
-        return RobustState(plan, talk_matrices(problem) if search.sweeps is None else None)
+        merit = None if problem.terms["quota"] is None else plan[0]
+        return RobustState(plan, talk_matrices(problem) if search.sweeps is None else None, merit)
 
     def step(self, state: RobustState, view: View) -> tuple[RobustState, Array]:
         return self.decide(state, view, None)
@@ -80,14 +83,15 @@ class Robust(Controller):
         )
         talk = talk_of(problem, state.matrices, search.sweeps)
 
-        def replan() -> Array:
+        def replan() -> tuple[Array, Array | None]:
             chance = (known.weight * (habits_in(known.mean.habits).confidence < 1)).sum()
             bounded = outlook is not None and chance > _LIKELY_BOUNDED
             rehearsal = Rehearsal(problem, talk, stages, now, known, cap, bounded, premium)
-            return find_plan(state.plan, rehearsal, budget, search)
+            plan, merit = find_plan(state.plan, rehearsal, budget, search)
+            return plan, None if state.merit is None else merit
 
         due = (stages.first_round[now] == view.round) & (budget > 0)
-        plan = lax.cond(due, replan, lambda: state.plan)
+        plan, merit = lax.cond(due, replan, lambda: (state.plan, state.merit))
         money = jnp.minimum(jnp.maximum(plan[now], probe * budget * price / price.sum()), cap)
         if problem.rules.unit is not None:
             # The last round offers again what rounding has saved since the last plan.
@@ -96,7 +100,10 @@ class Robust(Controller):
         money = money * jnp.minimum(divide(view.available, money.sum()), 1)
         left = jnp.maximum(plan[now] - money, 0)
         plan = lax.dynamic_update_index_in_dim(plan, left, now, 0)
-        return state._replace(plan=plan), money / price
+        return state._replace(plan=plan, merit=merit), money / price
+
+    def merit(self, state: Any, view: View) -> Array:
+        return state.merit
 
     def workload(self, horizon: int) -> Workload:
         # Memory matters on large networks, and time on small ones.

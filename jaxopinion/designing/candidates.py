@@ -63,7 +63,7 @@ def champions_among(
 
 
 def ties_among(
-    candidates: np.ndarray, model: PlainModel, measure: str, count: int
+    candidates: np.ndarray, model: PlainModel, measure: str, count: int, kind: type[Ties]
 ) -> tuple[Ties, list[str]]:
     """The question, and notes."""
     listed, notes = None, []
@@ -71,7 +71,7 @@ def ties_among(
         listed = (
             new_ties(candidates[np.ptp(candidates, axis=1) > 0], model.size, model.directed) > 0
         )
-    question = Ties(measure, np.unique(candidates), listed)
+    question = kind(measure, np.unique(candidates), listed)
     possible = question.count(model)
     if listed is not None:
         distinct = np.unique(candidates if model.directed else np.sort(candidates), axis=0)

@@ -10,8 +10,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from jaxopinion.designing.allowance import Allowance, AllowedPool
 from jaxopinion.designing.plain_model import PlainModel
-from jaxopinion.designing.search import Choice, highest
+from jaxopinion.designing.search import Choice, Pool, highest
 
 # Numbers worked on at once, so that they stay in the processor's cache.
 _BLOCK = 2**16
@@ -22,6 +23,7 @@ class Champions:
     target: np.ndarray
     # Those who may be chosen.
     people: np.ndarray
+    allowance: Allowance | None = None
     width: ClassVar[int] = 1
 
     def value(self, model: PlainModel) -> float:
@@ -43,10 +45,19 @@ class Champions:
         past = np.maximum(pulled - np.abs(error[heard.row]), 0)
         gain -= 2 * (np.bincount(heard.col, past, model.size) + _overshoot(error, common * force))
         others = np.setdiff1d(self.people, known, assume_unique=True)
-        return others[highest(gain[others], count)]
+        if self.allowance is None:
+            return others[highest(gain[others], count)]
+        left = self.allowance.after(model.held)
+        gain, others = gain / left.price**left.thrifty, others[left.free[others]]
+        best = [x[highest(gain[x], count)] for x in (others, others[left.needed[others]]) if len(x)]
+        return np.setdiff1d(np.hstack([left.completion(), *best]).astype(int), known)  # type: ignore[list-item]
 
-    def pool(self, model: PlainModel, members: np.ndarray, responses: np.ndarray) -> "ChampionPool":
-        return ChampionPool(members, responses, model.settled - self.target)
+    def pool(self, model: PlainModel, members: np.ndarray, responses: np.ndarray) -> Pool:
+        pool, allowance = (
+            ChampionPool(members, responses, model.settled - self.target),
+            self.allowance,
+        )
+        return pool if allowance is None else AllowedPool(pool, allowance.after(model.held))
 
 
 def _overshoot(error: np.ndarray, shifts: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ from jaxopinion.limits import usable_cores
 
 # Residuals, relative to the solution: of what is reported, and of what only guides the search.
 FULL, ROUGH = 1e-13, 1e-4
-_DIRECT_UP_TO = 200
+_DIRECT_UP_TO, _INVERTED_UP_TO = 200, 1000
 _RESTARTS, _STEPS = 20, 250
 # With fewer ties, a solve is mostly Python, and threads only wait for each other.
 _THREADS_FROM = 100_000
@@ -39,6 +39,8 @@ class PlainModel:
     directed: bool
     # Where the solve starts.
     guess: np.ndarray
+    # The champions so far.
+    held: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, network: Network, opinion: Any, openness: Any, order: np.ndarray) -> "PlainModel":
@@ -98,6 +100,16 @@ class PlainModel:
         rows /= self._diagonal[agents, None]
         return rows
 
+    def by_opinions(self, rows: np.ndarray) -> np.ndarray:
+        """rows·V: the slopes of these sums of z in the starting opinions."""
+        if self.size > max(_INVERTED_UP_TO, 10 * len(rows)):
+            return np.array(list(map(self.adjoint, rows))) * self._anchor
+        return rows @ self._whole_inverse.T * self._anchor
+
+    @cached_property
+    def _whole_inverse(self) -> np.ndarray:
+        return self.inverse(np.arange(self.size))
+
     @cached_property
     def own_response(self) -> np.ndarray:
         """G's diagonal from below, by the echo that comes straight back from each neighbour."""
@@ -108,7 +120,8 @@ class PlainModel:
         """With these agents fixed at these opinions."""
         held, openness = self.opinion.copy(), self.openness.copy()
         held[agents], openness[agents] = opinion, 0
-        return replace(self, opinion=held, openness=openness, guess=self.settled)
+        changed = replace(self, opinion=held, openness=openness, guess=self.settled)
+        return replace(changed, held=(*self.held, *agents))
 
     def joining(self, pairs: np.ndarray) -> "PlainModel":
         added = new_ties(pairs, self.size, self.directed)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
+from jaxopinion.designing.average_ties import AverageTies
 from jaxopinion.designing.champions import Champions
 from jaxopinion.designing.plain_model import PlainModel
 from jaxopinion.designing.search import Question, Tell, highest
@@ -28,6 +29,8 @@ def curve(
     points: Iterable[int] | None = None,
 ) -> np.ndarray:
     """The measure after 0, 1, … of the choices, each by a full solve. NaN between `points`."""
+    if isinstance(question, AverageTies):
+        return question.curve(model, choices, progress)
     values, done = np.full(len(choices) + 1, np.nan), 0
     values[0] = question.value(model)
     for point in range(1, len(values)) if points is None else points:
@@ -46,17 +49,25 @@ def baselines(
     points = np.unique(steps.round().astype(int))[1:]
 
     def reached(rule: str, choices: np.ndarray) -> np.ndarray:
-        return curve(question, model, choices, lambda state: progress(f"{rule}, {state}"), points)
+        """A budget may buy a rule more choices or fewer. The last point has them all."""
+        own = np.union1d(points[points < len(choices)], [len(choices)])
+        values = curve(question, model, choices, lambda state: progress(f"{rule}, {state}"), own)
+        return values[np.append(np.arange(count).clip(max=len(choices)), -1 if count else 0)]
 
     draws = [f"design {draw}" for draw in range(_DRAWS if small else _FEW_DRAWS)]
     if isinstance(question, Ties):
         drawn = [_random_ties(question, model, count, seed, draw) for draw in draws]
-        others = {"most_opposed": _joining_the_opposed(question, model, count, progress)}
+        if isinstance(question, AverageTies):
+            others = {"most_opposed": reached("most opposed", question.most_opposed(model, count))}
+        else:
+            others = {"most_opposed": _joining_the_opposed(question, model, count, progress)}
     else:
 
         def top(score: np.ndarray) -> np.ndarray:
-            score = (score / (score.max() or 1)).round(12)[question.people]
-            return question.people[highest(score, max(count, 1)), None]
+            score = (score / (score.max() or 1)).round(12)
+            if question.allowance is not None:
+                return question.allowance.highest(score)[:, None]
+            return question.people[highest(score[question.people], max(count, 1)), None]
 
         drawn = [top(uniforms(seed, draw, model.size)[0]) for draw in draws]
         scores = {"degree": model.ties.sum(axis=0), "pagerank": _pagerank(model)}

@@ -50,11 +50,16 @@ class Ties:
 
     def pool(self, model: PlainModel, members: np.ndarray, responses: np.ndarray) -> TiePool:
         curvature = responses @ self._form(model, responses.T)
-        slope = responses @ self._form(model, model.settled)
         allowed = self.allowed(model, members, members)
         response = (responses if len(members) == model.size else responses[:, members]).T
-        parts = (slope, response, curvature, allowed if model.directed else np.triu(allowed))
-        return TiePool(model, MEASURES[self.measure][1], members, *parts)
+        parts = (response, curvature, allowed if model.directed else np.triu(allowed))
+        settled, opinion, slope = self._opinions(model, members, responses)
+        counted = MEASURES[self.measure][1]
+        return TiePool(model, counted, members, settled, opinion, slope, *parts).narrowed()
+
+    def _opinions(self, model: PlainModel, members: np.ndarray, responses: np.ndarray) -> Any:
+        slope = responses @ self._form(model, model.settled)
+        return model.settled[members], model.opinion[members], slope
 
     def _form(self, model: PlainModel, values: np.ndarray) -> np.ndarray:
         """Q·values, where zᵀQz is the measure as `model.measures` has it."""

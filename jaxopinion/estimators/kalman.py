@@ -9,7 +9,15 @@ from jax import Array
 
 from jaxopinion.estimators.filtering import answers
 from jaxopinion.estimators.filtering.forecast import Past, Unknowns, forecast
-from jaxopinion.estimators.filtering.hypotheses import FEW, MANY, Bank, Priors, priors_of
+from jaxopinion.estimators.filtering.hypotheses import (
+    FEW,
+    MANY,
+    UNMAPPED,
+    Bank,
+    Priors,
+    by_gap,
+    priors_of,
+)
 from jaxopinion.estimators.filtering.joint import JointCovariance
 from jaxopinion.estimators.filtering.local import LocalCovariance
 from jaxopinion.estimators.least_squares import uniform_posterior_interval
@@ -57,14 +65,16 @@ class Kalman(Estimator):
     plays_alone = True
     slowness = 5000
 
-    def hypotheses(self, size: int) -> Bank:
-        return MANY if size <= self.joint_up_to else FEW
+    def hypotheses(self, problem: Problem) -> Bank:
+        if problem.unreported is not None:
+            return UNMAPPED
+        return MANY if problem.mixing.size <= self.joint_up_to else FEW
 
     def priors(self, problem: Problem) -> Priors:
-        return priors_of(self.hypotheses(problem.mixing.size), *problem.prior)
+        return priors_of(self.hypotheses(problem), *problem.prior)
 
     def arrays(self, size: int) -> int:
-        return len(self.hypotheses(size)) * 50 * (size if size <= self.joint_up_to else 1)
+        return 50 * (len(MANY) * size if size <= self.joint_up_to else len(FEW))
 
     def init(self, problem: Problem) -> KalmanState:
         problem.mixing.check_exists()
@@ -72,7 +82,7 @@ class Kalman(Estimator):
 
     def _from_prior(self, problem: Problem, deviation: Array, spread: Array | float) -> KalmanState:
         mixing, (low, high) = problem.mixing, problem.prior
-        bank, joint = self.hypotheses(mixing.size), mixing.size <= self.joint_up_to
+        bank, joint = self.hypotheses(problem), mixing.size <= self.joint_up_to
         ones, priors = jnp.ones((mixing.size, len(bank)), deviation.dtype), self.priors(problem)
         level, doubt, own = ((high - low) * share for share in priors.people)
         mean = (deviation[:, None], low + level, mixing.openness[:, None])
@@ -104,13 +114,16 @@ class Kalman(Estimator):
         spread = jnp.maximum((squares + 1 / 12) / (count + 1) - noise, noise / 4 + 1e-4)
         state = self._from_prior(problem, problem.per_agent(middle - problem.target), spread)
         state = self.survey(state, reported, answered, problem)
+        if problem.unreported is not None:
+            h = state.mean.susceptibility * by_gap(jnp.abs(state.filtered))[:, None]
+            state = state._replace(mean=state.mean._replace(susceptibility=h.clip(*problem.prior)))
         variance = state.covariance.variance().deviation[:, 0]
         return state._replace(
             past=state.past._replace(start=state.filtered, start_variance=variance)
         )
 
     def step(self, state: KalmanState, seen: Transition, problem: Problem) -> KalmanState:
-        talk, bank = talk_of(problem, state.matrices), self.hypotheses(problem.mixing.size)
+        talk, bank = talk_of(problem, state.matrices), self.hypotheses(problem)
         variance, highest = state.covariance.variance(), problem.prior[1]
         given = (seen.effort, highest, bank, state.covariance.h_by_habits)
         ahead = forecast(talk, state.mean, variance, state.past, *given)

@@ -98,7 +98,7 @@ class Mean(_OfDeviations):
     is_distance = handles_blocks = True
 
     def at(self, deviation: Array, scene: Scene, smoothing: Smoothing | None = None) -> Array:
-        return _mean(scene.problem, jnp.abs(scene.problem.rules.miss(deviation)))
+        return mean_of(scene.problem, jnp.abs(scene.problem.rules.miss(deviation)))
 
 
 class Share(_OfDeviations):
@@ -110,7 +110,7 @@ class Share(_OfDeviations):
         problem = scene.problem
         if smoothing is None:
             return 1 - _share_past(problem, deviation)
-        return _mean(problem, jax.nn.sigmoid(-margin(problem, deviation) / smoothing[1]))
+        return mean_of(problem, jax.nn.sigmoid(-margin(problem, deviation) / smoothing[1]))
 
 
 def name_of(outcome: Outcome) -> str:
@@ -139,7 +139,7 @@ def _beside(problem: Problem, values: Array, deviation: Array) -> Array:
     return jnp.expand_dims(values, range(1, 1 + deviation.ndim - values.ndim))
 
 
-def _mean(problem: Problem, values: Array) -> Array:
+def mean_of(problem: Problem, values: Array) -> Array:
     """Over those who have not left."""
     sides, counted = problem.rules.sides, jnp.ones(problem.mixing.size, values.dtype)
     counted = problem.mask(problem.column(counted) if sides is None else jnp.maximum(*sides))
@@ -159,4 +159,4 @@ def margin(problem: Problem, deviation: Array) -> Array:
 def _share_past(problem: Problem, deviation: Array) -> Array:
     # Rounding alone must not put one who is at the threshold short of it.
     past = margin(problem, deviation) >= -4 * jnp.finfo(deviation.dtype).eps
-    return _mean(problem, past.astype(deviation.dtype))
+    return mean_of(problem, past.astype(deviation.dtype))

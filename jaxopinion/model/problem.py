@@ -52,6 +52,8 @@ class Problem:
     room: int | None = None
     # Seeds a policy's own chance.
     own_seed: Any = None
+    # Where a real campaign has only a map to go by: each agent's attention to friends not on it.
+    unreported: Array | None = None
 
     @classmethod
     def of(cls, terms: Mapping[str, Any], here: np.ndarray) -> "Problem":

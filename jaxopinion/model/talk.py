@@ -77,6 +77,8 @@ class Talk(NamedTuple):
     matrices: Array | None = None
     # On the edges: so many passes over them stand in for V. None is V itself.
     sweeps: int | None = None
+    # As a `Problem` has it. An unreported friend may be anyone.
+    unreported: Array | None = None
 
     def opinions(self, pushed: Array) -> Array:
         return pushed if self.targets is None else pushed + self.targets
@@ -113,7 +115,11 @@ class Talk(NamedTuple):
                 total = spread(settled) if sweep else total
                 settled = scale * ((1 - openness) * opinion + openness * attention * total)
         direct = (first + own * opinion) / (degree + own)
-        return settled + attention * (total - degree * settled), direct
+        settled = settled + attention * (total - degree * settled)
+        if self.unreported is None:
+            return settled, direct
+        share, crowd = self.unreported[:, None], opinion.mean(axis=0)
+        return settled + share * (crowd - settled), direct + share * (crowd - direct)
 
     def from_near(self, opinion: Array, confidence: Any) -> Array:
         """The direct voice under bounded confidence."""
@@ -147,7 +153,7 @@ class Talk(NamedTuple):
 
 def talk_of(problem: Problem, matrices: Array | None = None, sweeps: int | None = None) -> Talk:
     targets = None if problem.drift is None else problem.target[:, None]
-    return Talk(problem.mixing, targets, matrices, sweeps)
+    return Talk(problem.mixing, targets, matrices, sweeps, problem.unreported)
 
 
 def talk_matrices(problem: Problem) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxopinion.errors import InputError, some_of, suggest
+from jaxopinion.errors import Doubt, InputError, some_of, suggest
 from jaxopinion.graphs.names import all_tagged, as_text, names_behind, order_by_name
 from jaxopinion.graphs.network import Network
 from jaxopinion.mixing.protocol import Mixing
@@ -82,6 +82,16 @@ def _as_array(trait: str, given: Any) -> Any:
 def attribute_called(name: str, network: Network) -> str | None:
     alike = (key for key in network.attributes if key.lower() == name.lower())
     return name if name in network.attributes else next(alike, None)
+
+
+def unused_attributes(network: Network, unknown: Sequence[str]) -> list[str]:
+    """A doubt, if the nodes have some of these traits."""
+    offered = [trait for trait in unknown if attribute_called(trait, network)]
+    doubt = Doubt(
+        f"Took {some_of(offered)} as unknown, though the nodes have such attributes. To use those, "
+        "give Society.draw(network, attributes=True), or a command the network's file as --agents."
+    )
+    return [doubt] if offered else []
 
 
 def from_attribute(trait: str, name: str, network: Network) -> Any:

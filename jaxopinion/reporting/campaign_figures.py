@@ -47,6 +47,7 @@ def advice_figure(advice: Advice) -> Figure:
 def _draw_prospects(plot: Axes, advice: Advice) -> None:
     plans = {
         "This advice": (advice.predicted_median, advice.predicted_range),
+        "Best simple rule": (advice.rule_median, advice.rule_range),
         "Best blind plan": (advice.blind_median, advice.blind_range),
         "No more effort": (advice.nothing_median, advice.nothing_range),
     }

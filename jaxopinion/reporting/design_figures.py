@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from scipy.optimize import isotonic_regression
 
 from jaxopinion.designing.result import LABELS, RULES, Design
 from jaxopinion.model.scale import UNIT, Scale
@@ -16,8 +15,9 @@ from jaxopinion.reporting.network_figures import (
     LEGIBLE_AGENTS,
     LEGIBLE_EDGES,
     _ties,
+    name_at_the_sides,
 )
-from jaxopinion.reporting.style import COLOURS, draw_bands, legend_below, panels, plain, whole_ticks
+from jaxopinion.reporting.style import COLOURS, draw_bands, legend_below, panels, whole_ticks
 
 _MOST_NAMED, _MOST_NEIGHBOURS = 20, 12
 
@@ -55,8 +55,9 @@ def choice_figure(design: Design, scale: Scale = UNIT) -> Figure:
     number = np.full(network.size, -1)
     number[shown] = np.arange(len(shown))
     opinion, marked = scale.from_unit(design.settled[shown]), np.isin(shown, chosen)
-    ranged = _DOT | {"vmin": scale.from_unit(design.settled.min())}
-    ranged |= {"vmax": scale.from_unit(design.settled.max())}
+    varies = np.ptp(design.settled) > 1e-9
+    ends = (design.settled.min(), design.settled.max()) if varies else (0, 1)
+    ranged = _DOT | dict(zip(("vmin", "vmax"), map(scale.from_unit, ends)))
     area = np.clip(3000 / (len(shown) + 1), 12, 60)
     dots = plot.scatter(*place.T, s=area, c=opinion, edgecolors="white", **ranged)
     ranged |= {"linewidths": 1.8, "zorder": 3, "edgecolors": COLOURS[1]}
@@ -65,33 +66,15 @@ def choice_figure(design: Design, scale: Scale = UNIT) -> Figure:
     for start, end in place[number[pairs][(number[pairs] >= 0).all(axis=1)]]:
         plot.annotate("", end, start, arrowprops=style | {"shrinkA": 6, "shrinkB": 7}, zorder=2)
     named = chosen[:_MOST_NAMED]
-    _name_at_the_sides(plot, [network.agents[agent][:24] for agent in named], place, number[named])
+    name_at_the_sides(plot, [network.agents[agent][:24] for agent in named], place, number[named])
     if design.champions:
         plot.plot([], [], "o", color=COLOURS[1], markerfacecolor="none", label="champion")
     elif design.ties:
         plot.plot([], [], color=COLOURS[1], label="new tie")
-    figure.colorbar(dots, label="Settled opinion, with the choice made", shrink=0.6)
+    if varies:
+        figure.colorbar(dots, label="Settled opinion, with the choice made", shrink=0.6)
     legend_below(figure)
     return figure
-
-
-def _name_at_the_sides(plot: Any, names: list[str], place: np.ndarray, dots: np.ndarray) -> None:
-    """Hubs lie close together, where names beside them would cover each other."""
-    if not names:
-        return
-    (left, bottom), (right, top) = place.min(axis=0), place.max(axis=0)
-    x, y = place[dots].T
-    gap, height = 0.08 * (right - left or 1), 0.05 * (top - bottom or 1)
-    line = {"arrowstyle": "-", "color": "0.3", "lw": 0.6, "ls": ":", "shrinkB": 5}
-    halves = np.array_split(np.argsort(x, kind="stable"), 2)
-    for half, edge, on_left in zip(halves, (left - gap, right + gap), (True, False)):
-        half, steps = half[np.argsort(y[half], kind="stable")], height * np.arange(len(half))
-        # The heights nearest to the dots' that keep a line apart.
-        levels = isotonic_regression(y[half] - steps).x + steps if len(half) else []
-        style: dict[str, Any] = {"ha": "right" if on_left else "left", "va": "center", "size": 8}
-        style["arrowprops"] = line | {"relpos": (on_left, 0.5)}
-        for k, level in zip(half, levels):
-            plot.annotate(plain(names[k]), (x[k], y[k]), (edge, level), **style)
 
 
 def _ring(design: Design, chosen: np.ndarray) -> tuple[Figure, Any, np.ndarray, np.ndarray]:

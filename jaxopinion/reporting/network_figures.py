@@ -1,20 +1,15 @@
-"""Drawings of a network: who has influence, and who gets this round's effort."""
-
-from __future__ import annotations
+"""Drawings of a network: its ties, its names, and who has influence."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from scipy.optimize import isotonic_regression
 
 from jaxopinion.graphs.network import Network
-from jaxopinion.model.scale import Scale
-from jaxopinion.reporting.style import legend_below, panels, plain
-
-if TYPE_CHECKING:
-    from jaxopinion.advising.advice import Advice
+from jaxopinion.reporting.style import panels, plain
 
 LEGIBLE_AGENTS, LEGIBLE_EDGES = 600, 10_000
 _ALL_NAMED, _NAMED_AGENTS, _MOST_ARROWS = 40, 8, 300
@@ -25,15 +20,21 @@ _DOT: dict[str, Any] = {"cmap": "viridis", "linewidths": 0.5, "zorder": 2}
 
 def _ties(size: int, listener: np.ndarray, speaker: np.ndarray, directed: bool) -> Any:
     """A figure with the ties on it, its plot, and each agent's place."""
+    figure, (plot,) = panels(size=(7.0, 6.0))
+    return figure, plot, draw_ties(plot, size, np.stack([listener, speaker]), directed)
+
+
+def draw_ties(plot: Any, size: int, ends: np.ndarray, arrows: bool) -> np.ndarray:
     import networkx as nx
 
-    graph = nx.empty_graph(size)
+    (listener, speaker), graph = ends, nx.empty_graph(size)
     graph.add_edges_from(zip(listener.tolist(), speaker.tolist()))
+    # Otherwise a loner drifts far off, and squeezes all others into a corner.
+    nx.add_star(graph, list(map(min, nx.connected_components(graph))))
     place = np.array(list(nx.spring_layout(graph, seed=0, iterations=100).values()))
-    figure, (plot,) = panels(size=(7.0, 6.0))
     apart = listener != speaker
     ties = np.stack([place[listener[apart]], place[speaker[apart]]], axis=1)
-    if directed and len(ties) <= _MOST_ARROWS:
+    if arrows and len(ties) <= _MOST_ARROWS:
         for start, end in ties:
             arrow = {"arrowstyle": "-|>", "color": "0.7", "linewidth": 0.6, "shrinkB": 8}
             plot.annotate("", end, start, arrowprops=arrow, zorder=1)
@@ -42,14 +43,12 @@ def _ties(size: int, listener: np.ndarray, speaker: np.ndarray, directed: bool) 
         lines = LineCollection(list(ties), colors="0.75", linewidths=0.5, alpha=alpha, zorder=1)
         plot.add_collection(lines)
     plot.set_axis_off()
-    return figure, plot, place
+    return place
 
 
-def _label(plot: Any, text: str, place: np.ndarray, away: float = 5) -> None:
+def _label(plot: Any, text: str, place: np.ndarray) -> None:
     box = {"facecolor": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0}
-    plot.annotate(
-        plain(text), place, (away, away), textcoords="offset points", fontsize=8, bbox=box
-    )
+    plot.annotate(plain(text), place, (5, 5), textcoords="offset points", fontsize=8, bbox=box)
 
 
 def network_figure(network: Network, influence: np.ndarray) -> Figure:
@@ -63,39 +62,27 @@ def network_figure(network: Network, influence: np.ndarray) -> Figure:
     return figure
 
 
-def effort_figure(network: Network, advice: Advice, scale: Scale) -> Figure:
-    """`advice` is in the network's order."""
-    legible = network.size <= LEGIBLE_AGENTS and network.edges <= LEGIBLE_EDGES
-    shown = np.argsort(-advice.effort, kind="stable")[: None if legible else _PART_DRAWN]
-    # In the network's order, everyone keeps their place from round to round.
-    shown, index = np.sort(shown), np.full(network.size, -1)
-    index[shown] = np.arange(len(shown))
-    ends = index[np.stack([network.listener, network.speaker])]
-    listener, speaker = ends[:, (ends >= 0).all(axis=0)]
-    figure, plot, place = _ties(len(shown), listener, speaker, network.directed)
-    effort, opinion = advice.effort[shown], scale.from_unit(advice.opinion[shown])
-    names, left = [advice.agents[k] for k in shown], set(advice.left)
-    gone = np.array([name in left for name in names])
-    largest = min(320, 16_000 / len(shown))
-    area = 24 + largest * effort / (effort.max() or 1)
-    ranged: dict[str, Any] = _DOT | {"vmin": scale.low, "vmax": scale.high}
-    kinds = {"effort, by area": (effort > 0, "black"), "none": ((effort == 0) & ~gone, "white")}
-    for label, (who, edge) in kinds.items():
-        dots = plot.scatter(*place[who].T, s=area[who], c=opinion[who], edgecolors=edge, **ranged)
-        if who.any():
-            size = 9 if edge == "black" else 5
-            plot.plot([], [], "o", color="0.6", markeredgecolor=edge, markersize=size, label=label)
-    if gone.any():
-        plot.plot(*place[gone].T, "x", color="0.3", label="left")
-    named = len(shown) if len(shown) <= _ALL_NAMED else min(np.count_nonzero(effort), 20)
-    for k in np.argsort(-effort, kind="stable")[:named]:
-        given = f": {effort[k]:.3g}" if effort[k] else ""
-        _label(plot, names[k][:24] + given, place[k], 2 + area[k] ** 0.5 / 2.6)
-    part = (
-        f" ({len(shown):,} of {network.size:,} agents drawn)" if len(shown) < network.size else ""
-    )
-    plot.set_title(f"Effort in round {advice.round}{part}")
-    plot.margins(0.1)
-    figure.colorbar(dots, label="Latest opinion", shrink=0.6)
-    legend_below(figure)
-    return figure
+def name_at_the_sides(plot: Any, names: list[str], place: np.ndarray, dots: np.ndarray) -> None:
+    """In two columns within the plot, since names beside their dots would cover each other."""
+    if not names:
+        return
+    low, span = place.min(axis=0), np.where(np.ptp(place, axis=0), np.ptp(place, axis=0), 1)
+    # In points, and a little under what the plot will have.
+    width, height = 0.9 * 72 * plot.get_position().size * plot.figure.get_size_inches()
+    x, y = place[dots].T
+    halves = np.array_split(np.argsort(x, kind="stable"), 2)
+    longest = [max((len(names[k]) for k in half), default=0) for half in halves]
+    room = np.minimum((5.2 * np.array(longest) + 8) / width, 0.33)
+    whole = 1.12 * span[0] / (1 - room.sum())
+    left = low[0] - 0.06 * span[0] - room[0] * whole
+    bottom, top = low[1] - 0.08 * span[1], low[1] + 1.08 * span[1]
+    plot.set(xlim=(left, left + whole), ylim=(bottom, top))
+    line, edges = (top - bottom) * 11 / height, left + whole * np.array([room[0], 1 - room[1]])
+    for half, edge, side in zip(halves, edges, ("right", "left")):
+        half, steps = half[np.argsort(y[half], kind="stable")], line * np.arange(len(half))
+        # The heights nearest to the dots' that keep a line apart.
+        levels = isotonic_regression(y[half] - steps).x if len(half) else steps
+        levels = levels.clip(bottom + line / 2, top - line * (len(half) - 0.5)) + steps
+        for k, level in zip(half, levels):
+            plot.text(edge, level, plain(names[k]), ha=side, va="center", size=8, in_layout=False)
+            plot.plot([x[k], edge], [y[k], level], color="0.3", lw=0.6, ls=":", zorder=1.5)

@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxopinion.controllers.protocol import Controller, View
 from jaxopinion.controllers.whole_units import in_whole_units
+from jaxopinion.controllers.within_quotas import within_quotas
 from jaxopinion.estimators.protocol import Belief, Estimator, Known, Transition
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model.problem import Problem, drift_of
@@ -112,6 +113,9 @@ def choose(planner: Planner, state: RunState, view: View) -> tuple[RunState, Arr
     effort = effort * jnp.where(over, view.available / jnp.where(over, asked, 1), 1)
     if rules.unit is not None:
         effort = in_whole_units(effort, view)
+        asked = rules.cost(effort).sum(axis=0)
+    if problem.terms["quota"] is not None:
+        effort = within_quotas(effort, controller.merit(control, view), view, problem.rules)
         asked = rules.cost(effort).sum(axis=0)
     asked = asked if problem.round_budget is None else jnp.minimum(asked, problem.round_budget)
     spent = jnp.where(asked >= view.budget_left, problem.budget, state.spent + asked)

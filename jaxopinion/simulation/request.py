@@ -19,6 +19,7 @@ from jaxopinion.mixing.dense import DenseMixing
 from jaxopinion.mixing.undefined import NoMixingError, UndefinedMixing
 from jaxopinion.model.outcomes import Outcome
 from jaxopinion.model.problem import Problem, check_prior_covers, check_tolerance, read_terms
+from jaxopinion.model.quotas import quotas_in, with_quotas
 from jaxopinion.model.settings import Settings
 from jaxopinion.model.society import Society
 from jaxopinion.model.traits import on_agents, read_target, read_values
@@ -83,7 +84,9 @@ def read_campaign(
         check_tolerance(tolerance)
         society = replace(society, mixing=society.mixing.within(tolerance))
     here = np.ones(society.size) if gone is None else 1.0 - gone
-    problem = Problem.of(_terms_for(society, given), here)
+    problem = Problem.of(_terms_for(society, {**given, "quota": None}), here)
+    if quotas := quotas_in(given.get("quota"), {}):
+        problem = with_quotas(problem, quotas, society.agents)
     policy, world = (Finder().with_parts(controller), estimator), _world_for(society, world)
     check_run_fits(society.mixing, policy, problem.horizon, record, problem.noise is not None)
     warn_if_unsuited(controller, society.size, problem)

@@ -147,7 +147,7 @@ def test_advice_is_a_workbook_if_its_name_says_so(clinic):
     for _ in range(2):
         clinic("advise clinic/campaign.toml --out next.xlsx")
     book = openpyxl.load_workbook("next.xlsx")
-    cells = {row[1].value: row for row in book.active.iter_rows(min_row=2)}
+    cells = {row[1].value: row for row in book["Everyone"].iter_rows(min_row=2)}
     assert cells["=A1"][1].data_type == "s" and cells["b"][2].value == 1
     openpyxl.Workbook().save("mine.xlsx")
     assert "left as it is" in clinic.refuses("advise clinic/campaign.toml --out mine.xlsx")

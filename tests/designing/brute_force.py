@@ -39,7 +39,7 @@ class Case:
         if self.laplacian == "random-walk":
             laplacian /= np.where(whole > 0, whole, 1)[:, None]
         system = openness[:, None] * laplacian + np.diag(1 - openness)
-        return np.linalg.solve(system, (1 - openness) * opinion), weights
+        return np.linalg.solve(system, np.diag(1 - openness) @ opinion), weights
 
     def value(self, choices):
         z, weights = self.settled(choices)

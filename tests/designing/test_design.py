@@ -74,7 +74,7 @@ def test_a_shortlist_nearly_matches_the_exact_method(lower, monkeypatch):
     monkeypatch.setattr(search, "_MOST", search._FEWEST)
     network = jo.load_network("barabasi-albert:n=400,m=3", seed=7)
     asked = {"add_ties": 12, "lower": lower} if lower else {"champions": 12, "target": 0.25}
-    exact, short = (jo.design(network, **asked, method=m) for m in ("exact", "shortlist"))
+    exact, short = (jo.design(network, **asked, seed=0, method=m) for m in ("exact", "shortlist"))
     assert (exact.method, short.method) == ("exact", "shortlist")
     assert short.gains.sum() >= 0.95 * exact.gains.sum() > 0
 

@@ -104,7 +104,7 @@ def advise(parser: Parser) -> None:
     add("--fit DIR", "start from the people, habits and noise that fit --pool found")
     held = "keep this share of people free of effort, the same ones on every call"
     add("--holdout SHARE", held, float)
-    _problem(parser)
+    _problem(parser, draws=False)
     _policy(parser)
     term_flag(add, "noise", "measured from the log")
     reading.log_flags(parser)
@@ -116,13 +116,15 @@ def design(parser: Parser) -> None:
     _output(parser, out, json=True)("network NETWORK", NETWORK)
     add = parser.flags("the question")
     add("--champions K", "agents to win over for good", int)
+    add("--budget C", "the most that the champions may cost, by the column price", float)
+    _quota(add, "the number of champions")
     add("--add-ties K", "new ties of weight 1", int)
     lower = "what the ties should lower (default polarization)"
     add("--lower polarization|disagreement|both", lower)
     add("--candidates FILE", "the people or pairs that may be chosen, one a row")
     method = "auto is exact up to 6,000 agents, and a shortlist beyond"
     add("--method auto|exact|shortlist", method, default="auto")
-    _seed(reading.agents_flags(parser), "the graph, agents and random rule")
+    _seed(reading.agents_flags(parser), "")
     reading.reading_flags(parser)
 
 
@@ -166,18 +168,26 @@ def _log(add: Any) -> None:
 
 
 def _seed(add: Any, drawn: str) -> None:
-    add("--seed N", f"fixes {drawn} (default 0)", int, default=0)
+    if drawn:
+        add("--seed N", f"fixes {drawn} (default 0)", int, default=0)
+    else:
+        add("--seed N", "draw the traits that were not given, and do not plan for them all", int)
+
+
+def _quota(add: Any, bounded: str) -> None:
+    what = f"bounds {bounded} for each value of a column of --agents; repeatable"
+    add("--quota COLUMN:min=A,max=B", what, action="append")
 
 
 def _names(role: str) -> str:
     return f"{', '.join(PARTS[role])}, module:Class"
 
 
-def _problem(parser: Parser) -> None:
+def _problem(parser: Parser, draws: bool = True) -> None:
     add = reading.agents_flags(parser)
     for name in _OF_ANY_PROBLEM:
         term_flag(add, name)
-    _seed(add, "the graph, agents and noise")
+    _seed(add, "the graph, agents and noise" if draws else "")
 
 
 def _policy(parser: Parser) -> None:
@@ -189,3 +199,4 @@ def _policy(parser: Parser) -> None:
     for name in FLAGS:
         if name not in (*_OF_ANY_PROBLEM, "target", "noise"):
             term_flag(add, name)
+    _quota(add, "what a round spends")

@@ -83,5 +83,9 @@ def log_flags(parser: Parser) -> None:
     add = parser.flags("the design of a trial")
     repeatable(add, "--block", "the strata within which people or groups were drawn")
     add("--assigned COLUMN", "the lottery, if not all who were drawn were reached")
-    repeatable(add, "--covariate", "numbers or categories, known before any effort, to adjust for")
+    repeatable(
+        add,
+        "--covariate",
+        "numbers or categories, known before any effort: to adjust for, and to learn who responds",
+    )
     table_flags(parser, "log")

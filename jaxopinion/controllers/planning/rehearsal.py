@@ -80,7 +80,11 @@ class Rehearsal(NamedTuple):
         # A one-sided goal can be met exactly, and one world where it is must not outweigh all.
         floor = float(jnp.finfo(final.dtype).tiny) ** 0.5 if problem.rules.sides is None else 1e-3
         scene = own_scene(problem, self.outlook.start)
-        return problem.outcome.loss(final, scene, (power, _STEP_WIDTH), floor)
+        width: Any = _STEP_WIDTH
+        if problem.unreported is not None and problem.noise is not None:
+            # A real campaign counts answers. This logistic step is as wide as their noise.
+            width = jnp.hypot(width, problem.noise / 1.7)
+        return problem.outcome.loss(final, scene, (power, width), floor)
 
     @_for_either_talk
     def errors(self, plans: Array, worlds: Unknowns) -> Array:

@@ -15,6 +15,8 @@ _STEP, _LAST_STEP = 0.35, 0.1
 _MOMENTUM, _GRID = 0.8, 2**12
 # The p-norm that stands for the largest error sharpens from one to the other.
 _SOFTEST, _SHARPEST = 8.0, 100.0
+# In the field some visits fail, so a plan counts on this share of each later round's budget.
+_CARRIED_OUT = 0.85
 
 
 class Search(NamedTuple):
@@ -38,14 +40,16 @@ def search_for(agents: int) -> Search:
     return Search(10, 30, 0, 3, 0.3) if agents <= 4096 else Search(12, 8, 0, 1, 0.3, 5)
 
 
-def find_plan(last: Array, rehearsal: Rehearsal, budget: Array, search: Search) -> Array:
-    """A table of stages by agents that costs at most `budget`."""
+def find_plan(last: Array, rehearsal: Rehearsal, budget: Array, search: Search) -> Any:
+    """A table of stages by agents that costs at most `budget`; and what more would gain now."""
     outlook, problem, now = rehearsal.outlook, rehearsal.problem, rehearsal.now
     rounds = jnp.where(jnp.arange(len(last)) >= now, rehearsal.stages.length, 0)
     room = rounds[:, None, None] * rehearsal.cap[:, None]
     each, burst = None, rehearsal.cap
     if problem.round_budget is not None:
         each = rounds[:, None] * problem.round_budget
+        if problem.unreported is not None:
+            each = each * jnp.where(jnp.arange(len(last)) > now, _CARRIED_OUT, 1)[:, None]
         burst = burst * jnp.minimum(divide(problem.round_budget, burst.sum()), 1)
     blind = jnp.minimum(_blind_plans(rounds, burst, budget), room)
     kept = jnp.minimum(last[:, :, None], room)
@@ -83,10 +87,10 @@ def find_plan(last: Array, rehearsal: Rehearsal, budget: Array, search: Search) 
         return plans, velocity, price, 0.8 * score + errors
 
     zero = jnp.zeros(plans.shape[2], last.dtype)
-    plans, _, _, score = lax.fori_loop(
+    plans, velocity, _, score = lax.fori_loop(
         0, search.iterations, improve, (plans, 0 * plans, zero, zero)
     )
-    return plans[:, :, score.argmin()]
+    return plans[:, :, score.argmin()], -velocity[now, :, score.argmin()]
 
 
 def _blind_plans(rounds: Array, cap: Array, budget: Array) -> Array:

@@ -122,3 +122,18 @@ FEW = (
     _BROAD._replace(if_vague=_BROAD_TRIALS._replace(people=People(0.35, 0.16, 0.22))),
     _with(_BOUNDED, confidence=(0.27, 0.12))._replace(weight=0.1),
 )
+# Where nobody gave the openness and the map has gaps. Real talk seldom settles within a round.
+_REAL = _with(_TRIALS, settling=(0.1, 0.2), strangers=(0.0, 0.1), fatigue=(0.65, 0.3))._replace(
+    openness=0.12, misfit=0.15, shock=0.02, people=People(0.25, 0.12, 0.1)
+)
+# It has no rival: among people whom none describes, the weights of several swing by chance.
+UNMAPPED = (_REAL._replace(people=People(0.5, 0.1, 0.25), if_vague=_REAL),)
+
+
+def by_gap(gap: Any, power: Any = 0.5) -> Any:
+    """Each h against the usual one, from the first gap to the target.
+
+    In the model a visit closes a share of the gap, and in many trials it adds about as much to
+    everyone. Those are the powers 0 and 1, and with no evidence the truth is taken to lie between.
+    """
+    return ((gap.mean() + 0.05) / (gap + 0.05)) ** power

@@ -1,6 +1,7 @@
 """Agents files and opinion series."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,6 +20,8 @@ from jaxopinion.io.surveys.roles import (
 )
 from jaxopinion.io.surveys.rounds import moments, out_of_order
 from jaxopinion.io.surveys.sources import read_table
+from jaxopinion.io.surveys.traits import read_traits
+from jaxopinion.io.tables.columns import name_in
 from jaxopinion.io.tables.numbers import is_number
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.io.tables.table import Table
@@ -51,6 +54,9 @@ class AgentTable:
     # Where each agent first appears in the file.
     lines: tuple[int, ...] = field(default=(), repr=False)
     unit: str = field(default="line", repr=False)
+    # The user's other columns as text, with None for a gap; and those to `keep` as a log has them.
+    own: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+    kept: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
     def at(self, agent: int) -> str:
         return f"{self.source}, {self.unit} {self.lines[agent]}" if self.lines else self.source
@@ -61,12 +67,14 @@ def read_agents(
     *,
     scale: Scale = UNIT,
     series: str | None = None,
+    keep: Mapping[str, str] | None = None,
     **reading: Any,
 ) -> AgentTable:
     """Read an agents file, or with `series` reduce an opinion series to starting opinions.
 
     A DataFrame serves too, and so do the node attributes of a Network or of a network file.
-    `reading` has the fields of `ReadOptions`.
+    `reading` has the fields of `ReadOptions`. `keep` has other titles that are of use, in lower
+    case, each with its kind for `read_traits`.
     """
     if series is not None and series not in SERIES:
         raise InputError(f"Unknown --series '{series}'. {suggest(series, SERIES)}")
@@ -78,7 +86,11 @@ def read_agents(
     if not table.header and not positions:
         positions = _headerless_columns(table, series)
     require_columns(table, positions, ["agent", "opinion"] if series else ["agent"])
-    table.account("series" if series else "agents", {r: [k] for r, k in positions.items()})
+    others = [c for c in table.typed() if c.title and c.position not in positions.values()]
+    others, keep = [] if series else others, keep or {}
+    kept = {f"{keep[key]} {key}": c for c in others if (key := c.title.casefold()) in keep}
+    used = {r: [k] for r, k in positions.items()} | {"kept": [c.position for c in kept.values()]}
+    table.account("series" if series else "agents", used)
     names = table.names(positions["agent"], "agent")
     first_rows: dict[str, int] = {}
     for row, name in enumerate(names):
@@ -98,23 +110,26 @@ def read_agents(
     traits |= {
         rule: _read_rule(table, positions[rule], rule) for rule in RULES if rule in positions
     }
-    if not traits:
+    if not traits and not kept:
         raise InputError(
             f"{table.place} has none of the columns {', '.join([*TRAITS, *RULES])}. "
             "Rename one, or name it as in --agents-column opinion=NAME."
         )
     if series:
         traits = _reduce_series(table, names, positions.get("time"), traits, series)
-    table.notes += summaries(list(first_rows), np.array(list(traits.values())))
+    table.notes += summaries(list(first_rows), np.array(list(traits.values()))) if traits else []
+    rows = np.arange(len(names))
+    own = {c.title: np.array([name_in(x) or None for x in c.cells], object) for c in others}
+    typed = read_traits(table, kept, rows, rows, len(rows))
     lines = tuple(table.lines[row] for row in first_rows.values())
     notes = warn_of_doubts(table.place, table.notes)
-    return AgentTable(tuple(first_rows), traits, notes, table.place, lines, table.unit)
+    return AgentTable(tuple(first_rows), traits, notes, table.place, lines, table.unit, own, typed)
 
 
 def match_agents(
     table: AgentTable, network: Network, add_isolated: bool = False
 ) -> tuple[Network, dict[str, np.ndarray]]:
-    """The network, with any added agents, and the table's columns in its order."""
+    """The network, with any added agents, and the table's values in its order."""
     positions, added = place_agents(table.agents, table.at, network, add_isolated)
     if added:
         note = f"Added {count_of(len(added), 'isolated agent')} from {table.source}."
