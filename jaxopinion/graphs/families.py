@@ -4,6 +4,7 @@ Drawing them one at a time through NetworkX takes longer than simulating on them
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -12,7 +13,6 @@ import numpy as np
 from jaxopinion.numerics.randomness import uniform_at, uniforms
 
 _REWIRING_ATTEMPTS = 16
-_TABLE_UP_TO = 256
 _WAVES_PER_GRAPH_SIZE = 64
 
 
@@ -49,8 +49,14 @@ def ring(seeds: np.ndarray, n: int, k: int = 2) -> Edges:
 def watts_strogatz(seeds: np.ndarray, n: int, k: int, p: float) -> Edges:
     """A ring whose edges each move, with probability p, to a random agent not yet tied."""
     graph, one, other = ring(seeds, n, k)
-    position = np.tile(np.arange(len(graph) // len(seeds)), len(seeds))
-    moving = np.flatnonzero(uniforms(seeds, "rewire", len(graph) // len(seeds)) < p)
+    each = len(graph) // len(seeds)
+    # In a complete graph no edge has anywhere to go.
+    moving = np.flatnonzero((uniforms(seeds, "rewire", each) < p) & (2 * each < n * (n - 1)))
+
+    def leads_to(edges: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Each agent starts k // 2 edges, which lie n apart in the list."""
+        first = graph[edges] * each + start
+        return reduce(np.logical_or, (other[first + step] == end for step in range(0, each, n)))
 
     def pair(edges: np.ndarray, to: np.ndarray) -> np.ndarray:
         return (graph[edges] * n + np.minimum(one[edges], to)) * n + np.maximum(one[edges], to)
@@ -60,25 +66,16 @@ def watts_strogatz(seeds: np.ndarray, n: int, k: int, p: float) -> Edges:
             break
         # Each edge takes the first of its proposals that is free, unless another took it just now.
         edges, proposals = moving[:, None], min(4**attempt, 16)
-        stream = position[edges] * proposals + np.arange(proposals)
+        stream = edges % each * proposals + np.arange(proposals)
         to = (uniform_at(seeds[graph[edges]], f"rewire {attempt}", stream) * n).astype(int)
-        busy = np.zeros(len(seeds), bool)
-        busy[graph[moving]] = True
-        nearby = np.flatnonzero(busy[graph])
-        free = ~_contains(pair(nearby, other[nearby]), pair(edges, to), n) & (to != one[edges])
+        taken = leads_to(edges, one[edges], to) | leads_to(edges, to, one[edges])
+        free = ~taken & (to != one[edges])
         rows = np.flatnonzero(free.any(axis=1))
         chosen = to[rows, free[rows].argmax(axis=1)]
         first = np.unique(pair(moving[rows], chosen), return_index=True)[1]
         other[moving[rows[first]]] = chosen[first]
         moving = np.delete(moving, rows[first])
     return Edges(graph, one, other)
-
-
-def _contains(taken: np.ndarray, wanted: np.ndarray, size: int) -> np.ndarray:
-    if size <= _TABLE_UP_TO:
-        return np.isin(wanted, taken, kind="table")
-    taken = np.sort(taken)
-    return taken[np.searchsorted(taken, wanted) % len(taken)] == wanted
 
 
 def barabasi_albert(seeds: np.ndarray, n: int, m: int) -> Edges:

@@ -14,7 +14,7 @@ from jax.tree_util import Partial
 from jaxopinion.graphs.network import attention_of
 from jaxopinion.mixing.eigenvectors import top_eigenvector_by_powers
 from jaxopinion.mixing.iteration import sum_of_powers
-from jaxopinion.mixing.protocol import Mixing, Term, add_up
+from jaxopinion.mixing.protocol import Mixing, Term, along_ties
 from jaxopinion.numerics.arrays import (
     Operator,
     Product,
@@ -67,9 +67,9 @@ class DenseMixing(Mixing):
     def listeners(self) -> Array:
         return (self.weights > 0).sum(axis=0)
 
-    def over_ties(self, term: Term, values: Any, reduce: Callable[[Any], Any] = add_up) -> Any:
+    def over_ties(self, term: Term, values: Any, combine: Any = jnp.add) -> Any:
         own, other = (jax.tree.map(partial(jnp.expand_dims, axis=k), values) for k in (1, 0))
-        return reduce(term(own, other, along(self.weights, jax.tree.leaves(own)[0])))
+        return along_ties(combine, term(own, other, along(self.weights, jax.tree.leaves(own)[0])))
 
     def thinned(
         self, keep: Callable[[Array, Array], Array], marks: Array, openness: Array

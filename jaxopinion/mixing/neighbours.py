@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxopinion.mixing.protocol import along_ties
 from jaxopinion.numerics.arrays import along
 
 if TYPE_CHECKING:
@@ -94,8 +95,9 @@ class NeighbourTable:
             real = bucket < len(self.position)
             yield own, other, real.astype(float) if self.weights is None else self.weights[number]
 
-    def over_ties(self, term: Any, values: Any, reduce: Callable[[Any], Any]) -> Any:
+    def over_ties(self, term: Any, values: Any, combine: Any = jnp.add) -> Any:
         """As `Mixing.over_ties`."""
+        reduce = partial(along_ties, combine)
         if not self.buckets:
             # With no tie at all, one pair of weight 0 for each agent gives the shapes.
             alone = jax.tree.map(lambda leaf: leaf[:, None], values)

@@ -17,8 +17,8 @@ from jaxopinion.numerics.arrays import Number, Operator, along, divide
 Term = Callable[[Any, Any, Array], Any]
 
 
-def add_up(terms: Any) -> Any:
-    return jax.tree.map(lambda leaf: leaf.sum(axis=1), terms)
+def along_ties(combine: Any, terms: Any) -> Any:
+    return jax.tree.map(lambda leaf: combine.reduce(leaf, axis=1), terms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +62,12 @@ class Mixing(ABC):
         """How many listen to each agent."""
 
     @abstractmethod
-    def over_ties(self, term: Term, values: Any, reduce: Callable[[Any], Any] = add_up) -> Any:
+    def over_ties(self, term: Term, values: Any, combine: Any = jnp.add) -> Any:
         """For each agent, the sum of term(own, other, weight) over its ties to others.
 
         `values` is a pytree of per-agent arrays, which `term` gets for the two ends of each tie.
-        It also meets pairs of weight 0, and must give 0 for those. `reduce` works along axis 1.
+        It also meets pairs of weight 0, and must give 0 for those. With `jnp.maximum` to
+        `combine` terms of at least 0, it is the largest.
         """
 
     @abstractmethod

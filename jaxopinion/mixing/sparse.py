@@ -12,9 +12,10 @@ from jax import Array, lax
 from jaxopinion.graphs.network import Network, attention_of
 from jaxopinion.mixing.iteration import Equation, bicgstab, fixed_point, refined_fixed_point
 from jaxopinion.mixing.long_talk import FEWEST_ROUNDS, talk_by_series
-from jaxopinion.mixing.neighbours import Layout, NeighbourTable, neighbour_table
-from jaxopinion.mixing.protocol import Mixing, Term, add_up
+from jaxopinion.mixing.neighbours import NeighbourTable, neighbour_table
+from jaxopinion.mixing.protocol import Mixing, Term
 from jaxopinion.mixing.recall import Fit, Recall
+from jaxopinion.mixing.slots import SlotTable
 from jaxopinion.numerics.arrays import Number, Operator, along, divide, is_traced, largest
 
 # The largest error of V·y, relative to ‖y‖∞.
@@ -28,6 +29,7 @@ _MOST_OPEN = 0.999
 _REFINED_FROM = 2**18
 # A series in K loses the square root of the ratio between its largest and its least row.
 _WIDEST_ROWS = 1e8
+_PER_AGENT = ("openness", "attention", "degree", "squared_degree")
 
 
 @jax.tree_util.register_dataclass
@@ -35,9 +37,10 @@ _WIDEST_ROWS = 1e8
 class SparseMixing(Mixing):
     """Solves M·z = (I − Λ)·y, where M = diag(diagonal) − diag(pull)·A."""
 
-    heard: NeighbourTable
+    # A `NeighbourTable`. With a `SlotTable`, every per-agent field has a column for each run.
+    heard: Any
     # The table of Aᵀ; None when that is A.
-    hearing: NeighbourTable | None
+    hearing: Any
     radius: Any
     stiff: bool = field(metadata={"static": True})
     # Whether the weights are far enough from overflow and underflow for sweeps in float32.
@@ -47,6 +50,21 @@ class SparseMixing(Mixing):
     most_sweeps: int = field(default=MOST_SWEEPS, metadata={"static": True})
     # None for that of the precision.
     tolerance: Any = None
+
+    @property
+    def in_columns(self) -> bool:
+        return isinstance(self.heard, SlotTable)
+
+    @property
+    def size(self) -> int:
+        return int(self.openness.shape[0 if self.in_columns else -1])
+
+    def with_columns(self, change: Callable[[Array], Array]) -> "SparseMixing":
+        """Applied to each per-agent field that differs between the columns."""
+        fields = {name: getattr(self, name) for name in _PER_AGENT}
+        differing = {name: x for name, x in fields.items() if x.shape == self.openness.shape}
+        changed: dict[str, Any] = jax.tree.map(change, differing)
+        return replace(self, **changed)
 
     @property
     def _pull(self) -> Array:
@@ -67,16 +85,18 @@ class SparseMixing(Mixing):
         return self._transposed_table.product(values)
 
     def listeners(self) -> Array:
-        return self._transposed_table.over_ties(lambda _, __, w: w > 0, self.degree, add_up)
+        return self._transposed_table.over_ties(
+            lambda own, _, w: (w > 0) * jnp.ones_like(own, int), self.degree
+        )
 
-    def over_ties(self, term: Term, values: Any, reduce: Callable[[Any], Any] = add_up) -> Any:
-        return self.heard.over_ties(term, values, reduce)
+    def over_ties(self, term: Term, values: Any, combine: Any = jnp.add) -> Any:
+        return self.heard.over_ties(term, values, combine)
 
     def thinned(
         self, keep: Callable[[Array, Array], Array], marks: Array, openness: Array
     ) -> Mixing:
         heard = self.heard.thinned(keep, marks)
-        degree, squared = heard.over_ties(lambda _, __, w: (w, w**2), marks, add_up)
+        degree, squared = heard.over_ties(lambda _, __, w: (w, w**2), marks)
         thin = replace(
             self,
             # A group with openness 1 may have lost all that it listened to.
@@ -98,7 +118,7 @@ class SparseMixing(Mixing):
     def apply(self, values: Array) -> Array:
         values = jnp.asarray(values)
         wanted = along(1 - self.openness, values) * values
-        return _solve(self._system, wanted, self._invert, self._invert_transposed)
+        return self._solve(self._system, wanted, self._invert, self._invert_transposed)
 
     def within(self, tolerance: Number) -> Mixing:
         return replace(self, tolerance=tolerance)
@@ -115,7 +135,7 @@ class SparseMixing(Mixing):
 
     def apply_transposed(self, values: Array) -> Array:
         values = jnp.asarray(values)
-        solved = _solve(self._system_transposed, values, self._invert_transposed, self._invert)
+        solved = self._solve(self._system_transposed, values, self._invert_transposed, self._invert)
         return along(1 - self.openness, values) * solved
 
     def talk(self, values: Array, rounds: Number, transposed: bool = False) -> Array:
@@ -130,6 +150,14 @@ class SparseMixing(Mixing):
             return degree * z - table.packed_product(z)
 
         return table.unpack(talk_by_series(laplacian, rows, packed, rounds, transposed))
+
+    def _solve(self, system: Operator, wanted: Array, invert: Operator, back: Operator) -> Array:
+        # Only sweeps have columns, and nothing takes their derivative.
+        if self.in_columns:
+            return invert(wanted)
+        return lax.custom_linear_solve(
+            system, wanted, lambda _, given: invert(given), lambda _, given: back(given)
+        )
 
     def _system(self, z: Array) -> Array:
         return along(self._diagonal, z) * z - along(self._pull, z) * self.heard.product(z)
@@ -205,54 +233,58 @@ def _in_float32(leaf: Array) -> Array:
     return leaf.astype(jnp.float32) if leaf.dtype.kind == "f" else leaf
 
 
-def _solve(system: Operator, wanted: Array, invert: Operator, transposed: Operator) -> Array:
-    return lax.custom_linear_solve(
-        system, wanted, lambda _, given: invert(given), lambda _, given: transposed(given)
-    )
-
-
 class SparseGraph:
     """The part of the operator that does not depend on openness, to build once for many seeds."""
 
     def __init__(
-        self, network: Network, layout_for: Callable[[np.ndarray], Layout] | None = None
+        self,
+        network: Network,
+        table_of: Callable[[Any], Any] = neighbour_table,
+        weights: Any = None,
     ) -> None:
-        """`layout_for` maps degrees to a layout, so that several graphs can share one program."""
+        """`table_of` lays out a matrix. Tables of one shape let several graphs share a program.
+
+        `weights` is the adjacency matrix, if that is at hand.
+        """
         from scipy.sparse import diags_array
 
-        weights = network.adjacency
-        self.attention = attention_of(weights.sum(axis=1), network.laplacian)
+        weights = network.adjacency if weights is None else weights
+        self.degree = weights @ np.ones(network.size)
+        self.attention = attention_of(self.degree, network.laplacian)
         if network.self_loops:
             weights = weights - diags_array(weights.diagonal())
+            self.degree = weights @ np.ones(network.size)
         self.weights, self.directed = weights, network.directed
-        self.moderate = bool(np.all((weights.data > 1e-15) & (weights.data < 1e15)))
-        self.degree = weights.sum(axis=1)
-        self.squared_degree = weights.power(2).sum(axis=1)
-        layout = layout_for(np.diff(weights.indptr)) if layout_for else None
-        self.heard = neighbour_table(weights, layout)
-        one_way = network.directed and (weights != weights.T).nnz > 0
-        self.hearing = neighbour_table(weights.T.tocsr()) if one_way else None
+        self.squared_degree, self.moderate = self.degree, True
+        if network.weighted:
+            self.moderate = bool(np.all((weights.data > 1e-15) & (weights.data < 1e15)))
+            self.squared_degree = weights.power(2).sum(axis=1)
+        self.heard, self.hearing = table_of(weights), None
+        if network.directed and (weights != weights.T).nnz:
+            self.hearing = table_of(weights.T.tocsr())
 
-    def mixing(self, openness: Any) -> Mixing:
-        stiff, radius, series = True, 0.0, False
-        if not is_traced(openness):
-            pull = openness * self.attention
-            gain = pull / (1 - openness + pull * self.degree)
-            stiff = bool((gain * self.degree).max() > _STIFF_SHARE)
-            if not stiff and self.hearing is None:
-                radius = spectral_radius_bound(self.weights, gain)
-                rows = (gain / (1 - gain * self.degree))[gain * self.degree > 0]
-                series = bool(rows.size and rows.max() < _WIDEST_ROWS * rows.min())
-        shared = (self.attention, self.degree, self.squared_degree, self.directed)
-        tables = (self.heard, self.hearing)
-        return SparseMixing(
-            openness, *shared, *tables, np.float64(radius), stiff, self.moderate, series
+    def mixing(self, openness: Any, uses_v: bool = True) -> Mixing:
+        """For a `SlotTable`, `openness` has a column for each seed."""
+        attention, degree, squared = (
+            part.reshape(len(openness), -1) if np.ndim(openness) > 1 else part
+            for part in (self.attention, self.degree, self.squared_degree)
         )
+        stiff, radius, series = True, 0.0, False
+        if uses_v and not is_traced(openness):
+            pull = openness * attention
+            gain = pull / (1 - openness + pull * degree)
+            stiff = bool((gain * degree).max() > _STIFF_SHARE)
+            if not stiff and self.hearing is None:
+                radius = spectral_radius_bound(self.weights, gain.reshape(len(self.degree), -1))
+                rows = (gain / (1 - gain * degree))[gain * degree > 0]
+                series = bool(rows.size and rows.max() < _WIDEST_ROWS * rows.min())
+        shared = (attention, degree, squared, self.directed, self.heard, self.hearing)
+        return SparseMixing(openness, *shared, np.float64(radius), stiff, self.moderate, series)
 
 
 def spectral_radius_bound(weights: Any, gain: np.ndarray) -> float:
     """The Collatz-Wielandt bound on diag(gain)·weights, two sweeps apart for bipartite parts."""
-    swept = [np.ones(len(gain))]
+    swept = [np.ones_like(gain)]
     for _ in range(_RADIUS_SWEEPS):
         swept = [*swept[-2:], gain * (weights @ swept[-1])]
     return float(np.sqrt(np.max(swept[2] / np.where(swept[0] > 0, swept[0], 1))))

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 from jaxopinion.errors import InputError
-from jaxopinion.mixing.protocol import Mixing, Term, add_up
+from jaxopinion.mixing.protocol import Mixing, Term
 
 
 class NoMixingError(InputError):
@@ -34,8 +35,8 @@ class UndefinedMixing(Mixing):
     def listeners(self) -> Array:
         return self.stand_in.listeners()
 
-    def over_ties(self, term: Term, values: Any, reduce: Callable[[Any], Any] = add_up) -> Any:
-        return self.stand_in.over_ties(term, values, reduce)
+    def over_ties(self, term: Term, values: Any, combine: Any = jnp.add) -> Any:
+        return self.stand_in.over_ties(term, values, combine)
 
     def thinned(
         self, keep: Callable[[Array, Array], Array], marks: Array, openness: Array

@@ -90,6 +90,8 @@ def written_out(values: Array) -> Array:
 
     `lax.optimization_barrier` does this on jax 0.12, but not on 0.10.
     """
+    if not jnp.issubdtype(values.dtype, jnp.floating):
+        return values
     return values / (1 + jnp.isnan(values).astype(values.dtype))
 
 

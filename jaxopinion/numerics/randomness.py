@@ -60,9 +60,13 @@ def _folded(words: Any) -> Any:
 
 
 def _scramble(bits: np.ndarray) -> np.ndarray:
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
+    """In place, since fresh arrays would take most of the time."""
+    shifted = np.empty_like(bits)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits ^= np.right_shift(bits, np.uint64(shift), out=shifted)
+        bits *= np.uint64(factor)
+    bits ^= np.right_shift(bits, np.uint64(31), out=shifted)
+    return bits
 
 
 def uniform_at(seed: ArrayLike, purpose: str, position: ArrayLike) -> np.ndarray:
@@ -70,7 +74,10 @@ def uniform_at(seed: ArrayLike, purpose: str, position: ArrayLike) -> np.ndarray
     label = np.uint64(zlib.crc32(purpose.encode())) << np.uint64(32)
     stream = _scramble(np.atleast_1d(seed).astype(np.uint64) + label)
     bits = _scramble(stream + (np.atleast_1d(position).astype(np.uint64) + np.uint64(1)) * _GOLDEN)
-    return ((bits >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52
+    # The top 52 bits as the digits of a number in [1, 2), which is then moved to the step's middle.
+    bits >>= np.uint64(12)
+    bits |= np.float64(1).view(np.uint64)
+    return bits.view(np.float64) - (1 - 2.0**-53)
 
 
 def uniforms(seeds: ArrayLike, purpose: str, count: int) -> np.ndarray:

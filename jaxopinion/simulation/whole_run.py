@@ -86,8 +86,9 @@ def _errors_of_theory(
 def _measured(planner: Planner, reality: Reality, last: RunState) -> Run:
     (problem, controller, estimator), (world, scene, truth, _) = planner, reality
     estimate_error = _estimate_error(planner, truth, last)
-    ends = outcomes.final_measures(*reality.ending(last.truth))
-    broken = status.NOT_CONVERGED if isinstance(problem.mixing, SparseMixing) else status.NOT_FINITE
+    ends, mixing = outcomes.final_measures(*reality.ending(last.truth)), problem.mixing
+    solves = isinstance(mixing, SparseMixing) and (world.talks_by_v or not mixing.in_columns)
+    broken = status.NOT_CONVERGED if solves else status.NOT_FINITE
     code = controller.status(last.control, view_of(planner, last, problem.horizon))
     if not is_built_in(problem.outcome):
         code = jnp.where(jnp.isfinite(ends["final_outcome"]), code, status.NOT_FINITE)

@@ -40,7 +40,8 @@ class Deffuant(World):
 
             marks = scene.draw(Stream.TALK, bits)
             index = lax.broadcasted_iota(jnp.int32, marks.shape, 0)
-            speed, partner = mixing.over_ties(_race, (marks, index), _first)
+            speed = mixing.over_ties(_speed, (marks,), jnp.maximum)
+            partner = mixing.over_ties(_first, (marks, index, speed), jnp.maximum)
             meets = speed > 0
             if not mixing.directed:
                 meets &= jnp.take_along_axis(partner, partner, axis=0, mode="clip") == index
@@ -51,17 +52,16 @@ class Deffuant(World):
         return lax.fori_loop(0, self.meetings, turn, opinion)
 
 
-def _race(own: Any, other: Any, weight: Array) -> tuple[Array, Array]:
-    """One over each tie's waiting time, and who is at its other end."""
+def _speed(own: Any, other: Any, weight: Array) -> Array:
+    """One over each tie's waiting time."""
     # Only their order matters, and logarithms are far quicker in float32.
     rate = lax.stop_gradient(weight).astype(jnp.float32)
-    speed = rate / -jnp.log(pair_chance(own[0], other[0]))
-    return speed, jnp.broadcast_to(other[1], speed.shape)
+    return rate / -jnp.log(pair_chance(own[0], other[0]))
 
 
-def _first(ties: tuple[Array, Array]) -> tuple[Array, Array]:
-    speed, other = ties
-    best = speed.max(axis=1, keepdims=True)
-    # Two plain reductions are several times quicker than one over pairs. The margin allows for a
-    # speed that is computed twice, and rounded otherwise.
-    return best[:, 0], jnp.where(speed >= best * (1 - 2**-21), other, 0).max(axis=1)
+def _first(own: Any, other: Any, weight: Array) -> Array:
+    """Who is at the other end, if this tie has its agent's best speed."""
+    # Two plain passes are several times quicker than one over pairs. The margin allows for a speed
+    # that is computed twice, and rounded otherwise.
+    is_first = (weight > 0) & (_speed(own, other, weight) >= own[2] * (1 - 2**-21))
+    return jnp.where(is_first, other[1], 0)

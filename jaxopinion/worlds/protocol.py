@@ -80,7 +80,7 @@ class World(Settings):
 
 
 def overrides(world: World, method: str) -> bool:
-    """Of `init` and `step`. A world that talks may have a setting or a helper of either name."""
+    """Of a method of `World`. A world that talks may have a setting or a helper of either name."""
     ours, own = getattr(World, method), getattr(type(world), method)
     if own is ours or not callable(own):
         return False

@@ -112,8 +112,36 @@ def _talk(world: World, scene: Scene, pushed: Array, recall: Any) -> tuple[Array
         # On deviations, small errors keep their precision.
         return *settle_again(scene.problem, pushed, recall), state
     step = type(world).step if overrides(world, "step") else World.step
+    if pushed.ndim > 1 and not world.handles_blocks:
+        step = partial(_by_column, step)
     later, opinion = step(world, state, pushed + scene.target, scene)
     return _within_scale(opinion) - scene.target, recall, jax.tree.map(_like, later, state)
+
+
+def _by_column(step: Any, *given: Any) -> Any:
+    """A user's talk, mapped over the columns of a block whose other steps take them all at once."""
+    world, state, opinion, scene = given
+    mixing: Any = scene.mixing
+    ties = {"heard": mixing.heard, "hearing": mixing.hearing}
+    scene = scene._replace(
+        problem=replace(scene.problem, mixing=replace(mixing, heard=None, hearing=None, rank=None))
+    )
+
+    def one(world: World, opinion: Array, scene: Any) -> Any:
+        own = replace(scene.mixing, **ties, rank=mixing.rank)
+        return step(
+            world, state, opinion, scene._replace(problem=replace(scene.problem, mixing=own))
+        )
+
+    def widened(leaf: Any) -> Any:
+        return (
+            jnp.broadcast_to(leaf, (*leaf.shape[:-1], opinion.shape[1])) if jnp.ndim(leaf) else leaf
+        )
+
+    mapped = jax.tree.map(widened, (world, opinion, scene))
+    return jax.vmap(one, jax.tree.map(lambda leaf: -1 if jnp.ndim(leaf) else None, mapped), -1)(
+        *mapped
+    )
 
 
 def _like(value: Any, other: Any) -> Array:

@@ -70,7 +70,14 @@ class Batch:
         plan, ensemble = self.plan, self.ensemble
         graph = (ensemble.size, ensemble.dense, ensemble.shares_mixing)
         visits_ties = self._world(group)[0].visits_ties
-        return Recipe(shape, plan.record, *graph, measures_of(plan.resolved), visits_ties)
+        return Recipe(
+            shape,
+            plan.record,
+            *graph,
+            measures_of(plan.resolved),
+            visits_ties,
+            bool(ensemble.slots),
+        )
 
     def _world(self, group: Group) -> tuple[World, dict[str, np.ndarray]]:
         """The world as it is played, and those of its numbers that are columns."""

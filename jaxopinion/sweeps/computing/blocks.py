@@ -99,8 +99,18 @@ class Shapes:
             self._all_rows[group.ensemble] += group.count * with_curves / rows
 
     def batch_seeds(self, index: int, chunk_seeds: int, wanted: int | None) -> int:
-        """How many seeds of an ensemble are drawn at once. Sparse graphs do not stack."""
-        ensemble = self._plan.ensembles[index]
+        """How many seeds of an ensemble are drawn at once. Only columns stack sparse graphs."""
+        ensemble, seeds = self._plan.ensembles[index], len(self._plan.seeds)
+        if ensemble.slots:
+            groups = [group for group in self._plan.groups if group.ensemble == index]
+            columns = min(
+                self._most_columns(group) / min(group.count, _FEW_COLUMNS) for group in groups
+            )
+            rows = (_WIDE_ROWS if self._wide else CHUNK_ROWS) / self._all_rows[index]
+            most = ceil_power_of_two(
+                -(-seeds // jax.local_device_count()) if self._wide else min(seeds, chunk_seeds)
+            )
+            return min(wanted or most, floor_power_of_two(min(columns, rows)))
         if not (ensemble.dense or ensemble.shares_mixing):
             return 1
         if wanted:
@@ -120,6 +130,9 @@ class Shapes:
         plan, load = self._plan, self._loads[group]
         ensemble, rounds = plan.ensembles[group.ensemble], load.room or group.horizon
         affordable = max(int(self._memory / plan.column_bytes(group, rounds)), 1)
+        if ensemble.slots:
+            width = even_share(group.count, max(self._most_columns(group) // batch_seeds, 1))
+            return Shape(1, batch_seeds, width, False, load.horizon, load.room, Build.FULL)
         seeds = batch_seeds if ensemble.shares_mixing else 1
         width = group.count * seeds if self._wide else self._width(group, seeds)
         if width > affordable:
@@ -153,6 +166,14 @@ class Shapes:
             lanes = 1 if short and not self._wide else min(lanes, len(plan.seeds))
         lanes = floor_power_of_two(lanes)
         return shape._replace(steps=-(-batch_seeds // lanes), lanes=lanes)
+
+    def _most_columns(self, group: Group) -> int:
+        plan, rounds = self._plan, self._loads[group].room or group.horizon
+        affordable = max(int(self._memory / plan.column_bytes(group, rounds)), 1)
+        ensemble, controller = plan.ensembles[group.ensemble], plan.policy(group)[0]
+        on_host = _WIDE_BYTES // (8 * (len(ensemble.network.weight) + 4 * ensemble.size))
+        most = max(on_host, 1) if self._wide else most_columns(ensemble, controller, group.horizon)
+        return min(affordable, most)
 
     def _width(self, group: Group, seeds: int) -> int:
         """`seeds` is how many lie side by side as columns."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
-from itertools import islice
+from itertools import groupby, islice
 from typing import Any
 
 import jax
@@ -11,12 +11,13 @@ import pyarrow as pa
 
 from jaxopinion.limits import memory_bytes, usable_cores
 from jaxopinion.sweeps.computing.batches import Batch, Outcomes
-from jaxopinion.sweeps.computing.blocks import Shape, Shapes, device_memory
+from jaxopinion.sweeps.computing.blocks import Shape, Shapes, device_memory, layout_of
 from jaxopinion.sweeps.computing.compiler import Compiler
 from jaxopinion.sweeps.computing.instances import Drawer
 from jaxopinion.sweeps.computing.merging import merge_worlds
 from jaxopinion.sweeps.computing.sharing import kind_of_group
 from jaxopinion.sweeps.planning.chunks import Part
+from jaxopinion.sweeps.planning.operators import as_computed
 from jaxopinion.sweeps.planning.plan import Group, Plan
 from jaxopinion.sweeps.storage.tables import Tabulator
 
@@ -37,6 +38,7 @@ class Engine:
         host_memory: float | None = None,
     ) -> None:
         self._host_memory = host_memory or memory_bytes()
+        plan = as_computed(plan, layout_of(jax.local_devices()[0]) == "wide")
         self.plan, self.parts, self.sharers, self.batch = plan, parts, sharers, batch
         self.drawer = Drawer(len(plan.seeds) * len(plan.ensembles) > 1)
         self.drawer.settle_layouts(plan.ensembles)
@@ -60,10 +62,22 @@ class Engine:
 
     def compute(self, number: int, chosen: Sequence[int], device: Any) -> pa.Table:
         """The rows of the part of that number, for the chosen seeds."""
-        part, plan, timing = self.parts[number], self.plan, self._watcher.timing
-        groups = plan.groups_in(range(part.first, part.stop))
+        part, outcomes = self.parts[number], list[Outcomes]()
+        groups = self.plan.groups_in(range(part.first, part.stop))
+        for _, alike in groupby(groups, lambda group: group.ensemble):
+            batches = list(self._batches(part, list(alike), np.array(chosen), device))
+            for each in zip(*batches):
+                outcomes.append({k: np.concatenate([one[k] for one in each]) for k in each[0]})
+        with self._watcher.timing("write"):
+            return self._tabulator.table(outcomes, np.array(chosen), part.first)
+
+    def _batches(
+        self, part: Part, groups: list[Group], chosen: np.ndarray, device: Any
+    ) -> Iterator[list[Outcomes]]:
+        """For each batch of the seeds, the outcomes of these groups on one ensemble."""
+        plan, timing, shapes = self.plan, self._watcher.timing, self._shapes_on(device)
         ensemble = plan.ensembles[groups[0].ensemble]
-        shapes, size = self._shapes_on(device), self.batch_seeds(part, device)
+        size = shapes.batch_seeds(groups[0].ensemble, part.seeds, self.batch)
         work = [
             (
                 group,
@@ -77,10 +91,11 @@ class Engine:
         # One kernel inverts quicker than the host, but does so again for each run of a graph.
         (_, settings, shape), alone = work[0], len(work) == 1 and plan.precision == "float64"
         solved = not (alone and shape.one_kernel and len(settings) == shape.width == 1)
-        tables = []
         with jax.enable_x64(plan.precision == "float64"), jax.default_device(device):
             for start in range(0, len(chosen), size):
-                seeds = np.array(chosen[start : start + size])
+                seeds = chosen[start : start + size]
+                # Columns are drawn for a whole block, so that a short one needs no other program.
+                count, seeds = len(seeds), np.resize(seeds, size) if ensemble.slots else seeds
                 with timing("draw"):
                     drawn = self.drawer.draw(ensemble, seeds, solved)
                     batch = Batch(plan, ensemble, drawn, device, self._merged)
@@ -90,9 +105,7 @@ class Engine:
                 for item in work:
                     next(ahead, None)
                     outcomes.append(self._run(batch, *item))
-                with timing("write"):
-                    tables.append(self._tabulator.table(outcomes, seeds, part.first))
-        return pa.concat_tables(tables)
+                yield [{name: rows[:count] for name, rows in one.items()} for one in outcomes]
 
     def _request_new(self, batch: Batch, work: list[Work]) -> Iterator[Future[Any]]:
         for group, chosen, shape in work:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,8 +13,9 @@ from jaxopinion.errors import InputError
 from jaxopinion.graphs.network import Network
 from jaxopinion.graphs.structure import check_mixing_exists
 from jaxopinion.mixing.dense import dense_mixing
-from jaxopinion.mixing.neighbours import Layout, fits, roomy_layout
+from jaxopinion.mixing.neighbours import Layout, NeighbourTable, fits, neighbour_table, roomy_layout
 from jaxopinion.mixing.protocol import Mixing
+from jaxopinion.mixing.slots import Room, roomy, slot_table
 from jaxopinion.mixing.sparse import SparseGraph
 from jaxopinion.model.distributions import Distribution
 from jaxopinion.model.society import adjacency_array
@@ -45,7 +47,7 @@ class Drawer:
 
     def __init__(self, several_graphs: bool = True) -> None:
         """A single sparse graph needs no layout with room for others."""
-        self._layout_for = self._shared_layout if several_graphs else None
+        self._several_graphs = several_graphs
         self._lock = threading.RLock()
         self._kept: dict[Any, Any] = {}
         self._latest: tuple[Any, Any] = (None, None)
@@ -53,13 +55,18 @@ class Drawer:
 
     def settle_layouts(self, ensembles: Iterable[Ensemble]) -> None:
         """From each first graph, so that programs do not depend on which thread draws first."""
-        for ensemble in ensembles if self._layout_for else ():
-            if ensemble.generator is not None and not ensemble.dense:
+        for ensemble in ensembles if self._several_graphs else ():
+            if ensemble.generator is not None and not (ensemble.dense or ensemble.slots):
                 self._shared_layout(np.bincount(ensemble.network.listener, minlength=ensemble.size))
 
     def draw(self, ensemble: Ensemble, seeds: np.ndarray, solved: bool = True) -> Instances:
         """Unless `solved`, a stack of dense graphs may come without its V."""
         traits = {name: _trait(ensemble, name, seeds) for name in ensemble.traits}
+        agents = Agents(traits["opinion"], traits["susceptibility"], seeds.astype(np.uint32))
+        if ensemble.slots:
+            graph = self._in_columns(ensemble, seeds)
+            mixing = graph.mixing(np.ascontiguousarray(traits["openness"].T), ensemble.uses_v)
+            return Instances(mixing, agents, None, np.zeros(len(seeds), bool), traits["openness"])
         true = traits["openness"]
         undefined = np.full(len(seeds), ensemble.shares_mixing and bool(ensemble.refusal))
         for row in () if ensemble.shares_mixing else np.flatnonzero(true.max(axis=1) == 1):
@@ -76,7 +83,6 @@ class Drawer:
             mixing = self._dense(ensemble, seeds, openness, solved or undefined.any())
         else:
             mixing = self._single(ensemble, seeds[0], openness[0])
-        agents = Agents(traits["opinion"], traits["susceptibility"], seeds.astype(np.uint32))
         return Instances(mixing, agents, traits.get("target"), undefined, true)
 
     def _once(self, key: Any, build: Any) -> Any:
@@ -110,10 +116,31 @@ class Drawer:
             # The parts of one seed follow each other, so keeping the latest graph draws it once.
             if self._latest[0] != (ensemble, seed):
                 self._latest = (None, None)
-                graph = SparseGraph(_network(ensemble, seed), self._layout_for)
+                graph = SparseGraph(_network(ensemble, seed), self._table)
                 self._latest = ((ensemble, seed), graph)
             graph = self._latest[1]
         return graph.mixing(openness)
+
+    def _in_columns(self, ensemble: Ensemble, seeds: np.ndarray) -> SparseGraph:
+        if ensemble.generator is None:
+            return self._once(ensemble, lambda: SparseGraph(_network(ensemble, 0), slot_table))
+
+        def first_room() -> Room:
+            first = _as_one(ensemble, ensemble.first_seed + np.arange(len(seeds)))[1]
+            return roomy(np.diff(first.indptr))
+
+        # From the first seeds, so that programs do not depend on which thread draws first.
+        room, (whole, weights) = (
+            self._once((ensemble, len(seeds)), first_room),
+            _as_one(ensemble, seeds),
+        )
+        return SparseGraph(whole, partial(slot_table, room=room, graphs=len(seeds)), weights)
+
+    def _table(self, matrix: Any) -> NeighbourTable:
+        degrees = np.diff(matrix.indptr)
+        return neighbour_table(
+            matrix, self._shared_layout(degrees) if self._several_graphs else None
+        )
 
     def _shared_layout(self, degrees: np.ndarray) -> Layout:
         with self._lock:
@@ -121,6 +148,22 @@ class Drawer:
             if not any(fits(layout, degrees) for layout in known):
                 known.append(roomy_layout(degrees))
             return next(layout for layout in known if fits(layout, degrees))
+
+
+def _as_one(ensemble: Ensemble, seeds: np.ndarray) -> tuple[Network, Any]:
+    """The seeds' graphs interleaved, and the adjacency matrix of that."""
+    from scipy.sparse import coo_array
+
+    assert ensemble.generator is not None
+    graph, *ends = ensemble.generator.edges(seeds)
+    one, other = ((end * len(seeds) + graph).astype(np.int32) for end in ends)
+    ties = np.append(one, other), np.append(other, one), np.ones(2 * len(one))
+    whole = Network(ensemble.size * len(seeds), *ties, laplacian=ensemble.network.laplacian)
+    whole = whole.with_self_loops() if ensemble.self_loops else whole
+    listed = coo_array((whole.weight, (whole.listener, whole.speaker)), (whole.size,) * 2)
+    # No pair repeats, and sorting each row would take as long as all the rest.
+    listed.has_canonical_format = True
+    return whole, listed.tocsr()
 
 
 def _network(ensemble: Ensemble, seed: int) -> Network:

@@ -37,6 +37,8 @@ class Recipe(NamedTuple):
     shares_mixing: bool
     measures: tuple[str, ...]
     visits_ties: bool
+    # Whether a block's lanes are seeds that lie side by side as columns, on a `SlotTable`.
+    in_columns: bool = False
 
 
 class Numbers(NamedTuple):
@@ -124,9 +126,29 @@ def _block(recipe: Recipe, inputs: Inputs, block: Block) -> Measures:
 
 def run_blocks(recipe: Recipe, inputs: Inputs) -> tuple[Measures, Any]:
     """Measures of shape (steps, lanes if several, a curve's rounds, columns), and a by-product."""
+    if recipe.in_columns:
+        return _columns(recipe, inputs), None
     if recipe.shape.one_kernel:
         return as_one_kernel(partial(_blocks, recipe), inputs)
     return _blocks(recipe, inputs), None
+
+
+def _columns(recipe: Recipe, inputs: Inputs) -> Measures:
+    """One block, with a column for each setting of each seed."""
+    block, seeds, width = inputs.blocks, recipe.shape.lanes, recipe.shape.width
+
+    def for_each_setting(leaf: Array) -> Array:
+        return jnp.repeat(leaf, width, axis=-1)
+
+    block = block._replace(mixing=block.mixing.with_columns(for_each_setting))
+    agents = jax.tree.map(lambda leaf: for_each_setting(leaf.T), block.agents)
+    numbers = jax.tree.map(lambda leaf: jnp.tile(leaf, seeds), block.numbers)
+
+    def by_seed(leaf: Array) -> Array:
+        leaf = jnp.moveaxis(leaf.reshape(*leaf.shape[:-1], seeds, width), -2, 0)
+        return leaf[None] if seeds > 1 else leaf
+
+    return jax.tree.map(by_seed, _run(recipe, inputs, block, agents, numbers))
 
 
 def _blocks(recipe: Recipe, inputs: Inputs) -> Measures:

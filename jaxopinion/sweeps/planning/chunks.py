@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 from jaxopinion.sweeps.planning.costs import (
@@ -10,7 +11,8 @@ from jaxopinion.sweeps.planning.costs import (
     floor_power_of_two,
     most_columns,
 )
-from jaxopinion.sweeps.planning.plan import Plan
+from jaxopinion.sweeps.planning.operators import as_computed
+from jaxopinion.sweeps.planning.plan import Group, Plan
 from jaxopinion.sweeps.storage.chunk_files import uncovered
 
 # A first chunk takes about this long on one core. Later ones grow, so that long sweeps make few
@@ -48,10 +50,10 @@ class _Piece:
     rows: float = 0
 
 
-def _pieces(plan: Plan, index: int) -> list[_Piece]:
-    ensemble, pieces = plan.ensembles[index], list[_Piece]()
-    for group in (group for group in plan.groups if group.ensemble == index):
-        controller, _ = plan.policy(group)
+def _pieces(plan: Plan, groups: list[Group]) -> list[_Piece]:
+    pieces = list[_Piece]()
+    for group in groups:
+        ensemble, (controller, _) = plan.ensembles[group.ensemble], plan.policy(group)
         seconds = plan.run_seconds(group)
         rows = row_weight(plan.record, group.horizon)
         width = even_share(group.count, most_columns(ensemble, controller, group.horizon))
@@ -70,10 +72,10 @@ def _pieces(plan: Plan, index: int) -> list[_Piece]:
 
 
 def plan_parts(plan: Plan) -> list[Part]:
-    parts = []
-    for index, ensemble in enumerate(plan.ensembles):
-        pieces = _pieces(plan, index)
-        drawing = draw_seconds(ensemble)
+    parts, plan = [], as_computed(plan)
+    for index, groups in groupby(plan.groups, lambda group: group.ensemble):
+        pieces = _pieces(plan, list(groups))
+        drawing = draw_seconds(plan.ensembles[index])
         seeds = min(
             min(_CHUNK_SECONDS / (p.seconds + drawing), CHUNK_ROWS / p.rows) for p in pieces
         )

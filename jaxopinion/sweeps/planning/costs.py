@@ -14,6 +14,9 @@ _SPARSE_NUMBERS = 2**19
 REGISTER = 4
 # A block takes about as long as its columns and this many more.
 BLOCK_OVERHEAD = 3
+# With seeds as columns: the nanoseconds of a round for an agent and for a slot, what drawing a
+# graph and looking ahead through V cost in passes over the slots, and the numbers in an array.
+_AGENT, _SLOT, _PASSES_TO_DRAW, _PASSES_FOR_V, _COLUMN_NUMBERS = 2.0, 0.15, 400, 400, 2**15
 
 
 def floor_power_of_two(value: float) -> int:
@@ -24,20 +27,42 @@ def ceil_power_of_two(value: int) -> int:
     return 1 << (value - 1).bit_length()
 
 
-def run_seconds(ensemble: Ensemble, controller: Controller, horizon: int) -> float:
+def run_seconds(
+    ensemble: Ensemble, controller: Controller, horizon: int, slowness: float = 1
+) -> float:
+    """`slowness` is that of the world."""
     size, edges = ensemble.size, len(ensemble.network.weight)
-    per_round = 20 + 2 * size + 0.08 * size**2 if ensemble.dense else 20 * (edges + 4 * size)
+    if ensemble.slots:
+        slot = _SLOT * (1 + 2 * (ensemble.generator is not None)) * slowness**0.5
+        per_round = size * (_AGENT + ensemble.slots * slot)
+    elif ensemble.dense:
+        per_round = slowness * (20 + 2 * size + 0.08 * size**2)
+    else:
+        per_round = 20 * (edges + 4 * size)
     return 1e-9 * per_round * horizon * controller.workload(horizon).time
 
 
+def saved_by_solving(ensemble: Ensemble, slowness: float) -> float:
+    """In a round of one run that applies V five times, as `trained` does. Mostly negative."""
+    dense = 0.08 * (5 + slowness) * ensemble.size**2
+    return 1e-9 * (dense - 250_000 - 60 * len(ensemble.network.weight))
+
+
 def draw_seconds(ensemble: Ensemble) -> float:
+    if ensemble.slots:
+        passes = _PASSES_FOR_V * ensemble.uses_v + _PASSES_TO_DRAW * (
+            ensemble.generator is not None
+        )
+        return 1e-9 * ensemble.size * (10 * _AGENT + ensemble.slots * _SLOT * passes)
     return 0 if ensemble.shares_mixing else 3e-5 + ensemble.dense * 2e-10 * ensemble.size**3
 
 
 def most_columns(ensemble: Ensemble, controller: Controller, horizon: int) -> int:
     """The widest block that fits a CPU's cache."""
     most = min(max(BLOCK_NUMBERS // ensemble.size, _LEAST_COLUMNS), LONG_SIDE)
-    if not ensemble.dense:
+    if ensemble.slots:
+        most = min(max(floor_power_of_two(_COLUMN_NUMBERS / ensemble.size), 16), 256)
+    elif not ensemble.dense:
         most = min(max(floor_power_of_two(_SPARSE_NUMBERS / ensemble.size), 8), 16)
     return min(most, 16) if controller.workload(horizon).arrays > horizon else most
 

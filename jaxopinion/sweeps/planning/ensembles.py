@@ -56,6 +56,11 @@ class Ensemble:
     refusal: str = ""
     # The agents' prices and limits, where they have any.
     rules: dict[str, np.ndarray] = field(default_factory=dict)
+    chose_dense: bool = False
+    # If seeds are computed as columns along the ties: what a pass over them costs for each agent,
+    # in slots, and whether V is ever applied.
+    slots: float = 0
+    uses_v: bool = True
 
     @property
     def size(self) -> int:
@@ -71,7 +76,7 @@ class Ensemble:
     def shares_mixing(self) -> bool:
         """Whether all seeds have one V, so that they can be columns of one product."""
         varies = any(isinstance(self.traits.get(t), Distribution) for t in ("openness", "target"))
-        return self.generator is None and not varies and not self.hides_ties
+        return self.generator is None and not (varies or self.hides_ties or self.slots)
 
 
 def read_ensembles(
@@ -297,6 +302,7 @@ def _populate(
         distrust=distrust_of(network, dense),
         refusal=refusal,
         rules=rules,
+        chose_dense=written.mixing == "dense",
     )
 
 

@@ -145,8 +145,9 @@ class Plan:
         if self.plays_alone(group):
             time = controller.workload(group.horizon).time + estimator.slowness
             return time * run_seconds(ensemble, Controller(), group.horizon)
-        slowness = self.world(group).slowness if ensemble.dense else 1
-        return slowness * run_seconds(ensemble, controller, rounds or group.horizon)
+        return run_seconds(
+            ensemble, controller, rounds or group.horizon, self.world(group).slowness
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         # Policies travel as built, with the files that they have read.
