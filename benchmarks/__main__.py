@@ -6,7 +6,17 @@ from pathlib import Path
 
 from benchmarks.measuring import machine, tell
 
-SPEED = ("waiting", "dense", "sparse", "commands", "optimiser", "planning", "cluster", "loading")
+SPEED = (
+    "waiting",
+    "dense",
+    "sparse",
+    "talk",
+    "commands",
+    "optimiser",
+    "planning",
+    "cluster",
+    "loading",
+)
 WITH_DATA = ("surveys", "trials", "adoption_dates")
 ACCURACY = (
     "steering",
@@ -48,12 +58,12 @@ def main() -> None:
     for name in names:
         tell(f"section {name}")
         section = importlib.import_module(f"benchmarks.{name}")
-        if arguments.quick or name == "device":
+        if arguments.quick:
             print(f"{section.printed().strip()}\n\nOn: {machine()}.")
             continue
         page, files = section.report(arguments.data) if name in WITH_DATA else section.report()
         footer = f"Written by `python -m benchmarks {name}` on: {machine()}."
-        folder = arguments.out / ("speed" if name in SPEED else "accuracy")
+        folder = arguments.out / ("accuracy" if name in ACCURACY else "speed")
         folder.mkdir(parents=True, exist_ok=True)
         for file, content in (
             files | {f"{name}.md": f"{page.strip()}\n\n{footer}\n".encode()}

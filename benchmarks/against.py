@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import one_run, planning, waiting
+from benchmarks import first_steps, one_run, planning, waiting
 from benchmarks.measuring import COMMAND, machine, run_command, spread, table, tell
 
 _CHECKOUT = Path(__file__).parents[1]
@@ -49,6 +49,10 @@ def _sweep(case: waiting.Case, version: Path, folder: Path) -> dict[str, float]:
     return {state: each["whole"] for state, each in zip(_CACHES, times)}
 
 
+def _twice(work: Callable[..., list[float]], version: Path, folder: Path) -> dict[str, float]:
+    return dict(zip(_CACHES, work(folder, **_picking(version))))
+
+
 @cache
 def _player(version: Path) -> Any:
     """It lives on, so that a turn compiles nothing and the two versions' turns lie close."""
@@ -68,6 +72,8 @@ def _plan(network: str, horizon: int, version: Path, _: Path) -> dict[str, float
 def _work() -> Iterator[tuple[str, Work]]:
     for size in (3, 12, 34):
         yield f"advise: {size} agents", partial(_advise, size)
+    yield "advise: 320 agents", partial(_twice, first_steps.advise_twice)
+    yield "train: processor time to the first step", partial(_twice, first_steps.train_twice)
     for case in (*waiting.CASES, *waiting.OTHER_CASES):
         yield f"waiting: {case.name.partition(':')[0]}", partial(_sweep, case)
     for network, horizon in planning.CASES:

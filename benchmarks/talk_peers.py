@@ -9,11 +9,10 @@ from numba import njit, prange
 
 CONFIDENCE, CONVERGENCE, MEETINGS = 0.3, 0.5, 4
 WORLDS = ("stepwise", "bounded-confidence", "deffuant")
-# With the default budget of one unit an agent, that policy spreads it evenly over the rounds.
 
 
 @njit(cache=True, fastmath=True)
-def _listen(starts, heard, y, openness, x):  # noqa: ANN001, ANN202
+def _listen(starts, heard, y, openness, x):
     for i in range(len(x)):
         total = 0.0
         for e in range(starts[i], starts[i + 1]):
@@ -23,7 +22,7 @@ def _listen(starts, heard, y, openness, x):  # noqa: ANN001, ANN202
 
 
 @njit(cache=True, fastmath=True)
-def _listen_within(starts, heard, y, openness, x):  # noqa: ANN001, ANN202
+def _listen_within(starts, heard, y, openness, x):
     for i in range(len(x)):
         pull, count = 0.0, 0
         for e in range(starts[i], starts[i + 1]):
@@ -35,7 +34,7 @@ def _listen_within(starts, heard, y, openness, x):  # noqa: ANN001, ANN202
 
 
 @njit(cache=True, fastmath=True)
-def _meet(starts, heard, y, openness, x):  # noqa: ANN001, ANN202
+def _meet(starts, heard, y, openness, x):
     """With equal weights, the tie with the largest random number comes first."""
     x[:] = y
     best, partner = np.empty(len(x)), np.empty(len(x), np.int32)
@@ -59,7 +58,7 @@ def _meet(starts, heard, y, openness, x):  # noqa: ANN001, ANN202
 
 
 @njit(cache=True)
-def _small_world(n, k, p):  # noqa: ANN001, ANN202
+def _small_world(n, k, p):
     half = k // 2
     other = np.empty((n, half), np.int32)
     for i in range(n):
@@ -86,8 +85,8 @@ def _small_world(n, k, p):  # noqa: ANN001, ANN202
 
 
 @njit(cache=True, fastmath=True)
-def play(world, starts, heard, x, openness, susceptibility, rounds):  # noqa: ANN001, ANN201
-    """The largest distance from the target 1 at the end."""
+def play(world, starts, heard, x, openness, susceptibility, rounds):
+    """The largest distance from the target 1, after one unit an agent is spread over the rounds."""
     y = np.empty_like(x)
     for _ in range(rounds):
         for i in range(len(x)):
@@ -102,7 +101,7 @@ def play(world, starts, heard, x, openness, susceptibility, rounds):  # noqa: AN
 
 
 @njit(cache=True, parallel=True)
-def sweep(world, starts, heard, own_graphs, seeds, rounds):  # noqa: ANN001, ANN201
+def sweep(world, starts, heard, own_graphs, seeds, rounds):
     n, errors = len(starts) - 1, np.empty(seeds)
     for seed in prange(seeds):
         own_starts, own_heard = _small_world(n, 6, 0.1) if own_graphs else (starts, heard)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks import first_steps
 from benchmarks.measuring import COMMAND, ONE_OPERATION, run_command, spread, table
 from jaxopinion.sweeps.storage.results import Results
 from jaxopinion.sweeps.watching import PHASES
@@ -57,6 +58,19 @@ policy = [
     { controller = "uniform", estimator = "prior" },
 ]
 """
+_WHOLE_UNITS = """seeds = 100
+horizon = [4, 8]
+noise = 0.05
+outcome = ["mean", "share"]
+threshold = 0.5
+whole_units = true
+network = { generator = "barabasi-albert", n = 16, m = 2 }
+world = [{ name = "settled" }, { name = "stepwise", fade = 0.1 }]
+policy = [
+    { controller = ["trained", "random", "degree", "nomination", "neediest"] },
+    { controller = "targeted", estimator = "least-squares" },
+]
+"""
 
 
 class Case(NamedTuple):
@@ -86,6 +100,11 @@ OTHER_CASES = [
         "100,000 runs of `trained`; karate, 10 rounds, noise 0.03, `stepwise` with fatigue",
         f'seeds = 100000\nhorizon = 10\nnoise = 0.03\n{_KARATE}[[policy]]\ncontroller = "trained"\n'
         '[world]\nname = "stepwise"\nfatigue = 0.3\n',
+    ),
+    Case(
+        "Whole units: `trained`, `targeted` and four simple rules; two outcomes, two worlds, two horizons; 16 agents, 100 seeds",
+        _WHOLE_UNITS,
+        _WHOLE_UNITS.replace("[4, 8]", "[5, 10]").replace("0.05", "0.08"),
     ),
     Case(
         "The mixed grid, then edited to four times the work",
@@ -221,6 +240,10 @@ the cache, and `report` is the wait for it after the last run.
 {OTHER_REPEATS} turns each, with no report.
 
 {others}
+
+## Advice and training
+
+{first_steps.page()}
 
 ## Against Numba
 

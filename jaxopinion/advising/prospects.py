@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future as Pending
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -84,9 +84,9 @@ def look_ahead(
         progress("replaying the log")
         judge, state = _judge(planner, assumed, done), None
         # The longest build starts first, and all else is built and imported meanwhile.
-        blank = opening.traced(planner, assumed.susceptibility, record).out_info
-        longest = play_on.traced(planner, record, stand_in, blank, np.int64(0), np.int64(done))
-        building = start(_built, longest.lower())
+        blank = opening.program(planner, assumed.susceptibility, record).out_info
+        longest = play_on.program(planner, record, stand_in, blank, np.int64(0), np.int64(done))
+        building = start(longest.build)
         if count:
             if judge is not estimator:
                 state = start(_filtered, judge, planner, assumed, record, build)
@@ -133,12 +133,6 @@ def look_ahead(
 
 def _build_for(log: Log, few: int) -> Build:
     return Build.QUICK if len(log.agents) <= few else Build.LIGHT
-
-
-def _built(lowered: Any) -> None:
-    # An option that XLA refuses is dealt with when the program is called.
-    with suppress(jax.errors.JaxRuntimeError):
-        lowered.compile()
 
 
 def _range(ends: np.ndarray, papers: int) -> tuple[float, float]:

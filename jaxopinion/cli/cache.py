@@ -7,6 +7,7 @@ import sys
 import warnings
 from argparse import Namespace
 from contextlib import suppress
+from functools import cache as cache_result
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ def cache_folder(arguments: Namespace, quiet: bool = False) -> Path | None:
     return cache.cache_folder() if quiet else cache.cache_folder(_note)
 
 
+@cache_result
 def claim_process() -> bool:
     """Whether the command has this process to itself. If so, XLA is set up to build sooner."""
     alone = "jax" not in sys.modules
@@ -36,13 +38,18 @@ def claim_process() -> bool:
 
 
 def keep_compilations(arguments: Namespace) -> None:
-    """Switch on JAX's own cache, for the commands that run no sweep."""
+    """For the commands that run no sweep. One that is alone need not even trace its programs."""
     import jax
+
+    from jaxopinion.numerics.compiling import keep_programs_in
+    from jaxopinion.sweeps.computing.program_cache import ProgramCache
 
     root = None if os.environ.get("JAX_COMPILATION_CACHE_DIR") else cache_folder(arguments)
     folder = root and cache.private_folder(root / f"xla-{cache.processor()}", _note)
     if root is None or folder is None:
         return
+    if claim_process() and (kept := ProgramCache(root, by_source=True)).trusts_source:
+        keep_programs_in(kept)
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     atexit.register(cache.prune, root)

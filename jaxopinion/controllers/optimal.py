@@ -72,7 +72,7 @@ class Optimal(Controller):
     model: Any = field(default=None, metadata={"role": "world", "later": True})
 
     handles_blocks = True
-    plans_in_money = True
+    plans_in_money = aims = True
 
     def init(self, problem: Problem) -> OptimalState:
         plan = jnp.zeros((problem.table_rounds, *problem.shape), problem.budget.dtype)

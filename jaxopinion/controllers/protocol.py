@@ -86,6 +86,12 @@ class Controller(Settings):
     # True if it is a neural network: XLA's full build then takes long and gains nothing, and one
     # run has products enough for one kernel.
     is_network: ClassVar[bool] = False
+    # Whether one of ours reads the outcome. If not, one program serves all our outcomes.
+    aims: ClassVar[bool] = False
+
+    def as_shared(self) -> "Controller":
+        """The same choices, in a form whose program also serves its like."""
+        return self
 
     def as_played(self) -> "Controller":
         """With its numbers in the precision that it works in."""

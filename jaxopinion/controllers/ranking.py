@@ -1,5 +1,6 @@
 """The rules that practitioners use: one unit to each of the best ranked."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,8 +10,8 @@ from jax import Array, lax
 from jaxopinion.controllers.protocol import Controller, View
 from jaxopinion.controllers.schedule import STEEPEST
 from jaxopinion.model.problem import Problem
-from jaxopinion.model.settings import number
-from jaxopinion.numerics.arrays import Number, divide, geometric_sum, largest
+from jaxopinion.model.settings import number, with_numbers
+from jaxopinion.numerics.arrays import Number, divide, geometric_sum, largest, ordered
 from jaxopinion.numerics.hashing import chance_of, scrambled
 
 
@@ -32,6 +33,10 @@ class Ranking(Controller):
 
     usual_estimator = "prior"
 
+    def as_shared(self) -> Controller:
+        plain = with_numbers(self, {"b": Ranking.b})
+        return _AnyRule(self.b, float(_RULES.index(plain))) if plain in _RULES else self
+
     def standing(self, problem: Problem) -> Array:
         return problem.per_agent(1)
 
@@ -41,20 +46,19 @@ class Ranking(Controller):
     def init(self, problem: Problem) -> Visits:
         return Visits(problem.per_agent(0), problem.per_agent(self.standing(problem)))
 
-    def _order(self, state: Visits, view: View) -> Array:
+    def _order(self, state: Visits, view: View) -> tuple[Array, Array]:
         problem, score = view.problem, lax.stop_gradient(self.score(state.standing, view))
         # In float32, scores that differ only by rounding are equal.
         score = divide(score, largest(score)).astype(jnp.float32)
-        names = jnp.broadcast_to(problem.column(problem.rank), problem.shape)
-        return jnp.lexsort((names, -score, state.made), axis=0)
+        return ordered(state.made, -score, problem.column(problem.rank))
 
     def merit(self, state: Visits, view: View) -> Array:
-        return -jnp.argsort(self._order(state, view))
+        return -self._order(state, view)[1]
 
     def step(self, state: Visits, view: View) -> tuple[Visits, Array]:
         problem, rules = view.problem, view.problem.rules
         visit = problem.mask(problem.per_agent(rules.limit(problem.per_agent(1))))
-        order = self._order(state, view)
+        order, place = self._order(state, view)
         cost = jnp.take_along_axis(rules.cost(visit), order, axis=0)
 
         wanted = view.paced(view.budget_left / geometric_sum(self.b, view.rounds_left))
@@ -70,7 +74,7 @@ class Ranking(Controller):
             return spent + share * cost, share
 
         shares = lax.scan(buy, problem.per_run(0), cost)[1]
-        return state, visit * jnp.take_along_axis(shares, jnp.argsort(order, axis=0), axis=0)
+        return state, visit * jnp.take_along_axis(shares, place, axis=0)
 
     def after_round(self, state: Visits, effort: Array, answered: Array | None) -> Visits:
         return state._replace(made=state.made + (effort > 0))
@@ -130,6 +134,28 @@ class Neediest(Ranking):
 
     def score(self, standing: Array, view: View) -> Array:
         return jnp.abs(view.problem.rules.miss(view.deviation))
+
+
+_RULES = (Random(), Degree(), Degree(by_gap=True), Nomination(), Neediest())
+
+
+@dataclass(frozen=True)
+class _AnyRule(Ranking):
+    """The one of `_RULES` that `which` picks."""
+
+    which: Number = 0
+
+    handles_blocks = True
+
+    def _picked(self, problem: Problem, work: Callable[[Ranking], Array]) -> Array:
+        ways = [lambda rule=rule: problem.per_agent(work(rule)) for rule in _RULES]
+        return lax.switch(self.which.astype(int), ways)
+
+    def standing(self, problem: Problem) -> Array:
+        return self._picked(problem, lambda rule: rule.standing(problem))
+
+    def score(self, standing: Array, view: View) -> Array:
+        return self._picked(view.problem, lambda rule: rule.score(standing, view))
 
 
 def _chances(view: View) -> Array:

@@ -48,7 +48,7 @@ class Robust(Controller):
     iterations: int | None = number(None, 0, 100_000)
 
     usual_estimator = "kalman"
-    plays_alone = True
+    plays_alone = aims = True
 
     def _search(self, agents: int) -> Search:
         given = {"stages": self.stages, "iterations": self.iterations}

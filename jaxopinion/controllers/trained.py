@@ -43,7 +43,7 @@ class Trained(Controller):
     ranges: Any = field(default=None, repr=False, metadata={"loaded": True})
 
     usual_estimator = "prior"
-    is_network = True
+    is_network = aims = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

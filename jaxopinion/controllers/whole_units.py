@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.controllers.protocol import View
-from jaxopinion.numerics.arrays import divide
+from jaxopinion.numerics.arrays import divide, ordered
 
 # Effort this near to a whole number is that number.
 _NEAR = 1e-5
@@ -31,7 +31,7 @@ def in_whole_units(effort: Array, view: View) -> Array:
     turn = (view.problem.rank * 0.618034 + view.round * 0.414214) % 1
     need = jnp.abs(view.deviation) * view.belief.estimate / price
     rank = jnp.where(owed, 1 + remainder + _NEAR * turn, divide(need, need.max()))
-    order = jnp.lexsort((view.problem.rank, -rank.astype(jnp.float32)))
+    order, place = ordered(-rank.astype(jnp.float32), view.problem.rank)
 
     def buy(spent: Array, offer: tuple[Array, Array]) -> tuple[Array, Array]:
         price, eligible = offer
@@ -40,4 +40,4 @@ def in_whole_units(effort: Array, view: View) -> Array:
         return spent + price * taken, taken
 
     _, taken = lax.scan(buy, rules.cost(whole).sum(), (price[order], eligible[order]))
-    return whole.at[order].add(taken.astype(whole.dtype))
+    return whole + taken[place]

@@ -5,12 +5,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxopinion.model.problem import Problem
-from jaxopinion.numerics.arrays import along
+from jaxopinion.numerics.arrays import FEW_AGENTS, along
 
 # Opinions that lie farther apart than this, with none between them, are in different clusters.
 CLUSTER_GAP = 0.01
-# Up to this many agents, pairs are compared, which needs no scatter.
-_FEW_AGENTS = 64
 
 
 def _centred(problem: Problem, deviation: Array) -> Array:
@@ -35,7 +33,7 @@ def disagreement(problem: Problem, deviation: Array) -> Array:
 
 def clusters(problem: Problem, deviation: Array) -> Array:
     opinion = jax.lax.stop_gradient(deviation + problem.target)
-    if len(opinion) <= _FEW_AGENTS:
+    if len(opinion) <= FEW_AGENTS:
         # Each cluster has one agent with nobody just above it. Equals are ranked by position.
         index, ahead = problem.column(jnp.arange(len(opinion))), opinion[None] - opinion[:, None]
         above = (ahead > 0) | ((ahead == 0) & (index[None] > index[:, None]))

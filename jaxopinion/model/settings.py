@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxopinion.errors import InputError, suggest
 from jaxopinion.model.problem import check_number
+from jaxopinion.numerics.compiling import keep_programs_in
 
 _STATIC_TYPES = {"bool", "int", "str"}
 
@@ -59,6 +60,9 @@ class Settings:
     plays_alone: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
+        if not cls.__module__.startswith("jaxopinion."):
+            # Our source no longer says what a program computes.
+            keep_programs_in(None)
         # A subclass may override methods, so it does not inherit the promise.
         cls.handles_blocks = cls.__dict__.get("handles_blocks", False)
 

@@ -18,6 +18,8 @@ from jaxopinion.numerics.builds import SHORT_SIDE
 Number = Any
 Operator = Callable[[Array], Array]
 Product = Callable[[Array, Array], Array]
+# Up to this many agents, pairs are compared, which needs no sort and no scatter.
+FEW_AGENTS = 64
 
 
 def is_traced(tree: Any) -> bool:
@@ -83,6 +85,22 @@ def divide(top: Number, bottom: Number, otherwise: Number = 0.0) -> Array:
     """top / bottom, or `otherwise` where bottom is zero; the gradient stays finite."""
     usable = bottom != 0
     return jnp.where(usable, top / jnp.where(usable, bottom, 1), otherwise)
+
+
+def ordered(*keys: Array) -> tuple[Array, Array]:
+    """Who comes first, second and so on by these keys, the weightiest first; and each one's place.
+
+    No two agents may have all keys alike.
+    """
+    keys = tuple(jnp.broadcast_arrays(*keys))
+    if len(keys[0]) > FEW_AGENTS:
+        order = jnp.lexsort(keys[::-1], axis=0)
+        return order, jnp.argsort(order, axis=0)
+    ahead: Any = False
+    for key in reversed(keys):
+        ahead = (key[None] < key[:, None]) | ((key[None] == key[:, None]) & ahead)
+    place, index = ahead.sum(axis=1, dtype=jnp.int32), along(jnp.arange(len(ahead)), keys[0])
+    return jnp.where(place[None] == index[:, None], index[None], 0).sum(axis=1), place
 
 
 def written_out(values: Array) -> Array:

@@ -34,6 +34,12 @@ def let_programs_skip_unrolling() -> None:
         os.environ["XLA_FLAGS"] = f"{flags} {_NO_UNROLLING}".strip()
 
 
+def share_the_card() -> None:
+    """Before JAX starts. It would claim 75% of a GPU's memory, and so fail a second process."""
+    if not any(name.startswith(("XLA_PYTHON_CLIENT_", "XLA_CLIENT_")) for name in os.environ):
+        os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
+
+
 def is_tiled(size: int, width: int) -> bool:
     return max(size, width) <= LONG_SIDE and min(size, width) <= SHORT_SIDE
 

@@ -68,7 +68,7 @@ def simulate(
         up_to_date(parts, partial(run_society, record=record), campaign),
     ):
         return with_known_options(
-            lambda options: jitted(run_society, ("record",), **options)(campaign, record=record),
+            lambda options: jitted(run_society, (1,), **options)(campaign, record),
             _tuning(campaign),
         )
 

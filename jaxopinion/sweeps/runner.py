@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from jaxopinion.errors import Doubt, InputError, count_of, some_of
 from jaxopinion.limits import check_memory
+from jaxopinion.numerics.builds import share_the_card
 from jaxopinion.sweeps.cache import cache_folder
 from jaxopinion.sweeps.computing.compiler import Compiler
 from jaxopinion.sweeps.computing.own_traces import own_traces
@@ -86,6 +87,8 @@ def run_sweep(
     for name, value in (("threads", threads), ("batch", batch)):
         if value is not None and value < 1:
             raise InputError(f"{name} = {value} is out of range. Give 1 or more.")
+    if shard[1] > 1 or scheduler is not None:
+        share_the_card()
     with watcher.timing("plan"):
         spec = read_spec(given, seeds)
         plan = make_plan(spec, cache)

@@ -96,6 +96,7 @@ class Cases:
         drawn = self._drawer.draw(ensemble, seeds)
         batch = Batch(self.plan, ensemble, drawn, jax.local_devices()[0], self._merged)
         inputs = next(batch.calls(group, np.asarray(settings), shape))
+        inputs = inputs._replace(problem=replace(inputs.problem, outcome=self.plan.outcome(group)))
         recipe = batch.recipe(group, shape)._replace(measures=(), record="final")
         return Runs(recipe, _alike(inputs, ensemble.size, whole))
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import optax
 from jax import Array, lax
 
@@ -16,6 +15,8 @@ from jaxopinion.controllers.schedule import Uniform
 from jaxopinion.controllers.trained import Trained
 from jaxopinion.estimators.protocol import Prior
 from jaxopinion.model import steps
+from jaxopinion.numerics.builds import Build
+from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.numerics.hashing import chance_of
 from jaxopinion.simulation.loop import Planner, RunState, play_round
 from jaxopinion.simulation.rollout import rollout
@@ -46,6 +47,8 @@ class _Played(NamedTuple):
     preferences: Array
 
 
+# Under jit, playing both ways takes one trace.
+@jax.jit
 def _play(planner: Planner, reality: Reality, fork: Any, overruled: Any) -> _Played:
     """The timer is overruled in the round `fork`."""
     problem = planner.problem
@@ -105,7 +108,7 @@ def rival_errors(runs: Runs) -> Any:
     """Of each run, under the better of two simple rules: for effects that last, and that fade."""
     worst = runs.inputs.problem.outcome.follows_worst
     late = Uniform(b=1.0) if worst else Degree(b=100.0, by_gap=True)
-    return np.minimum(errors(*runs, Uniform(b=0.01)), errors(*runs, late))
+    return jnp.minimum(errors(*runs, Uniform(b=0.01)), errors(*runs, late))
 
 
 def slopes(
@@ -146,7 +149,22 @@ def slopes(
     return scaled
 
 
-def optimiser(steps: int, rate: float) -> optax.GradientTransformation:
+def first_state(parameters: Parameters) -> tuple[Parameters, Any]:
+    return parameters, Lightly(_first_moments, Build.QUICK)(parameters)
+
+
+def _first_moments(parameters: Parameters) -> Any:
+    return _optimiser(1, 1.0).init(parameters)
+
+
+def updated(steps: int, rate: float, state: Any, slopes: list[Parameters]) -> Any:
+    """The parameters and the optimiser's moments, after a step along the sum of these slopes."""
+    slope = jax.tree.map(lambda *each: sum(each), *slopes)
+    change, moments = _optimiser(steps, rate).update(slope, state[1], state[0])
+    return optax.apply_updates(state[0], change), moments
+
+
+def _optimiser(steps: int, rate: float) -> optax.GradientTransformation:
     warm = min(steps // 10, 100)
     schedule = optax.join_schedules(
         [

@@ -12,7 +12,6 @@ from typing import Any
 
 import jax
 import numpy as np
-import optax
 
 from jaxopinion.controllers.learned.weights import (
     Weights,
@@ -31,6 +30,7 @@ from jaxopinion.io.writing.saving import (
     writing_to,
 )
 from jaxopinion.limits import usable_cores
+from jaxopinion.numerics.builds import Build
 from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.numerics.randomness import check_seed
 from jaxopinion.sweeps.computing.compiler import Compiler
@@ -51,7 +51,8 @@ _BATCH_AGENTS, _CHECKPOINT_SECONDS = 512, 5
 _HASHED_KEYS = """first_seed horizon target budget budget_per_agent noise max_rate outcome threshold
 goal whole_units round_budget prior scale precision tolerance record network agents policy world"""
 
-_slopes = Lightly(learning.slopes, static=("recipe",))
+_slopes = Lightly(learning.slopes, static=1)
+_updated = Lightly(learning.updated, Build.QUICK, static=2)
 
 
 @dataclass(frozen=True)
@@ -101,10 +102,7 @@ def train(
     checkpoint = path.with_name(f"{path.name}.partial")
     with jax.enable_x64(False), blas().limit(limits=1), fresh():
         if not _is_finished(path, identity):
-            optimiser = learning.optimiser(int(steps), _RATES[from_scratch])
-            work = _Work(
-                cases, optimiser, from_scratch, int(steps), int(seed), checkpoint, identity, fresh
-            )
+            work = _Work(cases, from_scratch, int(steps), int(seed), checkpoint, identity, fresh)
             parameters = work.finished(first, progress)
             ranges = _widened(first.ranges, (each for c in cases for each in c.ranges()))
             with _writing(path):
@@ -118,7 +116,6 @@ def train(
 @dataclass(frozen=True)
 class _Work:
     cases: Sequence[Cases]
-    optimiser: optax.GradientTransformation
     from_scratch: bool
     steps: int
     seed: int
@@ -127,25 +124,18 @@ class _Work:
     fresh: Callable[[], Any]
 
     def finished(self, first: Weights, progress: Callable[[str], None]) -> dict[str, Any]:
-        @jax.jit
-        def update(state: Any, slopes: list[Any]) -> Any:
-            change, moments = self.optimiser.update(
-                jax.tree.map(lambda *x: sum(x), *slopes), state[1], state[0]
-            )
-            return optax.apply_updates(state[0], change), moments
-
-        done, state = self._resumed((first.parameters, self.optimiser.init(first.parameters)))
-        saved, turns = 0.0, range(max(len(self.cases), 2))
+        done, state = self._resumed(learning.first_state(first.parameters))
+        saved, turns, rate = 0.0, range(max(len(self.cases), 2)), _RATES[self.from_scratch]
         progress(f"resuming at step {done:,}" if done else "compiling the first steps")
         with ThreadPoolExecutor(min(usable_cores(), len(turns))) as pool:
             for step in range(done, self.steps):
                 asked = [pool.submit(self._slope, state[0], step, turn) for turn in turns]
-                state = jax.device_get(update(state, [each.result() for each in asked]))
+                state = _updated(self.steps, rate, state, [each.result() for each in asked])
                 progress(f"step {step + 1:,} of {self.steps:,}")
                 if time.monotonic() > saved + _CHECKPOINT_SECONDS:
                     self._save(step + 1, state)
                     saved = time.monotonic()
-        return state[0]
+        return jax.device_get(state[0])
 
     def _slope(self, parameters: Any, step: int, turn: int) -> Any:
         """On one case. Its chance comes from the step alone, so a stop changes nothing."""
@@ -157,10 +147,10 @@ class _Work:
         maturity = step / self.steps if self.from_scratch else 1.0
         with jax.enable_x64(False), self.fresh():
             runs = cases.runs(group, generator.integers(group.count, size=count), seeds, False)
-            return jax.device_get(_slopes(*runs, parameters, learning.rival_errors(runs), maturity))
+            return _slopes(*runs, parameters, learning.rival_errors(runs), maturity)
 
     def _save(self, step: int, state: Any) -> None:
-        leaves = {str(k): leaf for k, leaf in enumerate(jax.tree.leaves(state))}
+        leaves = {str(k): leaf for k, leaf in enumerate(jax.tree.leaves(jax.device_get(state)))}
         with _writing(self.checkpoint):
             write_whole(self.checkpoint, packed(leaves, {"step": step} | self.identity))
 

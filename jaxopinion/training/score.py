@@ -43,7 +43,7 @@ class Score(NamedTuple):
     nothing: float
 
 
-@partial(Lightly, static=("recipe",))
+@partial(Lightly, static=1)
 def errors(recipe: Recipe, inputs: Inputs, controller: Controller) -> Array:
     def error(planner: Planner, reality: Reality) -> Array:
         return planner.problem.outcome.at(*reality.ending(rollout(planner, reality).last.truth))
@@ -71,7 +71,7 @@ def scores(
                 group, [position] * _SEEDS, plan.seeds.start + np.arange(_SEEDS), True
             )
             rules = {
-                f"{name}, {pace}": mean_error(*runs, with_numbers(rule, {"b": b}))
+                f"{name}, {pace}": mean_error(*runs, with_numbers(rule, {"b": b}).as_shared())
                 for name, rule in _RULES.items()
                 for pace, b in _PACES.items()
             }

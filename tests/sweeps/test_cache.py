@@ -8,9 +8,12 @@ import time
 from pathlib import Path
 
 import jax
+import numpy as np
 import pytest
 
 import jaxopinion as jo
+from jaxopinion.estimators.protocol import Belief
+from jaxopinion.numerics import compiling
 from jaxopinion.sweeps import cache
 from jaxopinion.sweeps.computing import compiler, program_cache
 
@@ -170,6 +173,39 @@ def test_a_damaged_entry_of_the_other_commands_is_replaced(folder, kept):
     entry.write_bytes(entry.read_bytes()[:kept])
     assert run() == expected
     assert entry.stat().st_size > 1000
+
+
+def test_a_kept_function_is_traced_once_until_a_users_class_appears(folder, monkeypatch):
+    monkeypatch.setattr(compiling, "_cache", [])
+    traced = []
+
+    def scaled(by, belief):
+        traced.append(by)
+        return belief._replace(upper=by * belief.upper)
+
+    def in_a_new_process(by, upper):
+        monkeypatch.setattr(compiling, "_programs", {})
+        return compiling.Lightly(scaled, static=1)(by, Belief(1.0, None, upper)).upper.tolist()
+
+    compiling.keep_programs_in(program_cache.ProgramCache(cache.cache_folder(), by_source=False))
+    calls = [(2, 3.0), (2, 4.0), (3, 4.0), (2, np.ones(2)), (3, 5.0)]
+    assert [in_a_new_process(*call) for call in calls] == [6, 8, 12, [2, 2], 15]
+    assert traced == [2, 3, 2]
+
+    class Own(jo.World):
+        pass
+
+    assert in_a_new_process(2, 3.0) == 6 and traced == [2, 3, 2, 2]
+
+
+@pytest.mark.parametrize(("chosen", "expected"), [({}, "false"), ({"MEM_FRACTION": ".3"}, None)])
+def test_a_shard_leaves_a_cards_memory_to_the_others(folder, monkeypatch, chosen, expected):
+    own = {f"XLA_PYTHON_CLIENT_{name}": value for name, value in chosen.items()}
+    monkeypatch.setattr(
+        os, "environ", {k: x for k, x in os.environ.items() if "XLA" not in k} | own
+    )
+    jo.sweep(GRID, "out", shard=(2, 2))
+    assert os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE") == expected
 
 
 @pytest.mark.skipif(not hasattr(os, "geteuid"), reason="needs POSIX permissions")

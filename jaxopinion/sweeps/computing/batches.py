@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxopinion.mixing.undefined import UndefinedMixing
+from jaxopinion.model.outcomes import Max, name_of
 from jaxopinion.model.status import NO_MIXING
 from jaxopinion.simulation.by_name import settings_of
 from jaxopinion.sweeps.computing.blocks import Shape
@@ -17,6 +18,7 @@ from jaxopinion.sweeps.computing.programs import Block, Inputs, Numbers, Recipe
 from jaxopinion.sweeps.planning.ensembles import Ensemble
 from jaxopinion.sweeps.planning.plan import PER_COLUMN, Group, Plan
 from jaxopinion.sweeps.storage.columns import measures_of
+from jaxopinion.terms import measure_of
 from jaxopinion.worlds.protocol import World
 
 # Arrays by column name, with seeds on axis 0, settings on axis 1, and a curve's rounds last.
@@ -88,6 +90,11 @@ class Batch:
             for name, values in group.world_numbers.items()
         }
 
+    def _found_later(self, group: Group) -> bool:
+        """Whether nothing aims at the outcome, and it follows from another measure."""
+        plan = self.plan
+        return plan.is_built_in(group) and not plan.policy(group)[0].aims
+
     def calls(self, group: Group, chosen: np.ndarray, shape: Shape) -> Iterator[Inputs]:
         """The inputs of each call. `chosen` are positions among the group's settings."""
         plan, ensemble, given = self.plan, self.ensemble, group.numbers
@@ -115,8 +122,13 @@ class Batch:
             room=shape.room,
             **blank,
         )
+        if self._found_later(group):
+            problem = replace(problem, outcome=Max())
         distrust = ensemble.distrust if world.has_distrust else None
-        shared = self._put((plan.policy(group), world, distrust, problem, self._rank))
+        controller, estimator = plan.policy(group)
+        shared = self._put(
+            ((controller.as_shared(), estimator), world, distrust, problem, self._rank)
+        )
 
         def inputs(steps: int, settings: np.ndarray, agents: Any) -> Inputs:
             columns = self._put(jax.tree.map(lambda values: values[chosen[settings]], numbers))
@@ -154,7 +166,11 @@ class Batch:
             return runs.reshape(self.seeds, settings, *curve)
 
         outcomes = {name: joined(name) for name in calls[0]}
-        if "final_outcome" in outcomes and self.plan.outcome(group).is_distance:
+        outcome = self.plan.outcome(group)
+        if "final_outcome" in outcomes and self._found_later(group):
+            measure = outcomes[measure_of(name_of(outcome))]
+            outcomes["final_outcome"] = 1 - measure if outcome.counts_heads else measure
+        if "final_outcome" in outcomes and outcome.is_distance:
             outcomes["final_outcome"] = (
                 outcomes["final_outcome"].astype(float) * self.plan.scale.width
             )

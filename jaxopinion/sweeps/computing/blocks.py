@@ -179,7 +179,9 @@ class Shapes:
         """`seeds` is how many lie side by side as columns."""
         plan, columns = self._plan, group.count * seeds
         network = plan.policy(group)[0].is_network
-        if plan.plays_alone(group) or (network and self._allows_one_kernel(group)):
+        # These are written for one run, and mapping them over columns takes long to trace.
+        for_one_run = network or group.aims.get("whole_units")
+        if plan.plays_alone(group) or (for_one_run and self._allows_one_kernel(group)):
             return 1
         ensemble = plan.ensembles[group.ensemble]
         most = most_columns(ensemble, plan.policy(group)[0], group.horizon)
@@ -213,6 +215,4 @@ class Shapes:
             and not self._plan.plays_alone(group)
             # A controller that plans ahead has larger products of its own.
             and (controller.is_network or not controller.workload(group.horizon).arrays)
-            # Whole units are found by sorting.
-            and not group.aims.get("whole_units")
         )

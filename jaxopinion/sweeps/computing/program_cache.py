@@ -69,6 +69,7 @@ class ProgramCache:
         """`program` is its text, or with `trusts_source` all that it is traced from."""
         settings = {k: v for k, v in jax.config.values.items() if "cache" not in k}
         flags = {k: v for k, v in os.environ.items() if k.startswith(("XLA_", "LIBTPU_"))}
+        flags.pop("XLA_PYTHON_CLIENT_PREALLOCATE", None)
         machine = (processor(), device.id, device.device_kind, device.client.platform_version)
         loaded = (jax.__version__, versions(), self._source)
         described = (loaded, machine, *(sorted(d.items()) for d in (settings, flags, options)))

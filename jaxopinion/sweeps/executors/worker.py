@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from jaxopinion.errors import InputError
 from jaxopinion.limits import memory_bytes
+from jaxopinion.numerics.builds import share_the_card
 from jaxopinion.sweeps.cache import cache_folder
 from jaxopinion.sweeps.computing.compiler import Compiler
 from jaxopinion.sweeps.computing.engine import Engine
@@ -93,6 +94,7 @@ def _start(job: Job) -> tuple[Engine, threading.Semaphore]:
     from distributed import get_worker
 
     worker = get_worker()
+    share_the_card()
     # A worker in the client's own process has the client's modules already.
     if job.name not in JOBS_FROM_HERE:
         _modules.replace(job.sources)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import MISSING, Field, dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -22,11 +23,11 @@ class WorldAxes:
     # The settings that any world of the sweep names.
     named: frozenset[str] = frozenset()
 
-    @property
+    @cached_property
     def fields(self) -> dict[str, Field]:
         return settings_of(self.cls)
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         return [k for k, f in self.fields.items() if k in self.named or "later" not in f.metadata]
 
