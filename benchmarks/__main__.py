@@ -23,6 +23,7 @@ ACCURACY = (
     "learning",
     "precision",
     "worlds",
+    "studies",
     "realistic",
     "field",
     "trained",

@@ -23,6 +23,7 @@ def run_shipped(name: str, files: dict[str, bytes], *figures: str) -> pd.DataFra
     comparison = compare(results, results.summary())
     columns = ["policy", *comparison.conditions, *comparison.choices, *_STATISTICS]
     columns += ["clusters_mean"] if "clusters_mean" in comparison.summary else []
+    columns += [comparison.mean] if comparison.mean not in columns else []
     files[f"{name}.csv"] = csv_of(comparison.summary[columns], digits=5)
     for drawn in sweep_figures(results, comparison):
         if drawn.name in figures:

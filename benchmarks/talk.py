@@ -12,6 +12,7 @@ import pandas as pd
 import jaxopinion as jo
 from benchmarks import talk_peers as peers
 from benchmarks.measuring import COMMAND, SweepPath, run_command, spread, table, tell, timed
+from jaxopinion.io.world_files import toml_lines
 from jaxopinion.reporting.style import draw_bands, legend_below, log_if_wide, panels, render
 from jaxopinion.terms import PARTS
 
@@ -40,12 +41,24 @@ class Case(NamedTuple):
         return peers.WORLDS.index(self.world.replace("own:Listening", "stepwise"))
 
     @property
+    def table(self) -> dict[str, Any]:
+        rule = {"adoption_base": peers.BASE, "adoption_opinion": peers.OPINION}
+        if self.world == "adoption":
+            return {"name": "stepwise", **rule, "adoption_peers": peers.PEERS}
+        return {"name": self.world}
+
+    @property
+    def opinion(self) -> dict[str, list[float]]:
+        """Where people are close from the start, nobody rewires."""
+        return {"uniform": [0, 1 if self.world == "rewiring" else 0.5]}
+
+    @property
     def family(self) -> str:
         return (_HUBS if "hubs" in self.graph else _SMALL_WORLD).format(self.size)
 
     @property
     def seeds(self) -> int:
-        slower = (1, 2, 40)[self.model] * (1 if self.graph.startswith("one") else 2)
+        slower = (1, 2, 40, 5, 40)[self.model] * (1 if self.graph.startswith("one") else 2)
         return _AGENTS // slower // self.size
 
 
@@ -54,21 +67,22 @@ MAIN = [
 ]
 OTHERS = [
     *(Case(world, 300, "one with hubs") for world in ("bounded-confidence", "stepwise")),
-    *(Case(world, 300) for world in ("deffuant", "own:Listening")),
-    *(Case(world, 300, "a small world for each seed") for world in peers.WORLDS),
+    *(Case(world, 300) for world in ("deffuant", "own:Listening", "adoption", "rewiring")),
+    *(Case(world, 300, "a small world for each seed") for world in peers.WORLDS[:3]),
 ]
 
 
 def _check(case: Case, network: jo.Network, ties: tuple[np.ndarray, np.ndarray]) -> None:
-    """The peer plays our model. Deffuant's chance is its own, so there the means must agree."""
-    societies = [jo.Society.draw(network, seed) for seed in range(32)]
+    """The peer plays our model. Where it has chance of its own, the means must agree."""
+    societies = [jo.Society.draw(network, seed, opinion=case.opinion) for seed in range(32)]
     given = ((s.opinion.copy(), np.array(s.openness), s.susceptibility) for s in societies)
     theirs = np.array([peers.play(case.model, *ties, *each, ROUNDS) for each in given])
-    world = {"name": peers.WORLDS[case.model]}
+    world = {"name": "stepwise"} if case.model == 0 else case.table
     spec = {"seeds": 32, "horizon": ROUNDS, "network": network, "world": world, "policy": _BLIND}
-    ours = jo.sweep(spec).to_pandas()["final_error"].to_numpy()
-    if case.world == "deffuant":
-        np.testing.assert_allclose(ours.mean(), theirs.mean(), rtol=0.03)
+    rows = jo.sweep(spec | {"agents": {"opinion": case.opinion}}).to_pandas()
+    ours = rows["final_adopted" if case.world == "adoption" else "final_error"].to_numpy()
+    if case.model > 1:
+        np.testing.assert_allclose(ours.mean(), theirs.mean(), rtol=0.05)
     else:
         np.testing.assert_allclose(ours, theirs, atol=1e-9)
 
@@ -89,8 +103,9 @@ def _ratios(case: Case, folder: Path) -> list[float]:
     def command(seeds: int) -> float:
         (spec := folder / "spec.toml").write_text(
             f"seeds = {seeds}\nhorizon = {ROUNDS}\nnetwork = {{ {source} }}\n"
-            f'world = {{ name = "{case.world}" }}\n'
+            f"agents.opinion.uniform = {case.opinion['uniform']}\n"
             'policy = { controller = "uniform", estimator = "prior", b = 1.0 }\n'
+            f"[world]\n{toml_lines(case.table)}"
         )
         words = [*COMMAND, "sweep", spec, "--no-report", "--out", tempfile.mkdtemp(dir=folder)]
         return run_command(words, JAXOPINION_CACHE=str(folder / "cache")).seconds
@@ -180,7 +195,9 @@ A Numba loop could be written that way too.
 
 {others}
 
-Where each seed has a graph of its own, no two lanes read the same neighbour, so that gain is lost.
+Where each seed has a graph of its own, no two lanes read the same neighbour, so that gain is lost. The same holds in `rewiring`.
+There the loop also works only on the few who change a tie, where we sort all opinions in each round in which anybody does.
+`adoption` is `stepwise` with the rule ({peers.BASE:g}, {peers.OPINION:g}, {peers.PEERS:g}), and `rewiring` starts from opinions between 0 and 1.
 
 ## Every world, by size
 

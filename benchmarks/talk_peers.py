@@ -8,7 +8,8 @@ import numpy as np
 from numba import njit, prange
 
 CONFIDENCE, CONVERGENCE, MEETINGS = 0.3, 0.5, 4
-WORLDS = ("stepwise", "bounded-confidence", "deffuant")
+BASE, OPINION, PEERS, RATE = -6.0, 2.0, 3.0, 0.1
+WORLDS = ("stepwise", "bounded-confidence", "deffuant", "adoption", "rewiring")
 
 
 @njit(cache=True, fastmath=True)
@@ -57,6 +58,38 @@ def _meet(starts, heard, y, openness, x):
                 x[j] -= openness[j] * gap
 
 
+@njit(cache=True, fastmath=True)
+def _adopt(starts, heard, x, adopted):
+    before = adopted.copy()
+    for i in range(len(x)):
+        if not before[i]:
+            share = 0.0
+            for e in range(starts[i], starts[i + 1]):
+                share += before[heard[e]]
+            share /= max(starts[i + 1] - starts[i], 1)
+            adopted[i] = (
+                np.random.random() * (1 + np.exp(-BASE - OPINION * x[i] - PEERS * share)) < 1
+            )
+
+
+@njit(cache=True, fastmath=True)
+def _rewire(starts, heard, x):
+    """It draws people until one will do, and gives up after ten times as many as there are."""
+    for i in range(len(x)):
+        if np.random.random() >= RATE:
+            continue
+        far, dropped, own = 0, -1, heard[starts[i] : starts[i + 1]]
+        for e in range(len(own)):
+            if abs(x[own[e]] - x[i]) > CONFIDENCE:
+                far += 1
+                dropped = e if np.random.random() * far < 1 else dropped
+        for _ in range(10 * len(x) if far else 0):
+            j = np.random.randint(len(x))
+            if j != i and abs(x[j] - x[i]) <= CONFIDENCE and j not in own:
+                own[dropped] = j
+                break
+
+
 @njit(cache=True)
 def _small_world(n, k, p):
     half = k // 2
@@ -86,18 +119,23 @@ def _small_world(n, k, p):
 
 @njit(cache=True, fastmath=True)
 def play(world, starts, heard, x, openness, susceptibility, rounds):
-    """The largest distance from the target 1, after one unit an agent is spread over the rounds."""
-    y = np.empty_like(x)
+    """One unit an agent is spread over the rounds. The largest error, or the share who adopt."""
+    y, adopted = np.empty_like(x), np.zeros(len(x))
+    heard = heard.copy() if world == 4 else heard
     for _ in range(rounds):
         for i in range(len(x)):
             y[i] = x[i] + min(susceptibility[i] / rounds, 1.0) * (1 - x[i])
-        if world == 0:
+        if world in (0, 3):
             _listen(starts, heard, y, openness, x)
-        elif world == 1:
+        elif world in (1, 4):
             _listen_within(starts, heard, y, openness, x)
         else:
             _meet(starts, heard, y, openness, x)
-    return 1 - x.min()
+        if world == 3:
+            _adopt(starts, heard, x, adopted)
+        elif world == 4:
+            _rewire(starts, heard, x)
+    return adopted.mean() if world == 3 else 1 - x.min()
 
 
 @njit(cache=True, parallel=True)
@@ -105,7 +143,10 @@ def sweep(world, starts, heard, own_graphs, seeds, rounds):
     n, errors = len(starts) - 1, np.empty(seeds)
     for seed in prange(seeds):
         own_starts, own_heard = _small_world(n, 6, 0.1) if own_graphs else (starts, heard)
-        x, openness = np.random.uniform(0, 0.5, n), np.random.uniform(0.2, 0.8, n)
+        x, openness = (
+            np.random.uniform(0, 1.0 if world == 4 else 0.5, n),
+            np.random.uniform(0.2, 0.8, n),
+        )
         errors[seed] = play(
             world, own_starts, own_heard, x, openness, np.random.uniform(0.2, 1, n), rounds
         )

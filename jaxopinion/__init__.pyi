@@ -32,6 +32,7 @@ from .fitting.request import fit as fit
 from .io.networks.load import load_network as load_network
 from .io.surveys.adoption_dates import fit_adoption as fit_adoption
 from .io.surveys.logs import read_log as read_log
+from .model.adoption import Adoption as Adoption
 from .model.dynamics import consensus as consensus
 from .model.dynamics import friedkin_johnsen as friedkin_johnsen
 from .model.outcomes import Outcome as Outcome
@@ -40,6 +41,7 @@ from .model.run import Run as Run
 from .model.scale import Scale as Scale
 from .model.society import Society as Society
 from .simulation.environment import Environment as Environment
+from .simulation.rival import Rival as Rival
 from .simulation.single_run import simulate as simulate
 from .sweeps.runner import sweep as sweep
 from .sweeps.storage.results import Results as Results
@@ -48,6 +50,7 @@ from .training.request import train as train
 from .worlds.bounded_confidence import BoundedConfidence as BoundedConfidence
 from .worlds.deffuant import Deffuant as Deffuant
 from .worlds.protocol import World as World
+from .worlds.rewiring import Rewiring as Rewiring
 from .worlds.settled import Settled as Settled
 from .worlds.signed import Signed as Signed
 from .worlds.stepwise import Stepwise as Stepwise

@@ -15,6 +15,9 @@ OPINION, DISTANCE, MONEY = "opinion", "distance", "money"
 GOALS = {"exact": (1.0, 1.0), "at-least": (1.0, 0.0), "at-most": (0.0, 1.0)}
 # The measure that each of our outcomes is reported by.
 OUTCOMES = {"max": "final_error", "mean": "final_mean_error", "share": "final_share"}
+# A sweep has a column for each of the others too.
+REPORTED = OUTCOMES | {"polarization": "polarization", "disagreement": "disagreement"}
+REPORTED["adoption"] = "final_adopted"
 # Our parts, by name. The class of 'two-phase' is `jaxopinion.TwoPhase`.
 PARTS = {
     "controller": (
@@ -22,9 +25,10 @@ PARTS = {
         "robust", "trained", "random", "degree", "nomination", "neediest",
     ),
     "estimator": ("known", "prior", "gradient", "least-squares", "kalman"),
-    "world": ("settled", "stepwise", "bounded-confidence", "signed", "deffuant"),
-    "outcome": tuple(OUTCOMES),
+    "world": ("settled", "stepwise", "bounded-confidence", "signed", "deffuant", "rewiring"),
+    "outcome": tuple(REPORTED),
 }  # fmt: skip
+_AIMS = f"{', '.join(PARTS['outcome'])} or a module:Class"
 
 
 class Term(NamedTuple):
@@ -53,15 +57,13 @@ class Terms(TypedDict, total=False):
     prior: Annotated[Any, Term(None, "what is known of the susceptibilities", "LO HI")]
     price: Annotated[Any, Term(None, "what a unit of effort costs", per_agent=True)]
     max_effort: Annotated[Any, Term(None, "the most effort in one round", per_agent=True)]
-    outcome: Annotated[
-        Any,
-        Term("max", "aim at the max or mean error, the share, or a module:Class", "NAME", kind=str),
-    ]
+    outcome: Annotated[Any, Term("max", f"what to aim at: {_AIMS}", "NAME", kind=str)]
     threshold: Annotated[Any, Term(None, "the opinion that a share should get past", "X", OPINION)]
     goal: Annotated[str, Term("exact", "the side of the target that will do", "|".join(GOALS))]
     quota: Annotated[Any, Term(None, "a Quota on what a round spends, or a list", per_agent=True)]
     whole_units: Annotated[bool, Term(False, "give effort in whole numbers")]
     round_budget: Annotated[Any, Term(None, "the most that one round may cost", "C", MONEY)]
+    over: Annotated[str, Term("final", "judge the end, or the mean over all rounds", "final|all")]
 
 
 TERMS: dict[str, Term] = {

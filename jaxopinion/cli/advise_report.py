@@ -34,7 +34,7 @@ def answer_of(advice: Advice, scale: Scale) -> dict[str, Any]:
     answer = {name: getattr(advice, name) for name in _PLAIN}
     widths = dict.fromkeys(_DISTANCES, scale.width)
     for name in (*_OF_OUTCOME, "holdout_cost", "predicted_final_outcome"):
-        widths[name] = scale.width if advice.judged_by.is_distance else 1
+        widths[name] = scale.width**advice.judged_by.unit_power
     for name, width in widths.items():
         value = getattr(advice, name)
         answer[name] = None if value is None else (width * np.array(value)).tolist()

@@ -22,7 +22,7 @@ from jaxopinion.graphs.network import Network
 from jaxopinion.io.networks.load import NAMED, load_network
 from jaxopinion.io.networks.named import named_network
 from jaxopinion.io.writing.output import is_unchanged, receipt_of
-from jaxopinion.model.distributions import DEFAULTS, RULES, check_trait
+from jaxopinion.model.distributions import DEFAULTS, MARKS, RULES, check_trait
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.randomness import check_seed
 
@@ -168,6 +168,7 @@ class People:
                 f" {', '.join(map(described, drawn))}."
             )
         traits = {trait: self.given.get(trait) for trait in DEFAULTS}
+        traits |= {mark: self.given[mark] > 0 for mark in MARKS if mark in self.given}
         return Society.draw(self.network, arguments.seed, **traits)  # type: ignore[arg-type]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from jaxopinion.terms import FLAGS, PARTS
 
 if TYPE_CHECKING:
     from jaxopinion.simulation.by_name import Finder
+    from jaxopinion.simulation.rival import Rival
     from jaxopinion.worlds.protocol import World
 
 
@@ -64,8 +66,35 @@ def policy_of(arguments: Namespace) -> Any:
 
 
 def world_of(arguments: Namespace) -> World:
+    from jaxopinion.model.adoption import Adoption
+
     with located("--world"):
-        return _world(arguments.world or "settled", _finder(arguments))
+        world = _world(arguments.world or "settled", _finder(arguments))
+    if rule := getattr(arguments, "adoption", None):
+        return replace(world, adoption=Adoption(*rule))
+    return world
+
+
+def rival_of(arguments: Namespace) -> Rival | None:
+    from jaxopinion.model.problem import check_number
+    from jaxopinion.simulation.rival import Rival
+
+    estimator, budget, target = (
+        arguments.rival_estimator,
+        arguments.rival_budget,
+        arguments.rival_target,
+    )
+    if arguments.rival is None:
+        if (estimator, budget, target) != (None,) * 3:
+            raise InputError("There is no rival yet. Name its controller, as in --rival degree.")
+        return None
+    scale = scale_of(arguments)
+    with located("--rival"):
+        if target is not None:
+            check_number("target", target, scale.low, scale.high)
+        return Rival(
+            arguments.rival, estimator, budget, None if target is None else scale.to_unit(target)
+        )
 
 
 def _world(text: str, finder: Finder) -> World:

@@ -13,6 +13,7 @@ from jaxopinion.cli.cache import keep_compilations
 from jaxopinion.cli.output import number, print_notes, print_table, printable, to_json
 from jaxopinion.errors import count_of, located
 from jaxopinion.estimators.protocol import Known
+from jaxopinion.io.writing.societies import agents_file, edge_list
 from jaxopinion.limits import check_memory
 from jaxopinion.model.distributions import DEFAULTS
 from jaxopinion.model.problem import check_prior_covers
@@ -26,8 +27,8 @@ from jaxopinion.terms import GOALS
 
 # Bytes for each agent and round, as Python objects and text.
 _TEXT_BYTES = 300
-_FIGURES = request.figure_files("opinions", "error", "effort", "estimate", "phases")
-_FILES = ["run.json", "log.csv", "agents.csv", *_FIGURES]
+_FIGURES = request.figure_files("opinions", "error", "effort", "estimate", "phases", "adoption")
+_FILES = ["run.json", "log.csv", "agents.csv", "final-ties.csv", *_FIGURES]
 
 
 def main(arguments: Namespace) -> None:
@@ -35,7 +36,7 @@ def main(arguments: Namespace) -> None:
     controller, estimator = request.policy_of(arguments)
     output = arguments.out and request.output_of(arguments, _FILES)
     scale = inputs.scale_of(arguments)
-    world = request.world_of(arguments)
+    world, rival = request.world_of(arguments), request.rival_of(arguments)
     negative = "keep" if world.has_distrust else "refuse"
     people = inputs.people_of(arguments, inputs.network_of(arguments, negative))
     network = people.network
@@ -57,16 +58,18 @@ def main(arguments: Namespace) -> None:
         )
     with (
         jax.enable_x64(arguments.precision == "float64"),
-        blaming_users_code(controller, estimator, world, terms["outcome"]),
+        blaming_users_code(controller, estimator, world, terms["outcome"], rival),
     ):
         record = "trace" if detailed else "curves" if arguments.trace else "final"
         how = {"world": world, "tolerance": arguments.tolerance, "record": record}
-        run = simulate(society, controller, estimator, **how, **terms)
+        run = simulate(society, controller, estimator, rival=rival, **how, **terms)
+        rewired = run.final_network if output else None
         run = jax.device_get(replace(run, world_state=None))
     answer: dict[str, Any] = _answer(run, scale) | {"notes": people.notes}
-    answer["final_outcome"] *= scale.width if terms["outcome"].is_distance else 1
+    answer["final_outcome"] *= scale.width ** terms["outcome"].unit_power
     if output:
-        output.save(_files(answer, run, society, people, scale))
+        ties = {} if rewired is None else {"final-ties.csv": edge_list(rewired)}
+        output.save(_files(answer, run, society, people, scale) | ties)
     if arguments.json:
         print(
             to_json(
@@ -93,6 +96,7 @@ def _trace(run: Run, society: Society, agents: tuple[str, ...], scale: Scale) ->
         "susceptibility": society.susceptibility,
         "opinions": scale.from_unit(run.opinions),
         **{name: getattr(run, name) for name in ("effort", "estimate", "lower", "upper")},
+        **{k: x for k in ("adopted", "rival_effort") if (x := getattr(run, k)) is not None},
         **run.details,
     }
 
@@ -113,6 +117,7 @@ def _print(
         + (f" World: {printable(arguments.world)}." if arguments.world else "")
     )
     gap, (below, above) = society.opinion - people.target, GOALS[arguments.goal]
+    gap = gap if society.zealots is None else gap[society.zealots == 0]
     first = scale.width * max(0, -below * gap.min(), above * gap.max())
     floor = (
         ""
@@ -131,10 +136,16 @@ def _print(
     if "final_share" in answer:
         past = f"{answer['final_share']:.1%} at or past {arguments.threshold:g}"
         outcomes["share"] = ["Share", past]
+    if "final_adopted" in answer:
+        outcomes["adoption"] = ["Adopted", f"{answer['final_adopted']:.1%}"]
+    if "rival_cost" in answer:
+        outcomes["rival"] = ["The rival spent", number(answer["rival_cost"])]
     own = ["Outcome", f"{number(answer['final_outcome'])} by {arguments.outcome}"]
+    if arguments.over == "all":
+        own[1] += ", on average over the rounds"
     print_table(
         [
-            outcomes.pop(arguments.outcome, own),
+            own if arguments.over == "all" else outcomes.pop(arguments.outcome, own),
             *outcomes.values(),
             ["In the 2-norm", number(answer["final_error_l2"]) + floor],
             ["Cost", f"{number(answer['cost'])} of {number(budget)}"],
@@ -166,7 +177,6 @@ def _files(
 ) -> dict[str, bytes]:
     from jaxopinion.evidence.log import Log
     from jaxopinion.io.surveys.logs import write_log
-    from jaxopinion.io.writing.societies import agents_file
     from jaxopinion.reporting.run_figures import run_figures
     from jaxopinion.reporting.style import render
 
@@ -174,6 +184,7 @@ def _files(
     write_log(log, Log(agents, run.observed, run.effort), scale)
     traits = {trait: getattr(society, trait) for trait in DEFAULTS}
     traits["target"] = people.target if np.ndim(people.target) else None
+    traits |= {"zealot": society.zealots, "adopted": society.adopted}
     files = {
         "run.json": f"{to_json(answer)}\n".encode(),
         "log.csv": log.getvalue().encode(),

@@ -16,6 +16,7 @@ from jaxopinion.model.dynamics import move
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.scene import Scene, own_scene
 from jaxopinion.model.settings import choice, is_built_in, number
+from jaxopinion.model.tally import first_tally, tallied
 from jaxopinion.numerics.arrays import Number, along, divide, largest, length
 from jaxopinion.worlds.reality import Reality
 
@@ -99,6 +100,8 @@ class Optimal(Controller):
             lambda: model.begin()._replace(recall=None),
             lambda: model.respond(state.truth, state.effort, view.round - 1)[0],
         )
+        if view.problem.adoption is not None:
+            truth = truth._replace(tally=first_tally(view.problem, view.deviation))
         return state._replace(truth=truth._replace(deviation=view.deviation)), model
 
     def step(self, state: OptimalState, view: View) -> tuple[OptimalState, Array]:
@@ -224,7 +227,8 @@ class Optimal(Controller):
         sharpness: Array,
     ) -> tuple[Array, Array]:
         """The smooth loss summed over plans, and each plan's true error."""
-        problem = view.problem
+        problem, smoothing = view.problem, (sharpness, _WIDTH / sharpness)
+        scene = own_scene(problem, state.start)
 
         def played(moved: Any, start: Any, efforts: Array) -> Any:
             def one_round(now: Any, given: tuple[Array, Array]) -> tuple[Any, None]:
@@ -239,20 +243,29 @@ class Optimal(Controller):
             return lax.scan(jax.checkpoint(one_round, prevent_cse=False), start, rounds)[0]
 
         def in_model(model: Reality, plan: Array) -> tuple[Array, Array]:
+            model = model._replace(smoothing=smoothing)
             last = played(lambda *given: model.respond(*given)[0], state.truth, plan * state.bought)
             return self._scores(*model.ending(last), sharpness)
 
+        def as_in_the_paper(now: Any, effort: Array, round: Array) -> Any:
+            later = move(problem, now[0], view.belief.estimate[:, None] * effort)
+            return later, tallied(later, scene._replace(round=round, tally=now[1]), smoothing)
+
         if model is None:
-            h, start = view.belief.estimate[:, None], view.deviation[:, None]
-            start, plans = jnp.broadcast_to(start, shape[1:]), table.reshape(shape)
-            final = played(lambda now, effort, _: move(problem, now, h * effort), start, plans)
-            smooth, error = self._scores(final, own_scene(problem, state.start), sharpness)
+            start, plans = (
+                jnp.broadcast_to(view.deviation[:, None], shape[1:]),
+                table.reshape(shape),
+            )
+            final, tally = played(as_in_the_paper, (start, first_tally(problem, start)), plans)
+            smooth, error = self._scores(final, scene._replace(tally=tally), sharpness)
         else:
             smooth, error = jax.vmap(partial(in_model, model), 2)(table.reshape(shape))
         return smooth.sum(), error
 
     def _scores(self, final: Array, scene: Scene, sharpness: Array) -> tuple[Array, Array]:
         outcome = scene.problem.outcome
+        if scene.tally.total is not None:
+            return scene.tally.total, scene.tally.total
         if not outcome.follows_worst:
             smooth = outcome.at(final, scene, (None, _WIDTH / sharpness))
             # An error may move in steps, so the smooth one decides among equals.

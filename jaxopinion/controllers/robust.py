@@ -143,7 +143,9 @@ def _worth_of_learning(view: View, outlook: Outlook, search: Search) -> tuple[Ar
     if not view.problem.outcome.follows_worst:
         fade, doubt = (habits_in(part.habits).fade[None] for part in (outlook.mean, outlook.doubt))
         may_fade = jnp.sqrt(expected(doubt**2 + (fade - expected(fade)) ** 2))
-        patience = jnp.clip(may_fade * (view.rounds_left - 2), 0, 1)
+        # An aim that adds up over the rounds loses by every round of waiting.
+        at_end = view.problem.adoption is None and view.problem.terms["over"] != "all"
+        patience = jnp.clip(may_fade * (view.rounds_left - 2), 0, 1) * at_end
         return unknown * clarity + patience, probe
     hurry = jnp.clip(2 - view.rounds_left / _FEW_ROUNDS, 0, 1) if search.worlds else 1
     return unknown * (clarity - hurry * search.impatience), probe

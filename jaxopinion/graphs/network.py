@@ -40,6 +40,8 @@ class Network:
     source: str = "network"
     # The nodes' attributes, each with its values by agent's name.
     attributes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
+    # Where each round has ties of its own: the listeners, speakers and weights of each later one.
+    later: tuple[tuple[np.ndarray, ...], ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if self.laplacian not in LAPLACIANS:
@@ -86,6 +88,12 @@ class Network:
     def weighted(self) -> bool:
         return bool(np.any(self.weight != 1))
 
+    @property
+    def rounds(self) -> list[Network]:
+        """The network of each round that has its own ties."""
+        ties = ((self.listener, self.speaker, self.weight), *self.later)
+        return [replace(self, listener=a, speaker=b, weight=w, later=()) for a, b, w in ties]
+
     def to_pandas(self) -> Any:
         """A row for each edge, in which `source` listens to `target` with `weight`."""
         return resolve_name("jaxopinion.reporting.frames:network_frame")(self)
@@ -96,6 +104,8 @@ class Network:
         Give one for each row of `to_pandas()`. One for each entry of `weight`, which holds an
         undirected edge both ways, makes the network directed.
         """
+        if self.later:
+            raise InputError("This network has ties for each round. Take one of network.rounds.")
         traced = is_tracer(weight)
         weight = weight * 1.0 if traced else np.asarray(weight, float)
         if weight.shape not in ((self.edges,), self.weight.shape):
@@ -124,6 +134,8 @@ class Network:
 
     def with_self_loops(self) -> Network:
         """The same network, where those without a tie to themselves have one of weight 1."""
+        if self.later:
+            return in_rounds([each.with_self_loops() for each in self.rounds])
         new = np.setdiff1d(np.arange(self.size), self.listener[self.listener == self.speaker])
         listener, speaker = np.append(self.listener, new), np.append(self.speaker, new)
         weight = np.append(self.weight, np.ones(len(new)))
@@ -142,6 +154,13 @@ class Network:
             f"({self.weight[first]:g}). Only --world signed has distrust: pass --negative drop "
             "to leave them out."
         )
+
+
+def in_rounds(networks: Sequence[Network]) -> Network:
+    """One network from those of each round, which have the same agents."""
+    return replace(
+        networks[0], later=tuple((n.listener, n.speaker, n.weight) for n in networks[1:])
+    )
 
 
 def attention_of(whole_weight: Any, laplacian: str) -> Any:

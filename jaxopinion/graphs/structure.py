@@ -24,6 +24,8 @@ def closed_groups(network: Network) -> np.ndarray:
 def check_mixing_exists(network: Network, openness: np.ndarray) -> None:
     if openness.max() < 1:
         return
+    for each in network.rounds[1:] if network.later else ():
+        check_mixing_exists(each, openness)
     group = closed_groups(network)
     adrift = np.flatnonzero((group >= 0) & ~np.isin(group, group[openness < 1]))
     if adrift.size:

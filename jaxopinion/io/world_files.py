@@ -10,7 +10,7 @@ from typing import Any
 from jaxopinion.errors import InputError, located
 from jaxopinion.io.tables.text import PathLike
 from jaxopinion.model.scale import UNIT, Scale
-from jaxopinion.simulation.by_name import Finder
+from jaxopinion.simulation.by_name import Finder, flattened
 from jaxopinion.worlds.protocol import IDLE, World
 
 WORLD_FILE = "world.toml"
@@ -55,6 +55,7 @@ def read_world(path: PathLike, scale: Scale = UNIT) -> World:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file} is not TOML ({error}). Correct it.") from None
     table, ends = content.get("world"), content.get("scale", [scale.low, scale.high])
+    table = flattened(table, World) if isinstance(table, dict) else table
     if not isinstance(table, dict) or any(isinstance(v, list | dict) for v in table.values()):
         raise InputError(
             f"{file} does not describe one world. Give it one table [world], with a name and one "

@@ -88,6 +88,18 @@ class DenseMixing(Mixing):
         names = {"tag": self.tag, "rank": self.rank}
         return DenseMixing(openness, *graph, matrix, weights, self.in_panels, **names)
 
+    def ties_alone(self, shape: tuple[int, ...]) -> Mixing:
+        return replace(self, matrix=None)
+
+    def relinked(self, dropped: Array, new: Array) -> Mixing:
+        old, fresh = (jnp.arange(self.size) == each[:, None] for each in (dropped, new))
+        moved = jnp.where(old, self.weights, 0)
+        return replace(self, weights=self.weights - moved + fresh * moved.sum(1, keepdims=True))
+
+    def listed(self) -> tuple[Any, ...]:
+        ends = np.nonzero(weights := np.asarray(self.weights))
+        return *ends, weights[ends]
+
     def gram(self) -> Operator:
         return Partial(self.multiply, self.apply_transposed(self.matrix))
 

@@ -115,6 +115,23 @@ class NeighbourTable:
         weights = (jnp.where(k, weight, 0) for k, weight in kept)
         return replace(self, buckets=tuple(buckets), weights=tuple(weights))
 
+    def relinked(self, dropped: Array, new: Array) -> NeighbourTable:
+        """As `Mixing.relinked`."""
+        old = jnp.where(
+            dropped < 0, len(self.order), gather(self.position, jnp.maximum(dropped, 0))
+        )
+        ties = self._ties((old, gather(self.position, jnp.maximum(new, 0))))
+        buckets = (jnp.where(b == own[0], own[1], b) for (own, *_), b in zip(ties, self.buckets))
+        return replace(self, buckets=tuple(buckets))
+
+    def listed(self) -> tuple[Any, ...]:
+        ties = [np.broadcast_arrays(*each) for each in self._ties(jnp.arange(len(self.position)))]
+        parts = [
+            np.concatenate([np.zeros(0, int), *(each[k].ravel() for each in ties)])
+            for k in range(3)
+        ]
+        return tuple(part[parts[2] > 0] for part in parts)
+
     def product(self, values: Array) -> Array:
         return self.unpack(self.packed_product(self.pack(values)))
 

@@ -40,6 +40,8 @@ class Mixing(ABC):
     rank: Any = field(default=None, kw_only=True)
     # The negative ties, if there are any. All else here is of the positive ones.
     distrust: Any = field(default=None, kw_only=True)
+    # Where each round has ties of its own: their mixings, stacked. All else here is of the first.
+    by_round: Any = field(default=None, kw_only=True)
 
     @abstractmethod
     def apply(self, values: Array) -> Array:
@@ -75,6 +77,18 @@ class Mixing(ABC):
         self, keep: Callable[[Array, Array], Array], marks: Array, openness: Array
     ) -> "Mixing":
         """V for the ties whose two `marks` pass `keep`, in either order, and at this openness."""
+
+    @abstractmethod
+    def ties_alone(self, shape: tuple[int, ...]) -> "Mixing":
+        """For runs of this shape that each change their ties. It can listen, but has no V."""
+
+    def relinked(self, dropped: Array, new: Array) -> "Mixing":
+        """Of `ties_alone`: each agent listens to `new` in place of `dropped`, unless that is -1."""
+        raise NotImplementedError
+
+    def listed(self) -> tuple[Any, ...]:
+        """On the host: the listener, the speaker and the weight of each tie to another."""
+        raise NotImplementedError
 
     def recall(self, like: Array) -> Any:
         """What `apply_again` starts with, for values of this shape."""

@@ -7,7 +7,7 @@ for are cut into pieces, whose results are joined level by level.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -87,6 +87,27 @@ class SlotTable:
                 rest = joined([at(rest, slot) for slot in level])
             whole = joined([whole, rest])
         return jax.tree.map(partial(regrouped, size), whole)
+
+    def for_each_column(self, columns: int) -> SlotTable:
+        """With a graph for each column, where several share one."""
+        copies = columns // self.graphs
+
+        def spread(rows: Array) -> Array:
+            each = rows[..., None] * copies + jnp.arange(copies, dtype=rows.dtype)
+            return each.reshape(*rows.shape[:-1], -1)
+
+        heard, owners, levels = jax.tree.map(spread, (self.heard, self.owners, self.levels))
+        weights = jax.tree.map(lambda each: jnp.repeat(each, copies, axis=1), self.weights)
+        return SlotTable(heard, weights, owners, levels, columns)
+
+    def relinked(self, dropped: Array, new: Array) -> SlotTable:
+        """As `Mixing.relinked`, with a graph for each column."""
+        rows = (each * self.graphs + jnp.arange(self.graphs) for each in (dropped, new))
+        changes = [tuple(each.ravel().astype(jnp.uint32) for each in rows)]
+        if self.levels:
+            changes.append(tuple(gather(each, self.owners) for each in changes[0]))
+        heard = (jnp.where(part == old, to, part) for part, (old, to) in zip(self.heard, changes))
+        return replace(self, heard=tuple(heard))
 
     def product(self, values: Array) -> Array:
         return self.over_ties(lambda _, other, weight: weight.astype(other.dtype) * other, values)

@@ -115,6 +115,16 @@ class SparseMixing(Mixing):
         )
         return replace(thin, radius=lax.stop_gradient(radius))
 
+    def ties_alone(self, shape: tuple[int, ...]) -> Mixing:
+        heard = self.heard.for_each_column(shape[1]) if self.in_columns else self.heard
+        return replace(self, heard=heard, hearing=None)
+
+    def relinked(self, dropped: Array, new: Array) -> Mixing:
+        return replace(self, heard=self.heard.relinked(dropped, new))
+
+    def listed(self) -> tuple[Any, ...]:
+        return self.heard.listed()
+
     def apply(self, values: Array) -> Array:
         values = jnp.asarray(values)
         wanted = along(1 - self.openness, values) * values

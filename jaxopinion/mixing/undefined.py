@@ -26,7 +26,9 @@ class UndefinedMixing(Mixing):
     @classmethod
     def beside(cls, stand_in: Mixing, openness: Any, reason: str) -> "UndefinedMixing":
         graph = (stand_in.attention, stand_in.degree, stand_in.squared_degree, stand_in.directed)
-        return cls(openness, *graph, stand_in, reason)
+        stack = stand_in.by_round
+        by_round = stack and cls.beside(stack, stack.openness + openness, reason)
+        return cls(openness, *graph, replace(stand_in, by_round=None), reason, by_round=by_round)
 
     @property
     def exists(self) -> bool:
@@ -42,6 +44,10 @@ class UndefinedMixing(Mixing):
         self, keep: Callable[[Array, Array], Array], marks: Array, openness: Array
     ) -> Mixing:
         return replace(self.stand_in.thinned(keep, marks, openness), rank=self.rank)
+
+    def ties_alone(self, shape: tuple[int, ...]) -> Mixing:
+        own = {"openness": self.openness, "tag": self.tag, "rank": self.rank}
+        return replace(self.stand_in.ties_alone(shape), **own)
 
     def check_exists(self) -> NoReturn:
         raise NoMixingError(self.reason)

@@ -19,6 +19,8 @@ DEFAULTS: dict[str, Mapping[str, Any]] = {
 TRAITS = (*DEFAULTS, "target")
 # What effort costs and how much is allowed, with the value of one who has none given.
 RULES = {"price": 1.0, "max_effort": math.inf}
+# Who are zealots, and who have adopted at the start.
+MARKS = ("zealots", "adopted")
 # The prior on susceptibilities that are given rather than drawn.
 WIDE_PRIOR = (0.01, 1.0)
 _OPTIONS = {

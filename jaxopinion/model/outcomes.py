@@ -1,4 +1,4 @@
-"""What a campaign is judged by: the largest error, the mean one, a share, or a user's own."""
+"""What a campaign is judged by: an error, a share, how opinions lie, adoption, or a user's own."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -8,13 +8,19 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.errors import InputError
+from jaxopinion.model.measures import disagreement, mean_of, polarization
 from jaxopinion.model.problem import Problem
-from jaxopinion.model.scene import Scene
-from jaxopinion.model.settings import Settings
+from jaxopinion.model.scene import Scene, Tally
+from jaxopinion.model.settings import Settings, is_built_in
 from jaxopinion.numerics.arrays import Number, divide, largest, length
 
 # How far to smooth: the power of a norm that stands for a maximum, and the width of a step.
 Smoothing = tuple[Number, Number]
+NO_ADOPTION = (
+    "The outcome 'adoption' needs a world in which people adopt. Give it a rule, as in --adoption "
+    "-4 3 2, or adoption = { base = -4, opinion = 3, peers = 2 } under [world], or "
+    "Stepwise(adoption=Adoption(-4, 3, 2))."
+)
 
 
 class NoStateError(InputError):
@@ -31,6 +37,13 @@ class Outcome(Settings):
     is_distance: ClassVar[bool] = False
     # Whether it counts those who are past the threshold:
     counts_heads: ClassVar[bool] = False
+    # Whether it reads `scene.adopted`. Planners are then given the rule, and see who has adopted:
+    reads_adoption: ClassVar[bool] = False
+
+    @property
+    def unit_power(self) -> int:
+        """The power of the scale's width that gives its unit."""
+        return int(self.is_distance)
 
     def error(self, opinion: Array, scene: Scene) -> Array:
         """One number for one run, which is the lower the better."""
@@ -43,7 +56,11 @@ class Outcome(Settings):
     def at(self, deviation: Array, scene: Scene, smoothing: Smoothing | None = None) -> Array:
         """What the package calls. Axes after that of the agents, such as plans, are mapped over."""
         if deviation.ndim > 1:
-            return jax.vmap(lambda one: self.at(one, scene, smoothing), 1)(deviation)
+
+            def of_one(deviation: Array, adopted: Any) -> Array:
+                return self.at(deviation, scene._replace(tally=Tally(adopted)), smoothing)
+
+            return jax.vmap(of_one, 1)(deviation, scene.adopted)
         method, name = self.smooth if smoothing else self.error, type(self).__name__
         try:
             error = jnp.asarray(method(deviation + scene.target, scene), deviation.dtype)
@@ -62,9 +79,17 @@ class Outcome(Settings):
             )
         return error.reshape(())
 
+    def judged(self, deviation: Array, scene: Scene, smoothing: Smoothing | None = None) -> Array:
+        """`at`; or under over="all" its mean over the rounds, were all later ones like this."""
+        now, total = self.at(deviation, scene, smoothing), scene.tally.total
+        if total is None:
+            return now
+        horizon = scene.problem.horizon
+        return ((total + (horizon - scene.round) * now) / horizon).astype(now.dtype)
+
     def loss(self, deviation: Array, scene: Scene, smoothing: Smoothing, floor: float) -> Array:
         """The smooth form, to average over runs. Distances below `floor` are all as good."""
-        smooth = self.at(deviation, scene, smoothing)
+        smooth = self.judged(deviation, scene, smoothing)
         return jnp.log(smooth + floor) if self.is_distance else smooth
 
 
@@ -113,9 +138,40 @@ class Share(_OfDeviations):
         return mean_of(problem, jax.nn.sigmoid(-margin(problem, deviation) / smoothing[1]))
 
 
+class Polarization(_OfDeviations):
+    """The sum of squared distances from the mean opinion."""
+
+    handles_blocks = True
+    unit_power = 2
+
+    def at(self, deviation: Array, scene: Scene, smoothing: Smoothing | None = None) -> Array:
+        return polarization(scene.problem, deviation)
+
+
+class Disagreement(_OfDeviations):
+    """The sum of squared gaps across the ties."""
+
+    handles_blocks = True
+    unit_power = 2
+
+    def at(self, deviation: Array, scene: Scene, smoothing: Smoothing | None = None) -> Array:
+        return disagreement(scene.problem, deviation)
+
+
+class Adopters(_OfDeviations):
+    """The share who have not adopted."""
+
+    reads_adoption = handles_blocks = True
+
+    def at(self, deviation: Array, scene: Scene, smoothing: Smoothing | None = None) -> Array:
+        if scene.adopted is None:
+            raise NoStateError(NO_ADOPTION)
+        return 1 - mean_of(scene.problem, scene.adopted)
+
+
 def name_of(outcome: Outcome) -> str:
     name = type(outcome).__name__
-    return name.lower() if type(outcome) in (Max, Mean, Share) else name
+    return name.lower().replace("adopters", "adoption") if is_built_in(outcome) else name
 
 
 def final_measures(deviation: Array, scene: Scene) -> dict[str, Any]:
@@ -127,24 +183,10 @@ def final_measures(deviation: Array, scene: Scene) -> dict[str, Any]:
         "final_error_l2": length(miss),
         "final_mean_error": Mean().at(deviation, scene),
         "final_share": _share_past(problem, deviation) if has_threshold else None,
-        "final_outcome": problem.outcome.at(deviation, scene),
+        "final_outcome": problem.outcome.judged(deviation, scene),
     }
     # A sum carries a NaN on every back end; a maximum or a comparison does not.
     return jax.tree.map(lambda measure: measure + 0 * deviation.sum(axis=0), measures)
-
-
-def _beside(problem: Problem, values: Array, deviation: Array) -> Array:
-    if values.ndim <= problem.budget.ndim:
-        return values
-    return jnp.expand_dims(values, range(1, 1 + deviation.ndim - values.ndim))
-
-
-def mean_of(problem: Problem, values: Array) -> Array:
-    """Over those who have not left."""
-    sides, counted = problem.rules.sides, jnp.ones(problem.mixing.size, values.dtype)
-    counted = problem.mask(problem.column(counted) if sides is None else jnp.maximum(*sides))
-    counted = _beside(problem, counted, values)
-    return (values * counted).sum(axis=0) / counted.sum(axis=0)
 
 
 def margin(problem: Problem, deviation: Array) -> Array:
@@ -153,7 +195,7 @@ def margin(problem: Problem, deviation: Array) -> Array:
     side = jnp.sign(jnp.where(room == 0, problem.target - 0.4999, room))
     if (sides := problem.rules.sides) is not None:
         side = jnp.where(sides[0] == sides[1], side, sides[0] - sides[1])
-    return _beside(problem, side, deviation) * (deviation + _beside(problem, room, deviation))
+    return problem.beside(side, deviation) * (deviation + problem.beside(room, deviation))
 
 
 def _share_past(problem: Problem, deviation: Array) -> Array:

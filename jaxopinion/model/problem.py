@@ -16,7 +16,7 @@ from jaxopinion.limits import check_limit
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model.rules import RULE_TERMS, UNLIMITED, Rules, rules_of
 from jaxopinion.model.scale import UNIT, Scale
-from jaxopinion.numerics.arrays import Number, along, as_floats, divide, is_traced
+from jaxopinion.numerics.arrays import Number, along, as_floats, beside, divide, is_traced
 from jaxopinion.terms import DEFAULTS, DISTANCE, MONEY, OPINION, TERMS
 
 
@@ -46,7 +46,7 @@ class Problem:
     mixing: Mixing = None  # type: ignore[assignment]
     # (V − I)·target, added each round; None for one common target, where it is zero.
     drift: Array | None = None
-    # 1 for an agent and 0 for the padding that lets graphs of nearby sizes share a program.
+    # 1 for an agent and 0 for a zealot, or for padding that lets nearby sizes share a program.
     present: Array | None = None
     # With a traced horizon, a static bound on it for those who keep a table of rounds.
     room: int | None = None
@@ -54,6 +54,11 @@ class Problem:
     own_seed: Any = None
     # Where a real campaign has only a map to go by: each agent's attention to friends not on it.
     unreported: Array | None = None
+    # 1 for each zealot, and for each who has adopted so far. None if nobody has.
+    zealots: Array | None = None
+    adopted: Array | None = None
+    # The rule of adoption. A planner is given it only if that is its aim.
+    adoption: Any = None
 
     @classmethod
     def of(cls, terms: Mapping[str, Any], here: np.ndarray) -> "Problem":
@@ -71,6 +76,9 @@ class Problem:
         """Ready to be played, in the precision in force."""
         floats = as_floats(replace(self, horizon=None)).with_money(partial(jnp.minimum, UNLIMITED))
         present, rules = jax.tree.map(floats.column, (floats.present, floats.rules))
+        if floats.zealots is not None:
+            present = 1 - floats.column(floats.zealots)
+            rules = rules._replace(sides=tuple(present * side for side in rules.sides or (1, 1)))
         drift = drift_of(mixing, floats.target, floats.budget)
         return replace(
             floats, mixing=mixing, drift=drift, horizon=self.horizon, present=present, rules=rules
@@ -116,7 +124,7 @@ class Problem:
 
     @property
     def agents(self) -> Number:
-        return self.mixing.size if self.present is None else self.present.sum()
+        return self.mixing.size if self.present is None else self.present.sum(axis=0)
 
     @property
     def rank(self) -> Array:
@@ -147,6 +155,20 @@ class Problem:
 
     def mask(self, values: Array) -> Array:
         return values if self.present is None else values * self.present
+
+    def unpadded(self, values: Array) -> Array:
+        """A graph with zealots is never padded."""
+        return self.mask(values) if self.zealots is None else values
+
+    def beside(self, values: Array, like: Array) -> Array:
+        """A value for each run or for each agent, against an array with plans on axis 1."""
+        return values if values.ndim <= self.budget.ndim else beside(values, like)
+
+    def counted(self, like: Array) -> Array | None:
+        """0 for padding, zealots and those who have left, and else 1. None if there are none."""
+        sides = self.rules.sides
+        counted = self.present if sides is None else self.mask(jnp.maximum(*sides))
+        return None if counted is None else beside(counted, like)
 
     def total(self, values: Array) -> Array:
         return self.mask(values).sum(axis=0)

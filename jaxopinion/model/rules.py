@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxopinion.numerics.arrays import along, is_traced
+from jaxopinion.numerics.arrays import along, beside, is_traced
 from jaxopinion.terms import GOALS
 
 # Stands for no limit, as an infinite one would make gradients NaN.
@@ -42,7 +42,7 @@ class Rules(NamedTuple):
         """The part of each deviation that is an error."""
         if self.sides is None:
             return deviation
-        below, above = (along(side.ravel(), deviation) for side in self.sides)
+        below, above = (beside(side, deviation) for side in self.sides)
         return deviation * jnp.where(deviation < 0, below, above)
 
     def sparing(self, *deviations: Array) -> "Rules":

@@ -9,7 +9,9 @@ import numpy as np
 from jax import Array
 
 from jaxopinion.errors import InputError, count_of
-from jaxopinion.graphs.names import Tagged, names_behind
+from jaxopinion.graphs.names import Tagged, labels_of, names_behind
+from jaxopinion.graphs.network import Network
+from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import status
 from jaxopinion.numerics.arrays import is_traced
 
@@ -58,6 +60,30 @@ class Run(Tagged):
     final_outcome: Array | None = None
     # The world's last state, if it has one.
     world_state: Any = None
+    # With adoption: the share who have adopted at the end; and under "trace" who has, T + 1 by n.
+    final_adopted: Array | None = None
+    adopted: Array | None = None
+    # With a rival: what it spent; and under "trace" its effort, T by n.
+    rival_cost: Array | None = None
+    rival_effort: Array | None = None
+    # record="opinions" and "trace".
+    final_opinions: Array | None = None
+
+    @property
+    def final_network(self) -> Network | None:
+        """The ties at the end, in a world that changes them. Each is one agent's listening."""
+        if not isinstance(ties := self.world_state, Mixing):
+            return None
+        if is_traced(ties) or np.ndim(self.cost):
+            raise InputError(
+                "final_network is of one run, outside jit. Take one of a batch, as with "
+                "jax.tree.map(lambda leaf: leaf[0], batch)."
+            )
+        own = np.asarray(ties.own_weight) * (np.asarray(ties.degree) > 0)
+        # Rounding leaves a trace of a tie to oneself where there is none.
+        loops = np.flatnonzero(own > 1e-5 * np.asarray(ties.degree))
+        parts = map(np.append, ties.listed(), (loops, loops, own[loops].astype(float)))
+        return Network(ties.size, *parts, directed=True, labels=labels_of(self.tag))  # type: ignore[misc, arg-type]
 
     @property
     def status(self) -> Any:

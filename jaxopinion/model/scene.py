@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model.problem import Problem
-from jaxopinion.numerics.hashing import chance_of
+from jaxopinion.numerics.hashing import chance_of, scrambled
 
 
 class Stream(IntEnum):
@@ -20,6 +20,8 @@ class Stream(IntEnum):
     RESPONSE = 2
     HIDDEN_TIES = 3
     TALK = 4
+    ADOPTION = 5
+    REWIRING = 6
 
 
 def stream_key(seed: Array, stream: Stream, round: Any) -> Array:
@@ -53,6 +55,15 @@ def pair_chance(one: Array, other: Array) -> Array:
     return chance_of(one + other)
 
 
+class Tally(NamedTuple):
+    """What a run adds up from round to round. Each is None where it does not apply."""
+
+    # 1 for those who have adopted. In a plan, each one's chance.
+    adopted: Any = None
+    # The outcome's error, summed over the rounds so far.
+    total: Any = None
+
+
 class Scene(NamedTuple):
     # The true problem: on the true graph, at the true openness.
     problem: Problem
@@ -72,6 +83,11 @@ class Scene(NamedTuple):
     effort: Any = None
     push: Any = None
     before: Any = None
+    tally: Tally = Tally()
+
+    @property
+    def adopted(self) -> Array:
+        return self.tally.adopted
 
     @property
     def state(self) -> Any:
@@ -113,6 +129,16 @@ class Scene(NamedTuple):
             return jax.vmap(one_run, 0, -1)(self.seed)
         drawn = one_run(self.seed)
         return drawn.reshape(*drawn.shape, *[1] * self.problem.budget.ndim)
+
+    def marks(self, stream: Stream) -> Array:
+        """32 random bits for each agent in this round, by its name. No two of a run are equal."""
+        run = scrambled(scrambled(jnp.asarray(self.seed).astype(jnp.uint32)) + int(stream))
+        now = scrambled(run + jnp.asarray(self.round).astype(jnp.uint32))
+        return scrambled(scrambled(self.problem.column(self.problem.rank).astype(jnp.uint32)) + now)
+
+    def chances(self, stream: Stream) -> Array:
+        """The same as numbers in (0, 1), far quicker than `uniform`."""
+        return chance_of(self.marks(stream))
 
     def normal(self, stream: Stream) -> Array:
         return self.draw(stream, lambda key: normals(key, self.mixing.size, self.start.dtype))

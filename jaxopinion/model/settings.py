@@ -28,7 +28,8 @@ def number(
 
 def later(setting: Any) -> Any:
     """A setting that is a column only of the sweeps that name it, so that others keep theirs."""
-    return field(default=setting.default, metadata={**setting.metadata, "later": True})
+    metadata = {**setting.metadata, "later": True}
+    return field(default=setting.default, repr=setting.default is not None, metadata=metadata)
 
 
 def choice(*choices: str) -> Any:
@@ -131,6 +132,8 @@ def check_setting(setting: Field, value: Any) -> None:
         raise InputError(f"{name} is {value!r}. Give a whole number.")
     if setting.metadata.get("file") and not isinstance(value, str | PathLike):
         raise InputError(f"{name} is {value!r}. Give the path of a file, in quotes.")
+    if not isinstance(value, wanted := setting.metadata.get("type", object)):
+        raise InputError(f"{name} is {value!r}. Give a jaxopinion.{wanted.__name__}.")
     if "range" in setting.metadata:
         check_number(name, value, *setting.metadata["range"])
     choices = setting.metadata.get("choices")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -16,6 +17,7 @@ from jaxopinion.graphs.names import Tagged
 from jaxopinion.graphs.network import Network
 from jaxopinion.graphs.structure import check_mixing_exists
 from jaxopinion.limits import check_memory
+from jaxopinion.mixing.by_round import sparse_alike, stacked
 from jaxopinion.mixing.dense import dense_mixing
 from jaxopinion.mixing.distrust import distrust_of, positive_part
 from jaxopinion.mixing.protocol import Mixing
@@ -25,6 +27,7 @@ from jaxopinion.model.distributions import (
     WIDE_PRIOR,
     Distribution,
 )
+from jaxopinion.model.marks import Placement, listeners_in, read_marks, with_zealots
 from jaxopinion.model.traced_ties import traced_mixing
 from jaxopinion.model.traits import (
     attribute_called,
@@ -43,14 +46,19 @@ _ALWAYS_DENSE, _NEVER_DENSE = 768, 4096
 _SOLVE_COST = 60
 
 
-def uses_dense(size: int, stored_edges: float, mixing: str = "auto") -> bool:
+def uses_dense(size: int, stored_edges: float, mixing: str = "auto", rounds: int = 1) -> bool:
+    """`rounds` is how many have ties of their own."""
     if mixing not in MIXINGS:
         raise InputError(f"Unknown mixing '{mixing}'. {suggest(mixing, MIXINGS)}")
     if mixing == "dense":
-        check_memory(48 * size**2, f"Dense mixing of {size:,} agents", 'Use mixing = "sparse".')
+        check_memory(
+            48 * rounds * size**2, f"Dense mixing of {size:,} agents", 'Use mixing = "sparse".'
+        )
     if mixing != "auto":
         return mixing == "dense"
-    return size <= _ALWAYS_DENSE or (size <= _NEVER_DENSE and size**2 <= _SOLVE_COST * stored_edges)
+    if rounds * size**2 > _NEVER_DENSE**2:
+        return False
+    return size <= _ALWAYS_DENSE or size**2 <= _SOLVE_COST * stored_edges
 
 
 def adjacency_array(network: Network) -> np.ndarray:
@@ -61,29 +69,35 @@ def adjacency_array(network: Network) -> np.ndarray:
 
 def build_mixing(network: Network, openness: Any, mixing: str = "auto") -> Mixing:
     """Negative ties, or a V that does not exist, are refused later by what cannot take them."""
-    dense = uses_dense(network.size, len(network.weight), mixing)
+    dense = uses_dense(network.size, len(network.weight), mixing, 1 + len(network.later))
     names: dict[str, Any] = {"tag": network.tag, "rank": network.rank}
     if is_traced(network.weight):
         if not is_traced(openness):
             check_mixing_exists(replace(network, weight=np.ones(len(network.weight))), openness)
         return replace(traced_mixing(network, openness, dense), **names)
     trusted = positive_part(network)
-
-    def at(openness: Any) -> Mixing:
-        if dense:
-            return dense_mixing(
-                adjacency_array(trusted), openness, network.laplacian, network.directed
-            )
-        return SparseGraph(trusted).mixing(openness)
-
     try:
         if not is_traced(openness):
             check_mixing_exists(trusted, openness)
     except InputError as error:
-        built: Mixing = UndefinedMixing.beside(at(0 * openness), openness, str(error))
+        stand_in = mixing_at(trusted, 0 * openness, dense)
+        built: Mixing = UndefinedMixing.beside(stand_in, openness, str(error))
     else:
-        built = at(openness)
+        built = mixing_at(trusted, openness, dense)
     return replace(built, **names, distrust=distrust_of(network, dense))
+
+
+def mixing_at(network: Network, openness: Any, dense: bool) -> Mixing:
+    """For positive ties, where V exists."""
+    rounds = network.rounds if network.later else [network]
+    if dense:
+        how = (openness, network.laplacian, network.directed)
+        each = [dense_mixing(adjacency_array(one), *how) for one in rounds]
+    elif network.later:
+        each = sparse_alike(rounds, openness)
+    else:
+        each = [SparseGraph(network).mixing(openness)]
+    return replace(each[0], by_round=stacked(each)) if network.later else each[0]
 
 
 def default_prior(susceptibility: Any) -> tuple[float, float]:
@@ -111,6 +125,9 @@ class Society(Tagged):
     susceptibility: Any
     prior: tuple[Any, Any]
     seed: Any
+    # 1 for each zealot, and for each who has adopted at the start. None if there are none.
+    zealots: Any = None
+    adopted: Any = None
 
     def __post_init__(self) -> None:
         # JAX passes placeholders through here too.
@@ -136,6 +153,8 @@ class Society(Tagged):
         susceptibility: Any = None,
         mixing: str = "auto",
         attributes: bool | None = None,
+        zealots: Any = None,
+        adopted: Any = None,
     ) -> Society:
         """Put agents on a network.
 
@@ -144,6 +163,10 @@ class Society(Tagged):
         attribute. With `attributes`, a trait that is not given is the attribute of its name, if
         there is one. The seed, a whole number or a `jax.random` key, also fixes the observation
         noise.
+
+        `zealots` never move, get no effort, and count in no measure. `adopted` have adopted at the
+        start. Each is a list of names, or a table such as {"share": 0.1, "place": "degree"}, in
+        which zealots may also have an "opinion".
         """
         if not isinstance(network, Network):
             raise InputError(
@@ -154,16 +177,25 @@ class Society(Tagged):
         given = {"opinion": opinion, "openness": openness, "susceptibility": susceptibility}
         given = _with_attributes(given, network, attributes)
         # Spelling out a million names takes a while, so it is done only if they are needed.
-        agents = network.agents if any(map(has_names, given.values())) else ()
+        names = network.agents if any(map(has_names, given.values())) else ()
         traits = {
-            name: read_trait(name, value, network.size, agents) for name, value in given.items()
+            name: read_trait(name, value, network.size, names) for name, value in given.items()
         }
         prior = default_prior(traits["susceptibility"])
         for name, trait in traits.items():
             if isinstance(trait, Distribution):
                 traits[name] = trait.draw(np.array([seed]), network.size)[0]
+        marked = {}
+        for mark, who in (("zealots", zealots), ("adopted", adopted)):
+            if who is not None:
+                marked[mark] = who = read_marks(mark, who, network)
+                if isinstance(who, Placement):
+                    listeners = partial(listeners_in, network)
+                    marked[mark] = who.draw(np.array([seed]), network.rank, listeners)[0]
+                traits = with_zealots(traits, marked[mark], who) if mark == "zealots" else traits
         operator = build_mixing(network, traits["openness"], mixing)
-        return cls(operator, traits["opinion"], traits["susceptibility"], prior, np.uint32(seed))
+        agents = (traits["opinion"], traits["susceptibility"])
+        return cls(operator, *agents, prior, np.uint32(seed), **marked)
 
     @classmethod
     def stack(cls, societies: Iterable[Society]) -> Society:
@@ -242,6 +274,9 @@ def _why_unlike(one: Society, other: Society) -> str | None:
         return "only one is directed. Load every network with directed=True"
     if (one.mixing.distrust is None) != (other.mixing.distrust is None):
         return "only one has negative ties. Make a batch of each kind"
+    for mark in ("zealots", "adopted"):
+        if (getattr(one, mark) is None) != (getattr(other, mark) is None):
+            return f"only one was drawn with {mark}. Give the other {mark}=[]"
     if form(one) != form(other):
         one.mixing.check_exists()
         other.mixing.check_exists()

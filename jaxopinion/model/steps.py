@@ -52,6 +52,13 @@ def shift_of(push: Any, deviation: Any) -> Any:
     return -_arrays(push).where(push > 1, 1, push) * deviation
 
 
+def shift_between(push: Any, deviation: Any, rival_push: Any, rival_deviation: Any) -> Any:
+    """The same for two pushes, each towards its own target. Together they act as 1 at most."""
+    both = -shift_of(push, 1) - shift_of(rival_push, 1)
+    shift = shift_of(push, deviation) + shift_of(rival_push, rival_deviation)
+    return shift / _arrays(both).where(both > 1, both, 1)
+
+
 def faded(habits: Habits, deviation: Any, start: Any) -> Any:
     return deviation if habits.fade is None else deviation + habits.fade * (start - deviation)
 

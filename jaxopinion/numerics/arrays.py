@@ -47,6 +47,13 @@ def along(per_agent: Array, like: Array) -> Array:
     return per_agent.reshape(per_agent.shape + (1,) * (like.ndim - per_agent.ndim))
 
 
+def beside(per_agent: Array, like: Array) -> Array:
+    """The same, where each run of a block may have its own, and `like` has axes between the two."""
+    if per_agent.size == len(per_agent):
+        return along(per_agent.ravel(), like)
+    return jnp.expand_dims(per_agent, range(1, 1 + like.ndim - per_agent.ndim))
+
+
 def product(matrix: Array, values: Array) -> Array:
     # Accelerators otherwise round float32 operands to ten bits.
     return jnp.tensordot(matrix, values, 1, precision=jax.lax.Precision.HIGHEST)
@@ -95,7 +102,8 @@ def ordered(*keys: Array) -> tuple[Array, Array]:
     keys = tuple(jnp.broadcast_arrays(*keys))
     if len(keys[0]) > FEW_AGENTS:
         order = jnp.lexsort(keys[::-1], axis=0)
-        return order, jnp.argsort(order, axis=0)
+        index = jax.lax.broadcasted_iota(jnp.int32, order.shape, 0)
+        return order, jnp.put_along_axis(index, order, index, axis=0, inplace=False)
     ahead: Any = False
     for key in reversed(keys):
         ahead = (key[None] < key[:, None]) | ((key[None] == key[:, None]) & ahead)

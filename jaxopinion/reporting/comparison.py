@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxopinion.sweeps.storage.columns import POLICY_NAMES
 from jaxopinion.sweeps.storage.results import Results
-from jaxopinion.terms import measure_of
+from jaxopinion.terms import REPORTED
 
 BUDGETS = ("budget_per_agent", "budget")
 _PREFERRED_X = (*BUDGETS, "noise", "confidence", "n", "horizon")
@@ -20,6 +20,9 @@ WORDS = {
     "final_mean_error": "final error of the average agent",
     "final_share": "share past the threshold",
     "final_outcome": "outcome's final error",
+    "final_adopted": "share who have adopted",
+    "polarization": "polarization",
+    "disagreement": "disagreement",
 }
 
 
@@ -84,7 +87,7 @@ class Comparison:
     @property
     def sign(self) -> int:
         """1 if less is better."""
-        return -1 if self.measure == "final_share" else 1
+        return -1 if self.measure in ("final_share", "final_adopted") else 1
 
     @property
     def judged(self) -> str:
@@ -208,9 +211,16 @@ def by_outcome(summary: pd.DataFrame) -> dict[str, pd.DataFrame]:
     )
 
 
+def measure_in(summary: pd.DataFrame) -> str:
+    """What settings with one outcome are judged by."""
+    if "over" in summary and (summary["over"] == "all").any():
+        return "final_outcome"
+    return REPORTED.get(next(iter(summary.get("outcome", ())), "max"), "final_outcome")
+
+
 def compare(results: Results, summary: pd.DataFrame) -> Comparison:
     """Of the settings with the summary's first outcome."""
-    outcome, summary = next(iter(by_outcome(summary).items()), ("max", summary))
+    summary = next(iter(by_outcome(summary).values()), summary)
     given = {key for table in results.manifest["spec"]["policy"] for key in table}
     within = (
         summary.groupby("policy")[[a for a in results.axes if a != "policy"]]
@@ -226,7 +236,7 @@ def compare(results: Results, summary: pd.DataFrame) -> Comparison:
     conditions = _needed(
         summary, sorted(conditions, key=lambda name: (name != "network", name != "world"))
     )
-    comparison = Comparison(summary, conditions, choices, measure=measure_of(outcome))
+    comparison = Comparison(summary, conditions, choices, measure=measure_in(summary))
     # The first figure holds every run, so its axis is one that no condition lacks.
     whole = (x for x in comparison.axes if x in choices or summary[x].notna().all())
     named = [x for x in conditions if x not in comparison.numeric and summary[x].notna().all()]

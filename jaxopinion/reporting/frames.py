@@ -49,6 +49,9 @@ def run_frame(run: Run) -> pd.DataFrame:
         tables |= {
             name: getattr(batch, name) for name in ("observed", "estimate", "lower", "upper")
         }
+        if batch.rival_effort is not None:
+            tables["rival_effort"] = _with_last_round(batch.rival_effort)
+        tables |= {} if batch.adopted is None else {"adopted": batch.adopted}
         frame = _by_round(
             np.array(names, object)[:, None], tables | {"target": batch.target[:, None]}
         )

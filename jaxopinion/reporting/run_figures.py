@@ -38,9 +38,11 @@ def run_figures(
     yield "opinions", _alone(_draw_opinions, opinions, targets)
     yield "error", _alone(_draw_error, run, target, scale)
     figure, (total, each) = panels(2, size=(5.0, 4.5))
-    _draw_effort(total, each, run.effort, agents)
+    _draw_effort(total, each, run, agents)
     yield "effort", figure
     yield "estimate", _estimate(run, truth)
+    if run.adopted is not None:
+        yield "adoption", _alone(_draw_adoption, run.adopted)
     if "phase" in run.details:
         yield "phases", _phases(run.details)
 
@@ -56,7 +58,7 @@ def overview(run: Run) -> Figure:
     figure, (opinions, error, total, each) = panels(4, size=(4.8, 3.8))
     _draw_opinions(opinions, one.opinions, one.target)
     _draw_error(error, one, one.target, UNIT)
-    _draw_effort(total, each, one.effort, one.agents, most=20)
+    _draw_effort(total, each, one, one.agents, most=20)
     for plot in (opinions, error):
         plot.legend(*_distinct_entries(plot), fontsize=8, frameon=False)
     return figure
@@ -128,10 +130,20 @@ def _draw_error(plot: Axes, run: Any, target: Any, scale: Scale) -> None:
     whole_ticks(plot)
 
 
+def _draw_adoption(plot: Axes, adopted: np.ndarray) -> None:
+    plot.plot(adopted.sum(axis=1), color=COLOURS[0])
+    plot.set(xlabel="Round", ylabel="Agents who have adopted", ylim=(0, 1.02 * adopted.shape[1]))
+    whole_ticks(plot)
+
+
 def _draw_effort(
-    total: Axes, each: Axes, effort: np.ndarray, agents: tuple[str, ...], most: int = _MOST_ROWS
+    total: Axes, each: Axes, run: Any, agents: tuple[str, ...], most: int = _MOST_ROWS
 ) -> None:
-    total.stairs(effort.sum(axis=1), np.arange(len(effort) + 1) - 0.5, fill=True, color=COLOURS[0])
+    effort, edges = run.effort, np.arange(len(run.effort) + 1) - 0.5
+    total.stairs(effort.sum(axis=1), edges, fill=True, color=COLOURS[0], label="ours")
+    if run.rival_effort is not None:
+        total.stairs(run.rival_effort.sum(axis=1), edges, color=COLOURS[1], label="the rival's")
+        total.legend(fontsize=8, frameon=False)
     total.set(xlabel="Round", ylabel="Effort, all agents")
     busiest = np.argsort(-effort.sum(axis=0), kind="stable")[:most]
     image = each.imshow(

@@ -17,6 +17,7 @@ from jaxopinion.reporting.comparison import (
     compare,
     in_order_of,
     labels_of,
+    measure_in,
 )
 from jaxopinion.reporting.costs import differ, most_spent, note_unequal_cost
 from jaxopinion.reporting.curve_figures import CURVE_FIGURES, curves_figure
@@ -35,7 +36,6 @@ from jaxopinion.reporting.style import (
 from jaxopinion.reporting.world_figures import policies_by_world
 from jaxopinion.sweeps.storage.results import Results
 from jaxopinion.sweeps.storage.summary import paired_differences
-from jaxopinion.terms import measure_of
 
 _MOST_ROWS, _MOST_AXES = 40, 6
 Plans = dict[str, Callable[[], Drawn | None]]
@@ -78,7 +78,7 @@ def _plans(results: Results, comparison: Comparison) -> Plans:
 def one_figure(results: Results, name: str | None, x: str | None) -> Figure:
     """What `Results.plot` gives. An outcome's measure is drawn for those who aimed at it."""
     summary = results.summary()
-    aimed = {measure_of(aim): part for aim, part in reversed(by_outcome(summary).items())}
+    aimed = {measure_in(part): part for part in reversed(by_outcome(summary).values())}
     comparison = compare(results, aimed.get(str(name).replace("-", "_"), summary))
     name = name or comparison.measure
     if comparison.points.empty:

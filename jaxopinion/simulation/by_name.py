@@ -24,7 +24,7 @@ from jaxopinion.worlds.protocol import World, lean
 _BASES = {"controller": Controller, "estimator": Estimator, "world": World, "outcome": Outcome}
 # The class of each of ours.
 CLASSES = {name: name.title().replace("-", "") for names in PARTS.values() for name in names}
-CLASSES["none"] = "NoControl"
+CLASSES |= {"none": "NoControl", "adoption": "Adopters"}
 
 
 def find_class(
@@ -123,6 +123,15 @@ def read_setting(setting: Field, value: Any) -> Any:
     return value
 
 
+def flattened(given: Mapping[str, Any], cls: type) -> dict[str, Any]:
+    """A world's table `adoption` as the settings that stand for it."""
+    rule = given.get("adoption")
+    if not issubclass(cls, World) or not isinstance(rule, Mapping):
+        return dict(given)
+    rest = {key: value for key, value in given.items() if key != "adoption"}
+    return rest | {f"adoption_{key}": value for key, value in rule.items()}
+
+
 def check_keys(
     given: Mapping[str, Any], classes: Mapping[str, type], also: tuple[str, ...] = ()
 ) -> None:
@@ -167,7 +176,8 @@ class Finder(NamedTuple):
             return instance
         if isinstance(part, str | type):
             name, inline = split_name(part) if isinstance(part, str) else (part, {})
-            check_keys(given := {**given, **inline}, {str(name): (cls := self.find(role, name))})
+            cls = self.find(role, name)
+            check_keys(given := flattened({**given, **inline}, cls), {str(name): cls})
             part = self._built(cls, given)
         if not isinstance(part, _BASES[role]):
             raise InputError(
@@ -203,7 +213,7 @@ def setting_from_text(text: str) -> Any:
 
 def split_name(text: str) -> tuple[str, dict[str, Any]]:
     """The name and the settings in 'stepwise:steps=2,fade=0.1' or 'module:Class:fade=0.1'."""
-    first = re.search(r"[:,]\s*[\w-]+\s*=", text)
+    first = re.search(r"[:,]\s*[\w.-]+\s*=", text)
     name, listed = (text[: first.start()], text[first.start() + 1 :]) if first else (text, "")
     built_in, _, rest = name.partition(":")
     if built_in.strip() in CLASSES:
@@ -216,5 +226,5 @@ def split_name(text: str) -> tuple[str, dict[str, Any]]:
                 f"{text}: cannot read '{item}'. Write each setting as name=value, as in "
                 "bounded-confidence:confidence=0.2,fade=0.1."
             )
-        given[key.replace("-", "_")] = setting_from_text(value)
+        given[key.replace("-", "_").replace(".", "_")] = setting_from_text(value)
     return name.strip(), given

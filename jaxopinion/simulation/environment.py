@@ -18,6 +18,7 @@ from jaxopinion.model.society import Society
 from jaxopinion.numerics.randomness import read_seed
 from jaxopinion.simulation.loop import Planner, RunState, begin, view_of
 from jaxopinion.simulation.request import read_campaign
+from jaxopinion.simulation.rival import Rival
 from jaxopinion.simulation.rollout import rollout
 from jaxopinion.terms import Terms, takes_terms
 from jaxopinion.worlds.protocol import World
@@ -57,6 +58,8 @@ class Observation(Sequence[Array]):
     cap: Any = None
     price: Any = None
     target: Any = None
+    # Who has adopted, in a world where people do.
+    adopted: Any = None
 
     _fields = tuple(__annotations__)
     _replace = replace
@@ -106,10 +109,12 @@ class Environment:
         world: World | str | None = None,
         tolerance: float | None = None,
         record: Any = None,
+        rival: Rival | None = None,
         **terms: Unpack[Terms],
     ) -> None:
         """With `capped`, effort is cut to the observation's `cap`. The rest is as in `simulate`."""
-        self.campaign = read_campaign(society, _Told(), Prior(), terms, world, seed, tolerance)
+        given = (_Told(), Prior(), terms, world, seed, tolerance)
+        self.campaign = read_campaign(society, *given, rival=rival)
         self.horizon, self.size, self.capped = self.campaign.problem.horizon, society.size, capped
         self.seed = None if seed is None else self.campaign.seed
 
@@ -152,7 +157,7 @@ class Environment:
             (before, seen, 0 * given),
         )
         first, error = (
-            problem.outcome.at(each.deviation, reality.scene_at(each.truth, then.round))
+            problem.outcome.judged(each.deviation, reality.scene_at(each.truth, then.round))
             for each, then in ((before, seen), (after, now))
         )
         info = {"effort": given, "cost": after.spent - before.spent, "error": error}
@@ -173,4 +178,5 @@ def _observed(
     problem, view = planner.problem, view_of(planner, run, round)
     answered = jnp.ones(effort.shape, bool) if run.answered is None else run.answered
     terms = (view.cap, problem.rules.cost(problem.per_agent(1)), problem.per_agent(problem.target))
-    return Observation(view.opinion, answered, effort, had, round, view.budget_left, *terms)
+    seen = (view.opinion, answered, effort, had, round, view.budget_left)
+    return Observation(*seen, *terms, jax.tree.map(lambda x: x > 0, run.truth.tally.adopted))

@@ -27,7 +27,7 @@ def run_bytes(size: int, policy: Policy, horizon: int, record: str, noisy: bool)
     arrays = _WORKING_ARRAYS + own + noisy * horizon
     if record == "trace":
         arrays += _TRACE_ARRAYS * horizon
-    return 8.0 * (size * arrays + (0 if record == "final" else 6 * horizon))
+    return 8.0 * (size * arrays + 6 * horizon * (record in ("curves", "trace")))
 
 
 def tie_bytes(world: World, ties: int) -> float:

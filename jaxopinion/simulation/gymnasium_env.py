@@ -11,6 +11,7 @@ from gymnasium import spaces
 from jaxopinion.model.rules import UNLIMITED
 from jaxopinion.numerics.randomness import read_seed
 from jaxopinion.simulation.environment import Environment, Observation, check_not_forked
+from jaxopinion.worlds.protocol import adoption_of
 
 # Noise takes an answer no further off the scale than this many deviations.
 _MOST_NOISE = 10
@@ -43,6 +44,7 @@ class GymnasiumEnvironment(gymnasium.Env):
         boxes = (box(-stray, 1 + stray), box(0, 1), effort, effort, rounds, money)
         # Learners rely on the order in which a space flattens, so further keys come last.
         further = [("cap", box(0, cap)), ("price", box(0, price.max())), ("target", box(0, 1))]
+        further += [("adopted", box(0, 1))] if adoption_of(environment.campaign.world) else []
         self.observation_space: Any = spaces.Dict(sorted(zip(Observation._fields, boxes)) + further)
 
     @cached_property
@@ -72,7 +74,7 @@ class GymnasiumEnvironment(gymnasium.Env):
         return self._plain(observation), float(reward), bool(done), False, info
 
     def _plain(self, observation: Observation) -> dict[str, np.ndarray]:
-        boxes = ((name, x, self.observation_space[name]) for name, x in vars(observation).items())
+        boxes = ((k, getattr(observation, k), box) for k, box in self.observation_space.items())
         return {
             name: np.array(value, np.float32).reshape(box.shape).clip(box.low, box.high)
             for name, value, box in boxes

@@ -20,7 +20,7 @@ from jaxopinion.mixing.undefined import NoMixingError, UndefinedMixing
 from jaxopinion.model.outcomes import Outcome
 from jaxopinion.model.problem import Problem, check_prior_covers, check_tolerance, read_terms
 from jaxopinion.model.quotas import quotas_in, with_quotas
-from jaxopinion.model.settings import Settings
+from jaxopinion.model.settings import Settings, with_numbers
 from jaxopinion.model.society import Society
 from jaxopinion.model.traits import on_agents, read_target, read_values
 from jaxopinion.numerics.arrays import Number, as_floats, is_traced
@@ -36,6 +36,7 @@ from jaxopinion.simulation.by_name import (
 )
 from jaxopinion.simulation.footprint import check_run_fits
 from jaxopinion.simulation.loop import Planner, set_up
+from jaxopinion.simulation.rival import Rival
 from jaxopinion.simulation.whole_run import RECORDS, play
 from jaxopinion.terms import DEFAULTS, TERMS
 from jaxopinion.worlds.protocol import World, lean
@@ -68,6 +69,7 @@ def read_campaign(
     tolerance: Number | None = None,
     record: str = "final",
     gone: np.ndarray | None = None,
+    rival: Rival | None = None,
 ) -> Campaign:
     """Checks all that is not traced. `gone` marks those who have left a real campaign."""
     controller = Targeted() if controller is None else controller
@@ -87,7 +89,12 @@ def read_campaign(
     problem = Problem.of(_terms_for(society, {**given, "quota": None}), here)
     if quotas := quotas_in(given.get("quota"), {}):
         problem = with_quotas(problem, quotas, society.agents)
+    problem = replace(problem, zealots=society.zealots, adopted=society.adopted)
     policy, world = (Finder().with_parts(controller), estimator), _world_for(society, world)
+    if rival is not None:
+        if not isinstance(rival, Rival):
+            raise InputError(f"rival is {rival!r}. Give a jaxopinion.Rival, as in Rival('degree').")
+        world = with_numbers(world, {"_rival": rival})
     check_run_fits(society.mixing, policy, problem.horizon, record, problem.noise is not None)
     warn_if_unsuited(controller, society.size, problem)
     # In a real campaign the society's susceptibilities are not the truth.

@@ -77,6 +77,7 @@ def _counted(
             # The opening survey is taken here, so that the program holds the generator only once.
             opening = first_survey(planner, reality, start, noise[0])
             opened = partial(jax.tree.map, partial(jnp.where, number == 0))
+            state = state._replace(rival=opened(opening.rival, state.rival))
             state = state._replace(observed=opened(opening.observed, state.observed))
             if planner.estimator.tracks_opinions:
                 state = state._replace(learning=opened(opening.learning, state.learning))

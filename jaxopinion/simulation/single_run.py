@@ -22,6 +22,7 @@ from jaxopinion.numerics.builds import Build, cpu_options
 from jaxopinion.numerics.compiling import jitted, with_known_options
 from jaxopinion.simulation.footprint import has_large_program
 from jaxopinion.simulation.request import Campaign, read_campaign, up_to_date
+from jaxopinion.simulation.rival import Rival
 from jaxopinion.simulation.whole_run import play
 from jaxopinion.terms import Terms, takes_terms
 from jaxopinion.worlds.protocol import World
@@ -37,17 +38,18 @@ def simulate(
     record: str = "trace",
     world: World | str | None = None,
     tolerance: Number | None = None,
+    rival: Rival | None = None,
     **terms: Unpack[Terms],
 ) -> Run:
     """Steer a society for `horizon` rounds. Works under jit, vmap and grad.
 
     The default policy is `Targeted` with `LeastSquares`; `Robust` takes `Kalman`. `prior` and
     the noise's `seed` are the society's unless given. `target`, `price` and `max_effort` are each a
-    number, or one for each agent as in `Society.draw`. `record` is "trace", "curves" or "final".
-    Precision is JAX's own: float32 unless 64-bit mode is on.
+    number, or one for each agent as in `Society.draw`. `record` is "trace", "curves",
+    "opinions" or "final". Precision is JAX's own: float32 unless 64-bit mode is on.
 
     `world` is what really happens, by default the paper's `Settled`. It may be written as text, as
-    in "bounded-confidence:confidence=0.2". The policy is not told.
+    in "bounded-confidence:confidence=0.2". The policy is not told. Nor is it told of a `rival`.
 
     `tolerance` bounds the relative error of each product with V on a large graph. The default is
     1e-10 in float64; a looser one is quicker.
@@ -55,6 +57,7 @@ def simulate(
     A list or a `Society.stack` of societies gives a batch: each array gains a first axis.
     """
     how: Any = {"seed": seed, "record": record, "world": world, "tolerance": tolerance}
+    how["rival"] = rival
     society = Society.stack(society) if isinstance(society, list | tuple) else society
     if isinstance(society, Society) and society.is_batch:
         if (prior := terms.get("prior")) is not None and type(estimator) is not Known:

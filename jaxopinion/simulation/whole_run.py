@@ -6,12 +6,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.mixing.sparse import SparseMixing
 from jaxopinion.model import measures, outcomes, status
 from jaxopinion.model.run import Run
+from jaxopinion.model.scene import Scene
 from jaxopinion.model.settings import is_built_in
 from jaxopinion.numerics.arrays import largest, length
 from jaxopinion.simulation.loop import (
@@ -25,23 +27,38 @@ from jaxopinion.theory.floor import reachable_floor
 from jaxopinion.theory.formulas import combined_error, lyapunov
 from jaxopinion.worlds.reality import Reality
 
-RECORDS = ("trace", "curves", "final")
+RECORDS = ("trace", "curves", "opinions", "final")
 
 
 def play(planner: Planner, reality: Reality, record: str) -> Run:
+    return play_to_end(planner, reality, record)[0]
+
+
+def play_to_end(planner: Planner, reality: Reality, record: str) -> tuple[Run, tuple[Array, Scene]]:
+    """Also what an outcome is given at the end."""
+
     def with_details(*given: Any) -> tuple[RunState, Any]:
         state, effort = play_round(*given)
-        traces = record == "trace"
-        return state, (effort, planner.controller.details(state.control)) if traces else None
+        if record != "trace":
+            return state, None
+        return state, (effort, planner.controller.details(state.control), state.rival_effort)
 
     watch = partial(_snapshot, planner, reality.susceptibility, record)
     last, history, acted = rollout(planner, reality, watch=watch, play=with_details)
     if acted is not None:
-        effort, details = acted
+        effort, details, rival_effort = acted
         if details:
             details = details | _errors_of_theory(planner, reality.susceptibility, history)
-        history |= {"effort": effort, "details": details}
-    return replace(_measured(planner, reality, last), **history)
+        history |= {"effort": effort, "details": details, "rival_effort": rival_effort}
+    if record in ("trace", "opinions"):
+        history["final_opinions"] = _opinions(planner, last)
+    return replace(_measured(planner, reality, last), **history), reality.ending(last.truth)
+
+
+def _opinions(planner: Planner, state: RunState) -> Array:
+    # Rounding alone can carry x − d + d a hair past either end.
+    opinions = state.deviation + planner.problem.target
+    return opinions + lax.stop_gradient(jnp.clip(opinions, 0, 1) - opinions)
 
 
 def _estimate_error(planner: Planner, truth: Array, state: RunState) -> Array:
@@ -51,7 +68,7 @@ def _estimate_error(planner: Planner, truth: Array, state: RunState) -> Array:
 
 
 def _snapshot(planner: Planner, truth: Array, record: str, state: RunState) -> dict[str, Any]:
-    if record == "final":
+    if record in ("final", "opinions"):
         return {}
     problem = planner.problem
     kept = {
@@ -61,13 +78,12 @@ def _snapshot(planner: Planner, truth: Array, record: str, state: RunState) -> d
     }
     if record == "trace":
         belief = planner.estimator.belief(state.learning, problem)
-        # Rounding alone can carry x − d + d a hair past either end.
-        opinions = state.deviation + problem.target
-        opinions = opinions + lax.stop_gradient(jnp.clip(opinions, 0, 1) - opinions)
+        opinions = _opinions(planner, state)
         observed = opinions if state.observed is None else state.observed + problem.target
         if state.answered is not None:
             observed = jnp.where(state.answered, observed, jnp.nan)
         kept |= {"opinions": opinions, "observed": observed}
+        kept["adopted"] = jax.tree.map(lambda adopted: adopted > 0, state.truth.tally.adopted)
         kept |= {name: problem.per_agent(part) for name, part in belief._asdict().items()}
     return kept
 
@@ -84,9 +100,10 @@ def _errors_of_theory(
 
 
 def _measured(planner: Planner, reality: Reality, last: RunState) -> Run:
-    (problem, controller, estimator), (world, scene, truth, _) = planner, reality
+    (problem, controller, estimator), (world, _, truth, *_) = planner, reality
+    deviation, scene = reality.ending(last.truth)
     estimate_error = _estimate_error(planner, truth, last)
-    ends, mixing = outcomes.final_measures(*reality.ending(last.truth)), problem.mixing
+    ends, mixing = outcomes.final_measures(deviation, scene), problem.mixing
     solves = isinstance(mixing, SparseMixing) and (world.talks_by_v or not mixing.in_columns)
     broken = status.NOT_CONVERGED if solves else status.NOT_FINITE
     code = controller.status(last.control, view_of(planner, last, problem.horizon))
@@ -100,7 +117,8 @@ def _measured(planner: Planner, reality: Reality, last: RunState) -> Run:
         covered = (interval[0] <= truth) & (truth <= interval[1])
         coverage = problem.mean(covered.astype(truth.dtype))
     # The floor holds for opinions that V has just settled.
-    if problem.has_floor and world.talks_by_v and world.shock is None:
+    settles = world.talks_by_v and world.shock is None and reality.scene.mixing.by_round is None
+    if problem.has_floor and settles:
         floor = problem.per_run(reachable_floor(scene.mixing, problem.target.ravel()))
     return Run(
         **ends,
@@ -114,4 +132,6 @@ def _measured(planner: Planner, reality: Reality, last: RunState) -> Run:
         reachable_floor=floor,
         clusters=measures.clusters(problem, last.deviation),
         world_state=last.truth.world_state,
+        final_adopted=jax.tree.map(partial(measures.mean_of, problem), scene.adopted),
+        rival_cost=last.rival and last.rival.spent,
     )

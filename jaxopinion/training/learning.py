@@ -51,7 +51,7 @@ class _Played(NamedTuple):
 @jax.jit
 def _play(planner: Planner, reality: Reality, fork: Any, overruled: Any) -> _Played:
     """The timer is overruled in the round `fork`."""
-    problem = planner.problem
+    problem, reality = planner.problem, reality._replace(smoothing=(_POWER, _WIDTH))
 
     def one_round(before: RunState, round: Array, noise: Array) -> tuple[RunState, Any]:
         control = before.control._replace(overruled=overruled * (round == fork).astype(jnp.int32))
@@ -79,7 +79,9 @@ def _play(planner: Planner, reality: Reality, fork: Any, overruled: Any) -> _Pla
     )
     end = reality.ending(last.truth)
     smooth = problem.outcome.loss(*end, (_POWER, _WIDTH), _LEAST_ERROR)
-    return _Played(lax.stop_gradient(problem.outcome.at(*end)), smooth + losses.sum(), preferences)
+    return _Played(
+        lax.stop_gradient(problem.outcome.judged(*end)), smooth + losses.sum(), preferences
+    )
 
 
 def _both_ways(planner: Planner, reality: Reality) -> tuple[_Played, Array, Array]:

@@ -46,7 +46,7 @@ class Score(NamedTuple):
 @partial(Lightly, static=1)
 def errors(recipe: Recipe, inputs: Inputs, controller: Controller) -> Array:
     def error(planner: Planner, reality: Reality) -> Array:
-        return planner.problem.outcome.at(*reality.ending(rollout(planner, reality).last.truth))
+        return planner.problem.outcome.judged(*reality.ending(rollout(planner, reality).last.truth))
 
     return for_each_run(error, recipe, inputs, (controller, Prior()))
 

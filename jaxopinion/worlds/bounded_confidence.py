@@ -1,6 +1,7 @@
 """People hear only those whose opinions are near their own."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -12,9 +13,13 @@ from jaxopinion.numerics.arrays import Number, divide
 from jaxopinion.worlds.protocol import World
 
 
-def within(gap: Array, confidence: Number) -> Array:
+def reach(confidence: Number, like: Array) -> Array:
     """A gap that only rounding carries past the bound is within it."""
-    return jnp.abs(gap) <= confidence + 4 * jnp.finfo(gap.dtype).eps
+    return confidence + 4 * jnp.finfo(like.dtype).eps
+
+
+def within(gap: Array, confidence: Number) -> Array:
+    return jnp.abs(gap) <= reach(confidence, gap)
 
 
 @dataclass(frozen=True)
@@ -31,10 +36,12 @@ class BoundedConfidence(World):
     slowness = 6
 
     def talk(self, opinion: Array, scene: Scene) -> Array:
-        def heard(own: Array, other: Array, weight: Array) -> tuple[Array, Array]:
-            weight = jnp.where(within(other - own, self.confidence), weight, 0)
-            return weight * (other - own), weight
+        def heard(own: Any, other: Any, weight: Array) -> tuple[Array, Array]:
+            weight = jnp.where(within(other[0] - own[0], own[1]), weight, 0)
+            return weight * (other[0] - own[0]), weight
 
-        pull, weight = scene.mixing.over_ties(heard, opinion)
+        # Beside the opinions, each run's bound stays with it however the ties are laid out.
+        bound = jnp.broadcast_to(self.confidence, opinion.shape)
+        pull, weight = scene.mixing.over_ties(heard, (opinion, bound))
         whole = weight + scene.problem.column(scene.mixing.own_weight)
         return exchange(opinion, scene.openness, divide(pull, whole))

@@ -1,11 +1,14 @@
 """The settings that every world has, and the talk that each defines."""
 
 import inspect
-from dataclasses import KW_ONLY, dataclass
+import math
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
 
 from jax import Array
 
+from jaxopinion.errors import InputError
+from jaxopinion.model.adoption import Adoption
 from jaxopinion.model.scene import Scene
 from jaxopinion.model.settings import Settings, later, number, with_numbers
 from jaxopinion.model.steps import WEARING, Habits
@@ -25,7 +28,9 @@ class World(Settings):
 
     Answers are rounded to `levels` points, and each is given with chance `response_rate`. The
     planner's graph lacks each tie with chance `hidden_ties`, and with `hidden_openness` it gives
-    everyone the mean openness.
+    everyone the mean openness. With `adoption`, people also decide for a yes or no.
+
+    A state that is a `Mixing` takes the place of the scene's own, so a world can change its ties.
     """
 
     _: KW_ONLY
@@ -38,6 +43,13 @@ class World(Settings):
     hidden_openness: bool = False
     openness_fade: Number = number(0.0, 0, 1)
     satiation: Number = later(number(0.0, 0))
+    adoption: Adoption | None = field(default=None, metadata={"loaded": True, "type": Adoption})
+    # The same rule as flags, files and sweeps have it.
+    adoption_base: Number = later(number(None, -math.inf))
+    adoption_opinion: Number = later(number(None, -math.inf))
+    adoption_peers: Number = later(number(None, -math.inf))
+    # The campaign's rival, which is part of the world to the planner.
+    _rival: Any = field(default=None, repr=False, metadata={"loaded": True})
 
     # Whether negative ties mean anything here.
     has_distrust: ClassVar[bool] = False
@@ -71,7 +83,7 @@ class World(Settings):
 
     @property
     def is_the_papers(self) -> bool:
-        optional = [self.levels, *(getattr(self, name) for name in IDLE)]
+        optional = [self.levels, self._rival, *(getattr(self, name) for name in IDLE)]
         return self.talks_by_v and not self.hidden_openness and all(x is None for x in optional)
 
     @property
@@ -89,6 +101,17 @@ def overrides(world: World, method: str) -> bool:
     except TypeError:
         return type(world).talk.__module__.startswith("jaxopinion.")
     return True
+
+
+def adoption_of(world: World) -> Adoption | None:
+    # A user's world may have a setting of this name.
+    if isinstance(world.adoption, Adoption):
+        return world.adoption
+    numbers = {name: getattr(world, f"adoption_{name}") for name in ("base", "opinion", "peers")}
+    given = {name: x for name, x in numbers.items() if x is not None}
+    if given and "base" not in given:
+        raise InputError("adoption needs a base: the log-odds to adopt in a round, such as -4.")
+    return with_numbers(Adoption(0.0), given) if given else None
 
 
 def habits_of(world: World) -> Habits:

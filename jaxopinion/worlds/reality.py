@@ -12,9 +12,12 @@ from jaxopinion.errors import InputError
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import steps
 from jaxopinion.model.dynamics import settle_again
-from jaxopinion.model.scene import Scene, Stream, pair_chance, stream_key, survey_noise
+from jaxopinion.model.problem import drift_of
+from jaxopinion.model.scene import Scene, Stream, Tally, pair_chance, stream_key, survey_noise
+from jaxopinion.model.settings import is_built_in
+from jaxopinion.model.tally import first_tally, tallied
 from jaxopinion.worlds.any_of import AnyOf
-from jaxopinion.worlds.protocol import World, habits_of, overrides
+from jaxopinion.worlds.protocol import World, adoption_of, habits_of, overrides
 
 
 class Truth(NamedTuple):
@@ -28,6 +31,7 @@ class Truth(NamedTuple):
     # What the solver keeps of earlier rounds.
     recall: Any = None
     world_state: Any = None
+    tally: Tally = Tally()
 
 
 class Reality(NamedTuple):
@@ -38,9 +42,15 @@ class Reality(NamedTuple):
     susceptibility: Array
     # Answers the surveys in the world's place: its `of` takes a deviation and the scene.
     surveys: Any = None
+    # The rival's `Planner`.
+    rival: Any = None
+    # Where a plan is made through this world: how far its tally is smoothed.
+    smoothing: Any = None
 
     @classmethod
     def of(cls, world: World, scene: Scene, susceptibility: Array) -> "Reality":
+        if rule := adoption_of(world):
+            scene = scene._replace(problem=replace(scene.problem, adoption=rule))
         return cls(world, scene._replace(prepared=world.prepare(scene)), susceptibility)
 
     def begin(self) -> Truth:
@@ -49,19 +59,26 @@ class Reality(NamedTuple):
         had = None if world.fatigue is None else zero
         recall = scene.mixing.recall(deviation) if world.talks_by_v else None
         state = jax.tree.map(jnp.asarray, world.init(scene)) if overrides(world, "init") else None
-        if overrides(world, "step"):
-            acting = scene._replace(world_state=state, effort=zero, push=zero, before=deviation)
-            state = _fit_for_loop(world, acting)
-        return Truth(deviation, problem.per_run(0), had, recall, state)
+        truth = Truth(deviation, problem.per_run(0), had, recall, state, first_tally(problem, zero))
+        if not overrides(world, "step"):
+            return truth
+        acting = self.scene_at(truth, 0)._replace(effort=zero, push=zero, before=deviation)
+        return truth._replace(world_state=_fit_for_loop(world, acting))
 
-    def respond(self, truth: Truth, effort: Array, round: Any) -> tuple[Truth, Array]:
-        """One round, and how far the push shifted each agent before talk."""
+    def respond(
+        self, truth: Truth, effort: Array, round: Any, rival_effort: Array | None = None
+    ) -> tuple[Truth, Array]:
+        """One round, and how far the pushes shifted each agent before talk."""
         world, habits, before = self.world, habits_of(self.world), truth.deviation
         push = self.susceptibility * steps.felt(habits, effort, truth.had)
         had = None if truth.had is None else truth.had + effort
         shift = steps.shift_of(push, before)
+        if rival_effort is not None:
+            against = self.susceptibility * steps.felt(habits, rival_effort, truth.had)
+            shift = steps.shift_between(push, before, against, self.for_rival(before))
+            had = None if had is None else had + rival_effort
         faded_for = jnp.maximum(round - self.scene.fading_from, 0).astype(before.dtype)
-        scene = self.scene_at(truth, round)._replace(
+        scene = self.scene_at(truth, round, acting=True)._replace(
             left_open=steps.left_open(habits, faded_for), effort=effort, push=push, before=before
         )
         pushed = steps.faded(habits, before + shift, scene.start)
@@ -71,10 +88,32 @@ class Reality(NamedTuple):
             deviation = _within_scale(shocked) - scene.target
         beyond = push > 1 + 4 * jnp.finfo(push.dtype).eps
         saturated = truth.saturated + jnp.where(beyond, jnp.ones_like(push), 0).sum(axis=0)
-        return Truth(scene.problem.per_agent(deviation), saturated, had, recall, state), shift
+        if (zealots := scene.problem.zealots) is not None:
+            deviation = jnp.where(scene.problem.column(zealots), before, deviation)
+        later = Truth(scene.problem.per_agent(deviation), saturated, had, recall, state)
+        tally = tallied(
+            later.deviation, scene, self.smoothing, after=self.scene_at(later, round + 1)
+        )
+        return later._replace(tally=tally), shift
 
-    def scene_at(self, truth: Truth, round: Any) -> Scene:
-        return self.scene._replace(round=round, world_state=truth.world_state)
+    def for_rival(self, deviation: Array) -> Array:
+        """From the rival's target."""
+        return deviation + (self.scene.target - self.rival.problem.target)
+
+    def scene_at(self, truth: Truth, round: Any, acting: bool = False) -> Scene:
+        """As that round begins. Unless it is `acting`, ties by round are those of the last."""
+        scene = self.scene._replace(round=round, world_state=truth.world_state, tally=truth.tally)
+        problem, first = scene.problem, scene.mixing
+        if isinstance(truth.world_state, Mixing):
+            return scene._replace(problem=replace(problem, mixing=truth.world_state))
+        if first.by_round is None:
+            return scene
+        index = jnp.clip(round - (not acting), 0, len(first.by_round.degree) - 1)
+        mixing = jax.tree.map(lambda stack: stack[index], first.by_round)
+        mixing = replace(mixing, openness=first.openness, tag=first.tag, rank=first.rank)
+        drift = drift_of(mixing, problem.target, problem.budget)
+        scene = scene._replace(problem=replace(problem, mixing=mixing, drift=drift))
+        return scene._replace(prepared=self.world.prepare(scene))
 
     def ending(self, last: Truth) -> tuple[Array, Scene]:
         """What an outcome is given after the last round."""
@@ -92,7 +131,7 @@ class Reality(NamedTuple):
             return self.surveys.of(deviation, scene)
         problem, reported = scene.problem, None
         if problem.noise is not None and noise is not None:
-            reported = deviation + problem.noise * problem.mask(problem.column(noise))
+            reported = deviation + problem.noise * problem.unpadded(problem.column(noise))
         if world.levels is not None:
             said = deviation if reported is None else reported
             reported = on_points(said, scene.target, world.levels)
@@ -112,7 +151,7 @@ def _talk(world: World, scene: Scene, pushed: Array, recall: Any) -> tuple[Array
         # On deviations, small errors keep their precision.
         return *settle_again(scene.problem, pushed, recall), state
     step = type(world).step if overrides(world, "step") else World.step
-    if pushed.ndim > 1 and not world.handles_blocks:
+    if pushed.ndim > 1 and not (world.handles_blocks or is_built_in(world)):
         step = partial(_by_column, step)
     later, opinion = step(world, state, pushed + scene.target, scene)
     return _within_scale(opinion) - scene.target, recall, jax.tree.map(_like, later, state)
@@ -178,20 +217,24 @@ def on_points(deviation: Array, target: Array, levels: Any) -> Array:
     return jnp.where(levels > 1, rounded / jnp.maximum(levels - 1, 1) - target, deviation)
 
 
-def shown(world: World, mixing: Mixing, seed: Array) -> Mixing:
+def shown(world: World, mixing: Mixing, seed: Array, zealots: Array | None = None) -> Mixing:
     """The graph as the planner has it."""
-    whole = mixing if mixing.distrust is None else replace(mixing, distrust=None)
+    whole = replace(mixing, distrust=None, by_round=None)
     if not world.hides_graph:
         return whole
     share = 0 if world.hidden_ties is None else world.hidden_ties
 
     def thinned() -> Mixing:
-        openness = jnp.where(world.hidden_openness, mixing.openness.mean(), mixing.openness)
+        usual = mixing.openness.mean()
+        if zealots is not None:
+            free = 1 - zealots.reshape(mixing.size, -1)[:, 0]
+            usual = free * usual / free.mean()
+        openness = jnp.where(world.hidden_openness, usual, mixing.openness)
         marks = jnp.zeros(mixing.size, jnp.uint32)
         if world.hidden_ties is not None:
             key = stream_key(seed, Stream.HIDDEN_TIES, 0)
             marks = jax.random.bits(key, marks.shape, marks.dtype)
-        return mixing.thinned(lambda a, b: pair_chance(a, b) > share, marks, openness)
+        return whole.thinned(lambda a, b: pair_chance(a, b) > share, marks, openness)
 
     if isinstance(world, AnyOf):
         return lax.cond(share + world.hidden_openness > 0, thinned, lambda: whole)

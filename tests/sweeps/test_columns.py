@@ -47,8 +47,8 @@ def in_columns(spec, wide=False):
 
 def assert_same(one, other):
     one, other = (r.to_pandas().sort_values(["seed", "setting"]) for r in (one, other))
-    for name in one.filter(like="curve"):
-        assert_allclose(np.stack(one.pop(name)), np.stack(other.pop(name)), atol=1e-9)
+    for name in one.filter(regex="curve|opinions"):
+        assert_allclose(np.hstack(one.pop(name)), np.hstack(other.pop(name)), atol=1e-9)
     pd.testing.assert_frame_equal(*(t.reset_index(drop=True) for t in (one, other)), atol=1e-9)
 
 
@@ -93,6 +93,19 @@ def test_slots_and_pieces_hold_every_tie(room, graphs):
             "policy": {"controller": ["random", "neediest", "probe"], "estimator": "prior"},
             "outcome": "share",
             "threshold": 0.4,
+        },
+        {
+            "world": {"name": "rewiring", "rate": [0.3, 1], "confidence": 0.15},
+            "network": {"graph": jo.load_network("barabasi-albert:n=70,m=3")},
+            "agents": {"opinion": {"uniform": [0, 1]}, "zealots": {"share": 0.1, "opinion": 0}},
+            "record": "opinions",
+        },
+        {
+            "world": {"name": "stepwise", "adoption": {"base": [-4, -2], "opinion": 3, "peers": 2}},
+            "network": {"generator": "watts-strogatz:n=20,k=4,p=0.3"},
+            "rival": {"controller": "targeted", "budget": 4},
+            "outcome": "disagreement",
+            "over": "all",
         },
     ],
 )

@@ -253,7 +253,7 @@ def test_gradients_pass_through_worlds(world, mixing):
         ("stepwise:steps", "name=value"),
         ("settled:fade=2", "fade = 2 is out of range"),
         ("settled:levels=2.5", "whole number"),
-        (jo.Settled, "an instance of jaxopinion.World"),
+        (jo.Prior(), "an instance of jaxopinion.World"),
     ],
 )
 def test_a_bad_world_is_refused(world, message):

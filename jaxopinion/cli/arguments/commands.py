@@ -40,9 +40,16 @@ def run(parser: Parser) -> None:
     add("--tolerance TOLERANCE", allowed, float)
     worlds = f"{_names('world')}, or a world.toml that fit wrote (default: settled)"
     add(_WORLD, f"how people really behave: {worlds}")
+    rule = "people adopt with chance logistic(BASE + OPINION x opinion + PEERS x share of peers)"
+    add("--adoption BASE OPINION PEERS", rule, float)
     term_flag(add, "noise", "0")
     _problem(parser)
     _policy(parser)
+    add = parser.flags("a rival")
+    add("--rival NAME[:KEY=VALUE,...]", "the controller of a planner who steers the other way")
+    add("--rival-estimator NAME", "its estimator (default: as for --estimator)")
+    add("--rival-budget C", "its budget (default: the same as --budget)", float)
+    add("--rival-target D", "its target (default: the mirror image of --target)", float)
     reading.reading_flags(parser)
 
 

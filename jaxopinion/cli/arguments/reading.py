@@ -25,7 +25,11 @@ def network_flags(parser: Parser) -> None:
     add("--negative refuse|drop", "what to do with negative weights")
     add("--laplacian random-walk|combinatorial", "I - W (default), or D - A", default="random-walk")
     add("--format FORMAT", "the file's format, if it is not detected")
-    add("--column ROLE=NAME", "the column of source, target, weight or group", action="append")
+    add(
+        "--column ROLE=NAME",
+        "the column of source, target, weight, group or round",
+        action="append",
+    )
     add("--sheet SHEET", "the sheet, archive member or matrix to read")
     add("--delimiter DELIMITER", "what separates columns")
     add("--[no-]header", "whether the first row names the columns")

@@ -141,7 +141,7 @@ def _pull(problem: Problem, deviation: Array, start: Array) -> Array:
         weight = (1 + (outcomes.margin(problem, deviation) / (2 * _THRESHOLD_WIDTH)) ** 2) ** -2
     else:
         weight = (gap > 0) + 1e-9
-        if not is_built_in(problem.outcome):
+        if not (is_built_in(problem.outcome) and problem.outcome.is_distance):
             # By its slope. If that needs the world's state, all count alike, as for the mean.
             with suppress(outcomes.NoStateError):
                 scene = own_scene(problem, start)

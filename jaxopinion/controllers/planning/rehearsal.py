@@ -17,14 +17,17 @@ from jaxopinion.estimators.filtering.forecast import Unknowns
 from jaxopinion.estimators.protocol import Outlook
 from jaxopinion.model import steps
 from jaxopinion.model.problem import Problem
-from jaxopinion.model.scene import own_scene
+from jaxopinion.model.scene import Scene, Tally, own_scene
 from jaxopinion.model.talk import Talk, habits_in
+from jaxopinion.model.tally import first_tally, tallied
 from jaxopinion.numerics.arrays import Operator, divide, product, written_out
 
 # A longer stage is rehearsed with this many rounds of talk.
 LONGEST_TALK = 8
 # Of the smooth step that stands for a threshold.
 _STEP_WIDTH = 0.03
+# Deviations, with what has been added up on the way to them.
+Standing = tuple[Array, Tally]
 
 
 @jax.custom_vjp
@@ -74,17 +77,20 @@ class Rehearsal(NamedTuple):
     # How much more effort will achieve in later stages, when more is known.
     premium: Array
 
-    def _scores(self, final: Array, power: Array | None = None) -> Array:
+    def _scene(self, tally: Tally) -> Scene:
+        return own_scene(self.problem, self.outlook.start)._replace(tally=tally)
+
+    def _scores(self, final: Standing, power: Array | None = None) -> Array:
         """For each column, the loss. With `power`, a norm stands for the largest error."""
-        problem = self.problem
+        problem, (deviation, tally) = self.problem, final
         # A one-sided goal can be met exactly, and one world where it is must not outweigh all.
-        floor = float(jnp.finfo(final.dtype).tiny) ** 0.5 if problem.rules.sides is None else 1e-3
-        scene = own_scene(problem, self.outlook.start)
+        tiny = float(jnp.finfo(deviation.dtype).tiny)
+        floor = tiny**0.5 if problem.rules.sides is None else 1e-3
         width: Any = _STEP_WIDTH
         if problem.unreported is not None and problem.noise is not None:
             # A real campaign counts answers. This logistic step is as wide as their noise.
             width = jnp.hypot(width, problem.noise / 1.7)
-        return problem.outcome.loss(final, scene, (power, width), floor)
+        return problem.outcome.loss(deviation, self._scene(tally), (power, width), floor)
 
     @_for_either_talk
     def errors(self, plans: Array, worlds: Unknowns) -> Array:
@@ -95,24 +101,29 @@ class Rehearsal(NamedTuple):
     def slopes(self, plans: Array, worlds: Unknowns, sharpness: Array) -> tuple[Array, Array]:
         """The gradient of the same, with a p-norm for the largest error; and the scores."""
         columns, world = self._columns(plans, worlds)
-        final, entries, tape = self._forward(columns, world)
+        final, entries, tape = self._forward(columns, world, sharpness)
         pull = jax.grad(lambda final: self._scores(final, sharpness).sum())(final)
-        talk = partial(self._talk, world, spread=_reversible_spread(self.talk))
+        spread = _reversible_spread(self.talk)
 
         def one_stage(back: Array, state: Any) -> Any:
             (pull, tiring, slopes), stage = state, self.stages.used - 1 - back
             rounds = self._rounds(stage)
 
-            def one_round(back: Array, pull: Array) -> Array:
-                at = final if tape is None else tape[stage, rounds - 1 - back]
-                return jax.vjp(talk, at)[1](pull)[0]
+            def one_round(back: Array, pull: Standing) -> Standing:
+                taped = jax.tree.map(lambda each: each[stage, rounds - 1 - back], tape)
+                talk = partial(self._round, world, stage, sharpness, spread=spread)
+                return jax.vjp(talk, final if tape is None else taped)[1](pull)[0]
 
-            pull = lax.fori_loop(0, rounds, one_round, pull)
+            pull, on_tally = lax.fori_loop(0, rounds, one_round, pull)
             pushing = jax.vjp(partial(self._push, world, stage), *entries[stage], columns[stage])
             pull, tiring, slope = pushing[1]((pull, tiring))
-            return pull, tiring, lax.dynamic_update_index_in_dim(slopes, slope, stage, 0)
+            return (
+                (pull, on_tally),
+                tiring,
+                lax.dynamic_update_index_in_dim(slopes, slope, stage, 0),
+            )
 
-        state = (pull, jnp.zeros_like(pull), jnp.zeros_like(columns))
+        state = (pull, jnp.zeros_like(pull[0]), jnp.zeros_like(columns))
         slopes = lax.fori_loop(0, self.stages.used - self.now, one_stage, state)[2]
         return slopes.reshape(*plans.shape, -1).mean(axis=3), _by_plan(self._scores(final), plans)
 
@@ -159,30 +170,43 @@ class Rehearsal(NamedTuple):
             voices = voices._replace(direct=self.talk.from_near(opinion, habits.confidence))
         return steps.exchange(pushed, world.openness, voices.blend(habits))
 
-    def _forward(self, columns: Array, world: Unknowns) -> tuple[Array, Array, Array | None]:
-        """The final deviations, what each stage began with, and each round of non-linear talk."""
+    def _round(
+        self, world: Unknowns, stage: Array, power: Any, now: Standing, spread: Any = None
+    ) -> Standing:
+        deviation, stands_for = self._talk(world, now[0], spread), self.stages.length[stage]
+        rounds = (stands_for / self._rounds(stage)).astype(deviation.dtype)
+        return deviation, tallied(deviation, self._scene(now[1]), (power, _STEP_WIDTH), rounds)
+
+    def _forward(self, columns: Array, world: Unknowns, power: Any = None) -> tuple[Any, ...]:
+        """How things end, what each stage began with, and each round that is not linear."""
         shape, dtype = columns.shape[1:], columns.dtype
 
         def one_stage(stage: Array, state: Any) -> Any:
-            deviation, had, entries, tape = state
+            (deviation, tally), had, entries, tape = state
             entries = lax.dynamic_update_index_in_dim(
                 entries, jnp.stack([deviation, had]), stage, 0
             )
             deviation, had = self._push(world, stage, deviation, had, columns[stage])
 
             def one_round(round: Array, state: Any) -> Any:
-                deviation, tape = state
-                if tape is not None:
-                    at = tuple(jnp.asarray(index, jnp.int32) for index in (stage, round, 0, 0))
-                    tape = lax.dynamic_update_slice(tape, deviation[None, None], at)
-                return self._talk(world, deviation), tape
+                now, tape = state
 
-            deviation, tape = lax.fori_loop(0, self._rounds(stage), one_round, (deviation, tape))
-            return deviation, had, entries, tape
+                def written(tape: Array, part: Array) -> Array:
+                    at = (jnp.asarray(k, jnp.int32) for k in (stage, round, *[0] * part.ndim))
+                    return lax.dynamic_update_slice(tape, part[None, None], tuple(at))
 
-        entries = jnp.zeros((len(columns), 2, *shape), dtype)
-        tape = jnp.zeros((len(columns), self._most_rounds, *shape), dtype) if self.bounded else None
-        state = (world.deviation, jnp.broadcast_to(self.outlook.had[:, None], shape), entries, tape)
+                tape = tape and jax.tree.map(written, tape, now)
+                return self._round(world, stage, power, now), tape
+
+            now, tape = lax.fori_loop(0, self._rounds(stage), one_round, ((deviation, tally), tape))
+            return now, had, entries, tape
+
+        entries, tape = jnp.zeros((len(columns), 2, *shape), dtype), None
+        start = (world.deviation, first_tally(self.problem, world.deviation))
+        if self.bounded or jax.tree.leaves(start[1]):
+            rounds = (len(columns), self._most_rounds)
+            tape = jax.tree.map(lambda part: jnp.zeros((*rounds, *part.shape), dtype), start)
+        state = (start, jnp.broadcast_to(self.outlook.had[:, None], shape), entries, tape)
         final, _, entries, tape = lax.fori_loop(self.now, self.stages.used, one_stage, state)
         return final, entries, tape
 

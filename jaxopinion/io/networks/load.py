@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxopinion.errors import Doubt, InputError, suggest, warn_of_doubts
-from jaxopinion.graphs.network import Network, is_first_of_edge
+from jaxopinion.graphs.network import Network, in_rounds, is_first_of_edge
 from jaxopinion.io.networks.named import NAMED, named_network
 from jaxopinion.io.networks.objects import from_graph, from_igraph, from_matrix, is_frame
 from jaxopinion.io.networks.records import EdgeRecords, assemble, check_size
@@ -57,6 +57,9 @@ def load_network(
         "network", format, columns, sheet, encoding, delimiter, decimal, header, missing, values
     )
     found = _resolve(source, options, seed)
+    by_round = "round" in options.columns and not options.ignores("round")
+    if by_round and getattr(found, "round", None) is None:
+        raise InputError("--column round=NAME is for an edge list, with one tie in each row.")
     if isinstance(found, EdgeRecords):
         if options.values and not any(note.endswith("as asked.") for note in found.notes):
             found.notes.append(
@@ -93,6 +96,10 @@ def apply_options(
     """The network with the options applied; the same object where they change nothing."""
     if negative not in NEGATIVE:
         raise InputError(f"Unknown --negative '{negative}'. {suggest(negative, NEGATIVE)}")
+    if network.later:
+        given: Any = {"directed": directed, "reverse": reverse, "unweighted": unweighted}
+        given |= {"negative": negative, "laplacian": laplacian}
+        return in_rounds([apply_options(each, **given) for each in network.rounds])
     weight = network.weight
     # argmin has a fraction of the call overhead of min, and sweeps come here once per graph.
     if negative != "keep" and weight.size and weight[weight.argmin()] < 0:

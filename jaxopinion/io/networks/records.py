@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxopinion.errors import InputError, count_of
-from jaxopinion.graphs.network import Network
+from jaxopinion.graphs.network import Network, in_rounds
 from jaxopinion.limits import check_limit, check_memory
 
 if TYPE_CHECKING:
@@ -44,6 +44,8 @@ class EdgeRecords:
     # The two names of a first row that was read as an edge only because nothing said otherwise.
     first_row: tuple[str, ...] = ()
     attributes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    # That of each record, from 0, where each round has its own ties.
+    round: np.ndarray | None = None
 
     @classmethod
     def of(cls, place: str, size: int, edges: Sequence[Any], **more: Any) -> EdgeRecords:
@@ -60,6 +62,7 @@ class EdgeRecords:
         kept, line_of = np.flatnonzero(~unwanted), self.line_of
         self.listener, self.speaker = self.listener[kept], self.speaker[kept]
         self.weight = self.weight[kept]
+        self.round = None if self.round is None else self.round[kept]
         if isinstance(self.mutual, np.ndarray):
             self.mutual = self.mutual[kept]
         if line_of:
@@ -94,6 +97,8 @@ def assemble(records: EdgeRecords, directed: bool | None, negative: str) -> Netw
     check_size(records.size, len(records.weight), records.place)
     if records.size == 0:
         raise InputError(f"{records.place}: the network is empty. Give it at least one edge.")
+    if records.round is not None and records.round.any():
+        return _by_round(records, records.round, directed, negative)
     notes = records.notes
     kept = _usable(records, negative)
     if np.ndim(records.mutual) == 0:
@@ -144,6 +149,19 @@ def assemble(records: EdgeRecords, directed: bool | None, negative: str) -> Netw
         source=records.place,
         attributes=records.attributes,
     )
+
+
+def _by_round(records: EdgeRecords, round: np.ndarray, directed: Any, negative: str) -> Network:
+    """The rounds are merged side by side as one network, so that one rule holds for them all."""
+    _usable(replace(records, notes=[]), "drop" if negative == "drop" else "refuse")
+    size, count = records.size, int(round.max()) + 1
+    ends: Any = {end: getattr(records, end) + size * round for end in ("listener", "speaker")}
+    apart = replace(records, size=size * count, labels=None, round=None, **ends)
+    whole = assemble(apart, directed, negative)
+    cuts = np.searchsorted(whole.listener, size * np.arange(1, count))
+    ties = (np.split(x, cuts) for x in (whole.listener % size, whole.speaker % size, whole.weight))
+    one = replace(whole, size=size, labels=records.labels)
+    return in_rounds([replace(one, listener=a, speaker=b, weight=w) for a, b, w in zip(*ties)])
 
 
 def _usable(records: EdgeRecords, negative: str) -> np.ndarray:

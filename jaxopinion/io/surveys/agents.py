@@ -18,14 +18,15 @@ from jaxopinion.io.surveys.roles import (
     place_agents,
     require_columns,
 )
-from jaxopinion.io.surveys.rounds import moments, out_of_order
+from jaxopinion.io.surveys.rounds import times_of
 from jaxopinion.io.surveys.sources import read_table
 from jaxopinion.io.surveys.traits import read_traits
 from jaxopinion.io.tables.columns import name_in
-from jaxopinion.io.tables.numbers import is_number
+from jaxopinion.io.tables.numbers import SHORT_TRUTH, is_missing
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.io.tables.table import Table
 from jaxopinion.io.tables.text import excerpt
+from jaxopinion.io.tables.words import label_of
 from jaxopinion.model.distributions import RULES
 from jaxopinion.model.scale import UNIT, Scale
 
@@ -38,6 +39,9 @@ SERIES_HEADERS = {
     "opinion": ("opinion", "value"),
     "time": ("time", "round", "t", "timestamp", "date", "wave", "day", "step"),
 }
+# Columns of yes and no, with the name that each has in a society.
+_MARKS = {"zealot": "zealots", "adopted": "adopted"}
+HEADERS = HEADERS | {"zealot": ("zealot", "zealots", "iszealot"), "adopted": ("adopted",)}
 _NO_LIMIT = ("inf", "infinity", "∞", "unlimited", "no limit")
 SERIES = ("first", "last", "mean")
 SERIES_CURE = "If this is an opinion series (agent, time, value), pass --series first, last or mean"
@@ -110,9 +114,11 @@ def read_agents(
     traits |= {
         rule: _read_rule(table, positions[rule], rule) for rule in RULES if rule in positions
     }
+    for role in _MARKS.keys() & positions.keys():
+        traits |= _read_mark(table, positions[role], role)
     if not traits and not kept:
         raise InputError(
-            f"{table.place} has none of the columns {', '.join([*TRAITS, *RULES])}. "
+            f"{table.place} has none of the columns {', '.join([*TRAITS, *RULES, *_MARKS])}. "
             "Rename one, or name it as in --agents-column opinion=NAME."
         )
     if series:
@@ -189,6 +195,23 @@ def _read_trait(table: Table, position: int, trait: str, scale: Scale, gaps: boo
     return np.where(empty, median, values)
 
 
+def _read_mark(table: Table, position: int, role: str) -> dict[str, np.ndarray]:
+    """An empty cell is a no. A column `adopted` may hold dates, which are not for us."""
+    cells = table.stated(table.column(position), role)
+    meant = {"": 0.0, "0": 0.0, "1": 1.0, "0.0": 0.0, "1.0": 1.0, "x": 1.0} | SHORT_TRUTH
+    values = [0.0 if is_missing(cell) else meant.get(label_of(cell).lower()) for cell in cells]
+    if None not in values:
+        return {_MARKS[role]: np.array(values)}
+    if role == "zealot" or role in table.options.columns:
+        row, flag = values.index(None), table.options.flag
+        raise InputError(
+            f"{table.at(row)}: {excerpt(cells[row])} under '{role}' is neither yes nor no. Write 1 "
+            f"or 0, or say what words mean, as in {flag('values')} ja=1,nein=0."
+        )
+    table.notes.append("The column 'adopted' holds more than yes and no, so it was not used.")
+    return {}
+
+
 def _read_rule(table: Table, position: int, rule: str) -> np.ndarray:
     cells = table.column(position)
     if rule == "max_effort":
@@ -208,28 +231,17 @@ def _read_rule(table: Table, position: int, rule: str) -> np.ndarray:
     return np.where(np.isnan(values), RULES[rule], values)
 
 
-def _times(table: Table, position: int | None) -> np.ndarray:
-    if position is None:
-        table.notes.append("The series has no time column; took its rows to be in time order.")
-        return np.arange(len(table.rows))
-    cells = table.stated(table.names(position, "time"), "time")
-    if all(map(is_number, cells)):
-        return table.parse(cells, "time", table.at)
-    labels = list(dict.fromkeys(cells))
-    times = moments(labels, table.place)
-    if times is None:
-        raise out_of_order(table, cells, "time")
-    return np.fromiter(map(dict(zip(labels, times.tolist())).__getitem__, cells), float)
-
-
 def _reduce_series(
     table: Table, names: list[str], time: int | None, values: dict[str, np.ndarray], series: str
 ) -> dict[str, np.ndarray]:
     index = {name: k for k, name in enumerate(dict.fromkeys(names))}
     agent = np.array([index[name] for name in names])
     order = np.arange(len(names))
-    if series != "mean":
-        order = np.argsort(_times(table, time), kind="stable")[:: -1 if series == "last" else 1]
+    if series != "mean" and time is not None:
+        order = np.argsort(times_of(table, time, "time"), kind="stable")
+    elif series != "mean":
+        table.notes.append("The series has no time column; took its rows to be in time order.")
+    order = order[::-1] if series == "last" else order
     reduced = {}
     for trait, column in values.items():
         rows = order[~np.isnan(column[order])]

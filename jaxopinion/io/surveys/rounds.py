@@ -59,6 +59,18 @@ def moments(labels: list[str], place: str) -> np.ndarray | None:
     return order.rounds if times is None and (order := order_waves(labels)) else times
 
 
+def times_of(table: Table, position: int, role: str) -> np.ndarray:
+    """A number for each row that puts it in order, from numbers, dates or the names of waves."""
+    cells = table.stated(table.names(position, role), role)
+    if all(map(is_number, cells)):
+        return table.parse(cells, role, table.at)
+    labels = list(dict.fromkeys(cells))
+    times = moments(labels, table.place)
+    if times is None:
+        raise out_of_order(table, cells, role)
+    return np.fromiter(map(dict(zip(labels, times.tolist())).__getitem__, cells), float)
+
+
 def out_of_order(table: Table, cells: list[str], role: str) -> InputError:
     """Blames the first cell that is written in the rarest way."""
     shapes = [re.sub(r"\d+", "0", cell) for cell in cells]

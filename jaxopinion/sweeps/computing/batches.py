@@ -17,8 +17,8 @@ from jaxopinion.sweeps.computing.merging import Merged
 from jaxopinion.sweeps.computing.programs import Block, Inputs, Numbers, Recipe
 from jaxopinion.sweeps.planning.ensembles import Ensemble
 from jaxopinion.sweeps.planning.plan import PER_COLUMN, Group, Plan
-from jaxopinion.sweeps.storage.columns import measures_of
-from jaxopinion.terms import measure_of
+from jaxopinion.sweeps.storage.columns import CURVES, measures_of
+from jaxopinion.terms import OUTCOMES, measure_of
 from jaxopinion.worlds.protocol import World
 
 # Arrays by column name, with seeds on axis 0, settings on axis 1, and a curve's rounds last.
@@ -93,7 +93,10 @@ class Batch:
     def _found_later(self, group: Group) -> bool:
         """Whether nothing aims at the outcome, and it follows from another measure."""
         plan = self.plan
-        return plan.is_built_in(group) and not plan.policy(group)[0].aims
+        measured = name_of(plan.outcome(group)) in OUTCOMES and group.aims.get("over") != "all"
+        return (
+            measured and plan.is_built_in(group) and not any(c.aims for c, _ in plan.sides(group))
+        )
 
     def calls(self, group: Group, chosen: np.ndarray, shape: Shape) -> Iterator[Inputs]:
         """The inputs of each call. `chosen` are positions among the group's settings."""
@@ -130,12 +133,14 @@ class Batch:
             ((controller.as_shared(), estimator), world, distrust, problem, self._rank)
         )
 
+        recorded = self._put(plan.recorded or None)
+
         def inputs(steps: int, settings: np.ndarray, agents: Any) -> Inputs:
             columns = self._put(jax.tree.map(lambda values: values[chosen[settings]], numbers))
             # One placed input decides where the program runs.
             count = jax.device_put(np.int32(steps), self.device)
             blocks = instances._replace(agents=agents, numbers=columns)
-            return Inputs._make((*shared, blocks, count))
+            return Inputs._make((*shared, blocks, count, recorded))
 
         if not ensemble.shares_mixing:
             for settings in _slices(len(chosen), shape.width):
@@ -156,9 +161,8 @@ class Batch:
             # Each becomes (graphs or steps, columns), with a curve's rounds last.
             parts = [np.asarray(call[name]) for call in calls]
             parts = [p.reshape(-1, *p.shape[2:]) if shape.lanes > 1 else p for p in parts]
-            parts = [
-                np.moveaxis(p[:, : group.horizon + 1], 1, 2) if p.ndim > 2 else p for p in parts
-            ]
+            length = group.horizon + 1 if name in CURVES else self.ensemble.network.size
+            parts = [np.moveaxis(p[:, :length], 1, 2) if p.ndim > 2 else p for p in parts]
             if not self.ensemble.shares_mixing:
                 return np.concatenate([part[: self.seeds] for part in parts], 1)[:, :settings]
             curve = parts[0].shape[2:]
@@ -170,10 +174,13 @@ class Batch:
         if "final_outcome" in outcomes and self._found_later(group):
             measure = outcomes[measure_of(name_of(outcome))]
             outcomes["final_outcome"] = 1 - measure if outcome.counts_heads else measure
-        if "final_outcome" in outcomes and outcome.is_distance:
-            outcomes["final_outcome"] = (
-                outcomes["final_outcome"].astype(float) * self.plan.scale.width
-            )
+        for name, each in ({"final_outcome": outcome} | self.plan.recorded).items():
+            if name in outcomes:
+                outcomes[name] = (
+                    outcomes[name].astype(float) * self.plan.scale.width**each.unit_power
+                )
+        if "final_opinions" in outcomes:
+            outcomes["final_opinions"] = self.plan.scale.from_unit(outcomes["final_opinions"])
         if not self._runs_without_v(group):
             outcomes["status_code"] = np.where(
                 self.drawn.undefined[:, None], NO_MIXING, outcomes["status_code"]

@@ -21,7 +21,7 @@ from jaxopinion.sweeps.computing.sharing import (
     keeps_table,
     share_programs,
 )
-from jaxopinion.sweeps.planning.chunks import CHUNK_ROWS, row_weight
+from jaxopinion.sweeps.planning.chunks import CHUNK_ROWS
 from jaxopinion.sweeps.planning.costs import (
     BLOCK_NUMBERS,
     BLOCK_OVERHEAD,
@@ -94,7 +94,7 @@ class Shapes:
         self._rows: dict[int, float] = defaultdict(float)
         for group, load in self._loads.items():
             rows = ceil_power_of_two(max(min(group.count, LONG_SIDE), REGISTER))
-            with_curves = rows * row_weight(plan.record, load.room or group.horizon)
+            with_curves = rows * plan.row_weight(group, load.room)
             self._rows[group.ensemble] = max(self._rows[group.ensemble], with_curves)
             self._all_rows[group.ensemble] += group.count * with_curves / rows
 
@@ -115,7 +115,8 @@ class Shapes:
             return 1
         if wanted:
             return wanted
-        each = 8 * ensemble.size * (4 if ensemble.shares_mixing else ensemble.size)
+        matrices = 1 + len(ensemble.network.later)
+        each = 8 * ensemble.size * (4 if ensemble.shares_mixing else matrices * ensemble.size)
         if self._wide:
             fitting = min(self._memory / 16, _WIDE_BYTES) / each
             share = ceil_power_of_two(-(-len(self._plan.seeds) // jax.local_device_count()))
@@ -152,7 +153,7 @@ class Shapes:
             build = Build.LIGHT
         shape = Shape(batch_seeds, 1, width, whole, load.horizon, load.room, build)
         if ensemble.shares_mixing:
-            fitting = floor_power_of_two(CHUNK_ROWS / width / row_weight(plan.record, rounds))
+            fitting = floor_power_of_two(CHUNK_ROWS / width / plan.row_weight(group, rounds))
             alone = self._wide or not ensemble.dense
             return shape._replace(steps=1 if alone else min(_SHARED_STEPS, fitting))
         # Side by side, graphs lose the branch that skips idle rounds under per-agent targets.
@@ -205,7 +206,7 @@ class Shapes:
         return standard if seconds(standard) <= seconds(exact) + spare else exact
 
     def _allows_one_kernel(self, group: Group) -> bool:
-        ensemble, controller = self._plan.ensembles[group.ensemble], self._plan.policy(group)[0]
+        ensemble, sides = self._plan.ensembles[group.ensemble], self._plan.sides(group)
         return (
             self._tuned_for_cpu
             and one_kernel.is_available()
@@ -214,5 +215,5 @@ class Shapes:
             and self._plan.is_built_in(group)
             and not self._plan.plays_alone(group)
             # A controller that plans ahead has larger products of its own.
-            and (controller.is_network or not controller.workload(group.horizon).arrays)
+            and all(c.is_network or not c.workload(group.horizon).arrays for c, _ in sides)
         )

@@ -19,6 +19,7 @@ from jaxopinion.sweeps.computing.sharing import kind_of_group
 from jaxopinion.sweeps.planning.chunks import Part
 from jaxopinion.sweeps.planning.operators import as_computed
 from jaxopinion.sweeps.planning.plan import Group, Plan
+from jaxopinion.sweeps.storage.columns import measures_of
 from jaxopinion.sweeps.storage.tables import Tabulator
 
 # A group, the positions among its settings that a part holds, and the shape that they run in.
@@ -43,7 +44,7 @@ class Engine:
         self.drawer = Drawer(len(plan.seeds) * len(plan.ensembles) > 1)
         self.drawer.settle_layouts(plan.ensembles)
         self._watcher, self._compiler = compiler.watcher, compiler
-        self._tabulator = Tabulator(plan.settings, plan.scale.width)
+        self._tabulator = Tabulator(plan.settings, plan.scale.width, measures_of(plan.resolved))
         self._merged = merge_worlds(plan)
         self._shapes: dict[Any, Shapes] = {}
         self._requested: set[Any] = set()

@@ -12,13 +12,15 @@ import numpy as np
 from jaxopinion.errors import InputError
 from jaxopinion.graphs.network import Network
 from jaxopinion.graphs.structure import check_mixing_exists
+from jaxopinion.mixing.by_round import stacked
 from jaxopinion.mixing.dense import dense_mixing
 from jaxopinion.mixing.neighbours import Layout, NeighbourTable, fits, neighbour_table, roomy_layout
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.mixing.slots import Room, roomy, slot_table
 from jaxopinion.mixing.sparse import SparseGraph
 from jaxopinion.model.distributions import Distribution
-from jaxopinion.model.society import adjacency_array
+from jaxopinion.model.marks import with_zealots
+from jaxopinion.model.society import adjacency_array, mixing_at
 from jaxopinion.sweeps.planning.ensembles import Ensemble
 
 
@@ -28,6 +30,8 @@ class Agents(NamedTuple):
     opinion: Any
     susceptibility: Any
     seed: Any
+    zealots: Any = None
+    adopted: Any = None
 
 
 class Instances(NamedTuple):
@@ -62,7 +66,12 @@ class Drawer:
     def draw(self, ensemble: Ensemble, seeds: np.ndarray, solved: bool = True) -> Instances:
         """Unless `solved`, a stack of dense graphs may come without its V."""
         traits = {name: _trait(ensemble, name, seeds) for name in ensemble.traits}
-        agents = Agents(traits["opinion"], traits["susceptibility"], seeds.astype(np.uint32))
+        marks = {mark: ensemble.marked(mark, seeds) for mark in ensemble.marks}
+        if "zealots" in marks:
+            traits = with_zealots(traits, marks["zealots"], ensemble.marks["zealots"])
+        agents = Agents(
+            traits["opinion"], traits["susceptibility"], seeds.astype(np.uint32), **marks
+        )
         if ensemble.slots:
             graph = self._in_columns(ensemble, seeds)
             mixing = graph.mixing(np.ascontiguousarray(traits["openness"].T), ensemble.uses_v)
@@ -94,6 +103,8 @@ class Drawer:
     def _dense(
         self, ensemble: Ensemble, seeds: np.ndarray, openness: np.ndarray, solved: Any = True
     ) -> Mixing:
+        if ensemble.network.later:
+            return stacked([mixing_at(ensemble.network, each, True) for each in openness])
         if ensemble.generator is None:
             adjacency = self._once(ensemble, lambda: adjacency_array(_network(ensemble, 0)))
         else:
@@ -110,6 +121,8 @@ class Drawer:
         if ensemble.dense:
             stack = self._dense(ensemble, np.array([seed]), openness[None])
             return jax.tree.map(lambda leaf: leaf[0], stack)
+        if ensemble.network.later:
+            return mixing_at(ensemble.network, openness, False)
         if ensemble.generator is None:
             return self._once(ensemble, lambda: SparseGraph(_network(ensemble, 0))).mixing(openness)
         with self._lock:

@@ -7,7 +7,7 @@ from typing import Any
 from jaxopinion.sweeps.planning.costs import BLOCK_OVERHEAD
 from jaxopinion.sweeps.planning.plan import Group, Plan
 from jaxopinion.worlds.any_of import as_one
-from jaxopinion.worlds.protocol import World, overrides
+from jaxopinion.worlds.protocol import World, adoption_of, overrides
 
 # A world that takes every step is slower than the bare loop. With more kernel time than this in
 # each world, that costs more than compiling a program for each.
@@ -22,7 +22,8 @@ def kind_but_for_world(plan: Plan, group: Group) -> Hashable:
     graph = (ensemble.size, ensemble.dense, ensemble.shares_mixing, ensemble.network.directed)
     policy = (group.controller, group.estimator, *group.static.items(), *group.numbers)
     aims = (item for item in group.aims.items() if not isinstance(item[1], float))
-    return (*graph, *policy, *aims, group.noisy)
+    rival = (item for item in group.rival.items() if not isinstance(item[1], float))
+    return (*graph, *policy, *aims, *rival, group.noisy)
 
 
 def merge_worlds(plan: Plan) -> Merged:
@@ -62,9 +63,8 @@ def can_merge(plan: Plan, group: Group) -> bool:
     ensemble = plan.ensembles[group.ensemble]
     plain = ensemble.dense and ensemble.distrust is None and "target" not in ensemble.traits
     world = plan.world(group)
-    return (
-        plain and plan.is_built_in(group) and not (world.has_distrust or overrides(world, "step"))
-    )
+    own_steps = world.has_distrust or overrides(world, "step") or adoption_of(world) or group.rival
+    return plain and plan.is_built_in(group) and not own_steps
 
 
 def _may_merge(plan: Plan, group: Group) -> bool:

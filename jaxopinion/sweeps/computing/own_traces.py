@@ -26,7 +26,8 @@ def own_traces(plan: Plan, compiler: Compiler) -> Traces:
     found: Traces = {}
     for group in plan.groups:
         parts: tuple[str | None, ...] = (group.controller, group.estimator, group.world)
-        inner = parts_of(*vars(plan.policy(group)[0]).values(), plan.outcome(group))
+        settings = (*vars(plan.policy(group)[0]).values(), plan.world(group)._rival)
+        inner = parts_of(*settings, plan.outcome(group), *plan.recorded.values())
         parts += tuple(type(part).__name__ for part in inner if not is_built_in(part))
         name = " with ".join(part for part in parts if part)
         if name in found or plan.is_built_in(group):

@@ -13,11 +13,11 @@ from jaxopinion.model.problem import Problem
 from jaxopinion.model.settings import with_numbers
 from jaxopinion.simulation.by_name import Policy, parts_of
 from jaxopinion.simulation.loop import Planner, set_up
-from jaxopinion.simulation.whole_run import play
+from jaxopinion.simulation.whole_run import play_to_end
 from jaxopinion.sweeps.computing.blocks import Shape
 from jaxopinion.sweeps.computing.instances import Agents
 from jaxopinion.sweeps.computing.one_kernel import as_one_kernel
-from jaxopinion.sweeps.storage.columns import CURVES
+from jaxopinion.sweeps.storage.columns import LISTS
 from jaxopinion.worlds.any_of import with_own_numbers
 from jaxopinion.worlds.protocol import World
 from jaxopinion.worlds.reality import Reality
@@ -73,10 +73,12 @@ class Inputs(NamedTuple):
     blocks: Block
     # How many steps to compute. The rest are padding.
     count_: Any
+    # The outcomes to record, by their columns.
+    recorded: Any = None
 
     @property
     def parts(self) -> list[Any]:
-        return [*self.policy, self.world, self.problem.outcome]
+        return [*self.policy, self.world, self.problem.outcome, *(self.recorded or {}).values()]
 
 
 def stepping(recipe: Recipe) -> Block:
@@ -87,7 +89,8 @@ def stepping(recipe: Recipe) -> Block:
 def set_up_run(
     recipe: Recipe, inputs: Inputs, block: Block, agents: Agents, numbers: Numbers
 ) -> tuple[Planner, Reality]:
-    problem, mixing = replace(inputs.problem, **numbers.terms), block.mixing
+    marks, mixing = {"zealots": agents.zealots, "adopted": agents.adopted}, block.mixing
+    problem = replace(inputs.problem, **numbers.terms, **marks)
     if block.target is not None:
         problem = replace(problem, target=block.target.reshape(-1, *[1] * problem.budget.ndim))
     if recipe.shape.one_kernel:
@@ -97,14 +100,18 @@ def set_up_run(
     mixing = replace(mixing, distrust=inputs.distrust, rank=inputs.rank)
     controller, estimator = inputs.policy
     policy = with_numbers(controller, numbers.policy), with_numbers(estimator, numbers.policy)
-    return set_up(problem, policy, with_own_numbers(inputs.world, numbers.world), mixing, *agents)
+    world = with_own_numbers(inputs.world, numbers.world)
+    return set_up(
+        problem, policy, world, mixing, agents.opinion, agents.susceptibility, agents.seed
+    )
 
 
 def _run(
     recipe: Recipe, inputs: Inputs, block: Block, agents: Agents, numbers: Numbers
 ) -> Measures:
-    run = play(*set_up_run(recipe, inputs, block, agents, numbers), recipe.record)
-    kept = {name: getattr(run, name) for name in ("status_code", *recipe.measures, *CURVES)}
+    run, end = play_to_end(*set_up_run(recipe, inputs, block, agents, numbers), recipe.record)
+    kept = {name: getattr(run, name, None) for name in ("status_code", *recipe.measures, *LISTS)}
+    kept |= {name: outcome.at(*end) for name, outcome in (inputs.recorded or {}).items()}
     return {name: values for name, values in kept.items() if values is not None}
 
 
@@ -116,10 +123,10 @@ def _block(recipe: Recipe, inputs: Inputs, block: Block) -> Measures:
         single = run(only(agents) if recipe.shares_mixing else agents, only(numbers))
         return jax.tree.map(lambda leaf: leaf[..., None], single)
     # Whole units are found for one run at a time, and so are plans through a model.
-    plain = inputs.problem.rules.unit is None and len([*parts_of(*inputs.policy)]) == len(
-        inputs.policy
-    )
-    if plain and all(part.handles_blocks for part in inputs.parts):
+    parts = list(parts_of(*inputs.parts))
+    models = any(isinstance(part, World) and part is not inputs.world for part in parts)
+    plain = inputs.problem.rules.unit is None and not models
+    if plain and all(part.handles_blocks for part in parts):
         return run(agents, numbers)
     return jax.vmap(run, (-1 if recipe.shares_mixing else None, -1), -1)(agents, numbers)
 

@@ -65,8 +65,8 @@ def share_programs(
 
 def _share(plan: Plan, groups: list[Group], memory: float, one_kernel: bool) -> Loads:
     first, fixed = groups[0], _by_horizon(plan, groups)
-    # A user's class is promised the horizon as a Python int.
-    if not plan.is_built_in(first):
+    # A user's class is promised the horizon as a Python int, and a rival may keep a table.
+    if first.rival or not plan.is_built_in(first):
         return fixed
     if keeps_table(plan.policy(first)[0]):
         if plan.column_bytes(first, _power_of_four(max(g.horizon for g in groups))) > memory:

@@ -35,11 +35,6 @@ class Chunk(NamedTuple):
     seeds: range
 
 
-def row_weight(record: str, horizon: int) -> float:
-    """The size of a row, in rows without curves."""
-    return 1 + (horizon / 8 if record == "curves" else 0)
-
-
 @dataclass
 class _Piece:
     """A part as it grows, with the time and the rows that one seed of it takes."""
@@ -55,7 +50,7 @@ def _pieces(plan: Plan, groups: list[Group]) -> list[_Piece]:
     for group in groups:
         ensemble, (controller, _) = plan.ensembles[group.ensemble], plan.policy(group)
         seconds = plan.run_seconds(group)
-        rows = row_weight(plan.record, group.horizon)
+        rows = plan.row_weight(group)
         width = even_share(group.count, most_columns(ensemble, controller, group.horizon))
         for first in range(group.first, group.first + group.count, width):
             stop = min(first + width, group.first + group.count)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,15 @@ from jaxopinion.io.networks.named import named_network
 from jaxopinion.io.surveys.agents import match_agents, read_agents
 from jaxopinion.limits import check_limit
 from jaxopinion.mixing.distrust import Distrust, distrust_of, positive_part
-from jaxopinion.model.distributions import DEFAULTS, RULES, TRAITS, Distribution, parse_distribution
+from jaxopinion.model.distributions import (
+    DEFAULTS,
+    MARKS,
+    RULES,
+    TRAITS,
+    Distribution,
+    parse_distribution,
+)
+from jaxopinion.model.marks import Placement, listeners_in
 from jaxopinion.model.scale import Scale
 from jaxopinion.model.society import default_prior, uses_dense
 from jaxopinion.model.traits import attribute_called
@@ -56,6 +64,8 @@ class Ensemble:
     refusal: str = ""
     # The agents' prices and limits, where they have any.
     rules: dict[str, np.ndarray] = field(default_factory=dict)
+    # Who are zealots, and who have adopted: a `Placement`, or 1 for each who is.
+    marks: dict[str, Any] = field(default_factory=dict)
     chose_dense: bool = False
     # If seeds are computed as columns along the ties: what a pass over them costs for each agent,
     # in slots, and whether V is ever applied.
@@ -76,7 +86,22 @@ class Ensemble:
     def shares_mixing(self) -> bool:
         """Whether all seeds have one V, so that they can be columns of one product."""
         varies = any(isinstance(self.traits.get(t), Distribution) for t in ("openness", "target"))
+        varies |= getattr(self.marks.get("zealots"), "place", "") == "random"
         return self.generator is None and not (varies or self.hides_ties or self.slots)
+
+    def marked(self, mark: str, seeds: np.ndarray) -> np.ndarray:
+        """A row for each seed."""
+
+        def listeners() -> np.ndarray:
+            if self.generator is None:
+                return listeners_in(self.network)
+            graph, *ends = self.generator.edges(seeds)
+            places = np.concatenate([graph * self.size + end for end in ends])
+            return np.bincount(places, minlength=len(seeds) * self.size).reshape(len(seeds), -1)
+
+        if isinstance(who := self.marks[mark], Placement):
+            return who.draw(seeds, self.network.rank, listeners)
+        return np.tile(who, (len(seeds), 1))
 
 
 def read_ensembles(
@@ -120,7 +145,9 @@ def read_ensembles(
                 traits |= {
                     t: parse_distribution(t, d) for t, d in DEFAULTS.items() if t not in traits
                 }
-                traits = from_file | {t: traits[t] for t in (*TRAITS, *RULES) if t in traits}
+                traits = from_file | {
+                    t: traits[t] for t in (*TRAITS, *RULES, *MARKS) if t in traits
+                }
                 ensembles.append(
                     _populate(spec, traits, written, columns | axes, network, generator)
                 )
@@ -150,7 +177,7 @@ def file_hash(path: Path) -> str:
 
 def _graph_hash(network: Network, before: str) -> str:
     digest = hashlib.sha256(repr((before, network.size, network.directed)).encode())
-    for part in (network.listener, network.speaker, network.weight):
+    for part in chain((network.listener, network.speaker, network.weight), *network.later):
         digest.update(np.ascontiguousarray(part, float).data)
     return digest.hexdigest()
 
@@ -270,6 +297,7 @@ def _populate(
     generator: Generator | None,
 ) -> Ensemble:
     rules = {rule: traits.pop(rule) for rule in RULES if rule in traits}
+    marks = {mark: traits.pop(mark) for mark in MARKS if mark in traits}
     if np.all(rules.get("price", 0) == 1):
         del rules["price"]
     prior = default_prior(traits["susceptibility"])
@@ -281,15 +309,16 @@ def _populate(
     openness = first.get("openness", traits["openness"])
     # Where only some generated graphs lack V, their rows say so.
     refusal = ""
-    if generator is None or openness.min() == 1:
+    zealots = marks.get("zealots", 0)
+    if not isinstance(zealots, Placement) and (generator is None or openness.min() == 1):
         try:
             with spec.at("openness", "agents"):
-                check_mixing_exists(positive_part(network), openness)
+                check_mixing_exists(positive_part(network), openness * (1 - zealots))
         except InputError as error:
             refusal = str(error)
     traits |= {name: values for name, values in first.items() if not traits[name].is_random}
     edges = len(network.weight) if generator is None else 2 * generator.expected_edges
-    dense = uses_dense(network.size, edges, written.mixing)
+    dense = uses_dense(network.size, edges, written.mixing, 1 + len(network.later))
     return Ensemble(
         columns,
         positive_part(network),
@@ -302,6 +331,7 @@ def _populate(
         distrust=distrust_of(network, dense),
         refusal=refusal,
         rules=rules,
+        marks=marks,
         chose_dense=written.mixing == "dense",
     )
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import MISSING, dataclass, replace
+from dataclasses import MISSING, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 from jaxopinion.errors import InputError, some_of
 from jaxopinion.limits import check_limit, check_memory
 from jaxopinion.model.distributions import Distribution, check_trait
+from jaxopinion.model.outcomes import NO_ADOPTION
 from jaxopinion.model.problem import (
     check_number,
     check_prior,
@@ -23,7 +24,7 @@ from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.numerics.randomness import check_seed
 from jaxopinion.simulation.by_name import (
     is_number,
-    settings_of,
+    split_name,
 )
 from jaxopinion.simulation.footprint import cure_for
 from jaxopinion.simulation.request import read_outcome, warn_if_unsuited
@@ -35,6 +36,7 @@ from jaxopinion.sweeps.planning.ensembles import (
     table_as_written,
 )
 from jaxopinion.sweeps.planning.plan import PER_COLUMN, Group, Plan
+from jaxopinion.sweeps.planning.policy_axes import PolicyAxes, in_all, read_policies, read_rivals
 from jaxopinion.sweeps.planning.spec import Spec, axis
 from jaxopinion.sweeps.planning.trait_axes import as_written
 from jaxopinion.sweeps.planning.world_axes import WorldAxes, read_worlds
@@ -42,22 +44,14 @@ from jaxopinion.sweeps.storage.columns import (
     AIM_MEASURES,
     AIMS,
     CURVES,
+    FIXED_COLUMNS,
+    OPTIONAL_MEASURES,
     TERM_COLUMNS,
     WORLD_COLUMNS,
 )
 from jaxopinion.sweeps.storage.tables import settings_table
-from jaxopinion.terms import DEFAULTS, OUTCOMES, PARTS, TERMS
-
-
-@dataclass(frozen=True)
-class _PolicyAxes:
-    label: str
-    controller: str
-    estimator: str
-    axes: dict[str, list[Any]]
-    fields: dict[str, Any]
-    takes_padding: bool
-    knows_by_default: bool
+from jaxopinion.terms import DEFAULTS, OUTCOMES, PARTS, REPORTED, TERMS
+from jaxopinion.worlds.protocol import adoption_of
 
 
 def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
@@ -76,13 +70,13 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
         with spec.at("tolerance"):
             check_tolerance(top.tolerance)
     terms, aims = _term_axes(spec, scale)
-    policies = [policy for index in range(len(spec.policies)) for policy in _policies(spec, index)]
+    policies, rivals = read_policies(spec), read_rivals(spec, scale)
     each = math.prod(map(len, terms.values())) * sum(
         math.prod(map(len, p.axes.values())) for p in policies
     )
     worlds = read_worlds(spec)
     each *= (sum(world.count for world in worlds) or 1) * math.prod(map(len, aims.values()))
-    check_limit("settings", each, spec.source)
+    check_limit("settings", each := each * (len(rivals) or 1), spec.source)
     distrusting = [world.cls.has_distrust for world in worlds]
     ensembles, inputs, notes = read_ensembles(spec, scale, cache, any(distrusting))
     if defaulted := [p.controller for p in policies if p.knows_by_default]:
@@ -101,9 +95,11 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
     check_limit("settings", each * len(ensembles), spec.source)
     check_limit("runs", each * len(ensembles) * top.seeds, spec.source)
     _check_agents(spec, ensembles, policies, prior)
-    # Worlds and users' outcomes know nothing of padding.
-    ours = set(aims.get("outcome", ())) <= OUTCOMES.keys()
-    if ours and not worlds and all(policy.takes_padding for policy in policies):
+    measures = _measures(spec, scale)
+    # Only the paper's world and our first outcomes know of padding.
+    ours = set(aims.get("outcome", ())) <= OUTCOMES.keys() and not (worlds or rivals or measures)
+    ours &= not any(ensemble.marks or ensemble.network.later for ensemble in ensembles)
+    if ours and all(policy.takes_padding for policy in policies):
         ensembles = pad_to_classes(ensembles)
 
     groups: list[Group] = []
@@ -113,9 +109,9 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
         for policy, horizon, static, numbers in _grid(policies, _terms_on(ensemble, terms, scale)):
             plain = Group(index, 0, policy.controller, policy.estimator, horizon, static, numbers)
             placed = _in_worlds(plain, worlds, scale) if worlds else [(plain, {})]
-            for (group, columns), aim in product(placed, points):
+            for (group, columns), aim, rival in product(placed, points, rivals or [{}]):
                 first = groups[-1].first + groups[-1].count if groups else 0
-                groups.append(replace(group, first=first, aims=aim))
+                groups.append(replace(group, first=first, aims=aim, rival=in_all(rival, ensemble)))
                 own = _columns(group, policy, ensemble, "budget_per_agent" in terms)
                 if columns and (shared := own.keys() & {*columns, *WORLD_COLUMNS}):
                     raise InputError(
@@ -127,9 +123,9 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
                         f"'{min(shared)}' is a column of this sweep, and a setting of one of your "
                         "classes too. Rename your own."
                     )
-                described.append(own | columns | aim)
+                described.append(own | columns | aim | {f"rival_{k}": x for k, x in rival.items()})
     resolved: dict[str, Any] = top.model_dump(exclude={"title", "description", "seeds"})
-    resolved |= terms | aims
+    resolved |= terms | aims | {"rival": rivals or None, "measures": measures or None}
     # Defaults are left out, so that a key added in a later release changes no stored spec.
     resolved |= {
         "network": [table_as_written(table) for table in spec.networks],
@@ -146,6 +142,7 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
     for policy in policies:
         files = (key for key in policy.axes if policy.fields[key].metadata.get("file"))
         inputs |= {n: file_hash(spec.folder / n) for key in files for n in policy.axes[key] if n}
+    inputs |= {n: file_hash(spec.folder / n) for rival in rivals if (n := rival.get("weights"))}
     seeds = range(top.first_seed, top.first_seed + top.seeds)
     plan = Plan(
         ensembles,
@@ -166,6 +163,8 @@ def make_plan(spec: Spec, cache: Path | None = None) -> Plan:
     _check_fits(spec, plan)
     _check_suited(plan)
     for group in groups:
+        if plan.outcome(group).reads_adoption and not adoption_of(plan.world(group)):
+            raise InputError(f"{spec.place('outcome')}: {NO_ADOPTION}")
         if (refusal := ensembles[group.ensemble].refusal) and plan.needs_v(group):
             raise InputError(refusal)
     return plan
@@ -188,6 +187,25 @@ def _term_axes(spec: Spec, scale: Scale) -> tuple[dict[str, list[Any]], dict[str
             read_outcome(given | {"outcome": outcome}, spec.finder(scale))
     aims = {key: axes.pop(key) for key in AIMS if key in axes}
     return axes, aims
+
+
+def _measures(spec: Spec, scale: Scale) -> dict[str, str]:
+    """The outcomes to record, by their columns. Ours go by their usual ones."""
+    columns: dict[str, str] = {}
+    with spec.at("measures"):
+        for text in axis("measures", spec.top.measures) if spec.top.measures else ():
+            read_outcome({"outcome": text, "threshold": spec.top.threshold}, spec.finder(scale))
+            name, given = split_name(text)
+            settings = ", ".join(f"{key}={value}" for key, value in given.items())
+            column = name.rpartition(":")[2] + (f"({settings})" if given else "")
+            if name not in PARTS["outcome"] and column in {
+                *FIXED_COLUMNS,
+                *OPTIONAL_MEASURES,
+                *columns,
+            }:
+                raise InputError(f"the rows have a column '{column}' already. Rename your class.")
+            columns[REPORTED.get(name, column)] = text
+    return columns
 
 
 def _read_term(key: str, value: Any, scale: Scale) -> Any:
@@ -216,38 +234,9 @@ def _terms_on(
     return terms
 
 
-def _policies(spec: Spec, index: int) -> Iterator[_PolicyAxes]:
-    label = spec.policies[index].get("label")
-
-    def named(role: str, default: str) -> dict[str, Any]:
-        with spec.at(role, "policy", index):
-            names = axis(role, spec.policies[index].get(role, default))
-            return {name: spec.finder().find(role, str(name)) for name in names}
-
-    pairs = [
-        (controller, estimator)
-        for controller in named("controller", "targeted").items()
-        for estimator in named("estimator", controller[1].usual_estimator or "known").items()
-    ]
-    everyone = dict(part for parts in zip(*pairs) for part in parts)
-    table = spec.settings("policy", index, everyone, ("controller", "estimator", "label"))
-    for (controller, first), (estimator, second) in pairs:
-        fields = settings_of(first) | settings_of(second)
-        given = {key: value for key, value in table.items() if key in fields}
-        axes = spec.axes("policy", index, {controller: first, estimator: second}, given)
-        name = f"{controller} + {estimator}"
-        name = name if label is None else f"{label}: {name}" if len(pairs) > 1 else str(label)
-        built_in = controller in PARTS["controller"] and estimator in PARTS["estimator"]
-        padding = built_in and first.handles_blocks and second.handles_blocks
-        padding &= not any("role" in fields[key].metadata for key in axes)
-        knows = estimator == "known" and controller != "none"
-        knows &= "estimator" not in spec.policies[index]
-        yield _PolicyAxes(name, controller, estimator, axes, fields, padding, knows)
-
-
 def _grid(
-    policies: list[_PolicyAxes], terms: dict[str, list[Any]]
-) -> Iterator[tuple[_PolicyAxes, int, dict[str, Any], dict[str, np.ndarray]]]:
+    policies: list[PolicyAxes], terms: dict[str, list[Any]]
+) -> Iterator[tuple[PolicyAxes, int, dict[str, Any], dict[str, np.ndarray]]]:
     """Tables with the same label and the same static settings merge, and repeats count once."""
     merged: dict[Any, Any] = {}
     for policy, horizon in product(policies, terms["horizon"]):
@@ -294,7 +283,7 @@ def _in_worlds(
 
 
 def _columns(
-    group: Group, policy: _PolicyAxes, ensemble: Ensemble, per_agent: bool
+    group: Group, policy: PolicyAxes, ensemble: Ensemble, per_agent: bool
 ) -> dict[str, Any]:
     if shared := policy.fields.keys() & ensemble.columns.keys():
         raise InputError(
@@ -316,7 +305,7 @@ def _columns(
 def _check_agents(
     spec: Spec,
     ensembles: list[Ensemble],
-    policies: list[_PolicyAxes],
+    policies: list[PolicyAxes],
     prior: tuple[float, float] | None,
 ) -> None:
     for ensemble in ensembles:
@@ -346,6 +335,13 @@ def _check_fits(spec: Spec, plan: Plan) -> None:
             plan.column_bytes(group),
             f"{spec.source}: one run of '{group.controller}' on {size:,} agents",
             cure_for(size, plan.policy(group), group.horizon, plan.record),
+        )
+    if plan.record == "opinions":
+        values = sum(group.count * plan.ensembles[group.ensemble].size for group in plan.groups)
+        check_memory(
+            8 * len(plan.seeds) * values,
+            f"{spec.place('record')}: opening the opinions of {plan.runs:,} runs",
+            'Set record = "final", or lower seeds.',
         )
     if plan.record == "curves":
         points = len(plan.seeds) * sum(group.count * (group.horizon + 1) for group in plan.groups)

@@ -11,9 +11,12 @@ import numpy as np
 
 from jaxopinion.controllers.protocol import Controller
 from jaxopinion.estimators.protocol import Estimator
+from jaxopinion.model.adoption import Adoption
 from jaxopinion.model.settings import Settings
 from jaxopinion.model.traits import has_names
-from jaxopinion.simulation.by_name import CLASSES, settings_of
+from jaxopinion.simulation.by_name import CLASSES, flattened, settings_of
+from jaxopinion.simulation.rival import Rival
+from jaxopinion.worlds.protocol import World, adoption_of
 
 # A user's own classes, and instances that no text can spell, by their names in the rows.
 Classes = dict[str, Any]
@@ -29,6 +32,8 @@ def without_objects(given: Mapping[str, Any], classes: Classes) -> dict[str, Any
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Adoption):
+        return _plain(vars(value))
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
@@ -96,6 +101,17 @@ def _policies(given: Any, classes: Classes) -> list[Any]:
     ]
 
 
+def _rivals(given: Any, classes: Classes) -> list[Any]:
+    def table(item: Any) -> Any:
+        return (
+            {k: x for k, x in vars(item).items() if x is not None}
+            if isinstance(item, Rival)
+            else item
+        )
+
+    return _policies(list(map(table, _listed(given))), classes)
+
+
 def _worlds(given: Any, classes: Classes) -> list[Any]:
     tables = ({"name": x} if isinstance(x, type | Settings) else x for x in _listed(given))
     return [each for item in tables for each in _named(item, ("name",), classes)]
@@ -123,7 +139,9 @@ def _named(table: Any, roles: tuple[str, ...], classes: Classes) -> list[Any]:
 def _changed(part: Any) -> dict[str, Any]:
     settings = settings_of(type(part)).values() if isinstance(part, Settings) else ()
     values = ((setting, _plain(getattr(part, setting.name))) for setting in settings)
-    return {s.name: value for s, value in values if s.default is MISSING or value != s.default}
+    changed = {s.name: value for s, value in values if s.default is MISSING or value != s.default}
+    rule = isinstance(part, World) and adoption_of(part)
+    return changed | (flattened({"adoption": _plain(rule)}, World) if rule else {})
 
 
 def _spelled(given: Any, classes: Classes) -> Any:
@@ -154,5 +172,6 @@ _TABLES = {
     "agents": _agents,
     "policy": _policies,
     "world": _worlds,
-    "outcome": _spelled,
+    "rival": _rivals,
+    **dict.fromkeys(("outcome", "measures", "record"), _spelled),
 }

@@ -16,7 +16,7 @@ from jaxopinion.errors import InputError
 from jaxopinion.estimators.least_squares import LeastSquares
 from jaxopinion.estimators.protocol import Known, Prior
 from jaxopinion.mixing.slots import slots_needed
-from jaxopinion.model.settings import is_built_in
+from jaxopinion.model.settings import Settings, is_built_in
 from jaxopinion.sweeps.planning.costs import draw_seconds, run_seconds, saved_by_solving
 from jaxopinion.sweeps.planning.ensembles import Ensemble
 from jaxopinion.sweeps.planning.plan import Group, Plan
@@ -77,12 +77,17 @@ def _one_by_one(plan: Plan, groups: list[Group]) -> Iterator[tuple[Group, Ensemb
         yield from ((group, sparse) for group in groups)
 
 
+def _players(plan: Plan, group: Group) -> list[Settings]:
+    return [part for side in plan.sides(group) for part in side]
+
+
 def _needs_no_matrix(plan: Plan, group: Group) -> bool:
     """Whether the ties give the same rows as a matrix does, up to rounding."""
     ensemble, world = plan.ensembles[group.ensemble], plan.world(group)
     return (
-        all(isinstance(p, (*_BY_AGENT, Trained)) and is_built_in(p) for p in plan.policy(group))
-        and is_built_in(plan.outcome(group))
+        all(isinstance(p, (*_BY_AGENT, Trained)) and is_built_in(p) for p in _players(plan, group))
+        and all(map(is_built_in, (plan.outcome(group), *plan.recorded.values())))
+        and not ensemble.network.later
         and not (world.hides_graph or world.has_distrust or ensemble.chose_dense)
         and "target" not in ensemble.traits
     )
@@ -100,7 +105,7 @@ def _can_be_columns(plan: Plan, group: Group, wide: bool) -> bool:
     has_memory = any(overrides(world, method) for method in ("init", "step", "prepare"))
     return (
         (is_built_in(world) or not (has_memory or ensemble.generator))
-        and all(isinstance(part, _BY_AGENT) for part in plan.policy(group))
+        and all(isinstance(part, _BY_AGENT) for part in _players(plan, group))
         and plan.problem(group).rules.unit is None
         and len(plan.seeds) > 1
     )

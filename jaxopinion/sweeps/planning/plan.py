@@ -14,7 +14,7 @@ from jaxopinion.model.outcomes import Outcome
 from jaxopinion.model.problem import Problem, read_terms
 from jaxopinion.model.rules import NO_RULES
 from jaxopinion.model.scale import Scale
-from jaxopinion.model.settings import Settings
+from jaxopinion.model.settings import Settings, with_numbers
 from jaxopinion.simulation.by_name import (
     Finder,
     Policy,
@@ -22,8 +22,10 @@ from jaxopinion.simulation.by_name import (
 )
 from jaxopinion.simulation.footprint import run_bytes, tie_bytes
 from jaxopinion.simulation.request import needs_v
+from jaxopinion.simulation.rival import Rival
 from jaxopinion.sweeps.planning.costs import run_seconds
 from jaxopinion.sweeps.planning.ensembles import Ensemble
+from jaxopinion.sweeps.storage.columns import MEASURES, OPTIONAL_MEASURES
 from jaxopinion.terms import DEFAULTS
 from jaxopinion.worlds.protocol import World, lean
 
@@ -49,6 +51,8 @@ class Group:
     world_numbers: dict[str, np.ndarray] = field(default_factory=dict)
     # One value for each of AIMS that the sweep names.
     aims: dict[str, Any] = field(default_factory=dict)
+    # The same for the keys of [rival], with its budget in all. Empty if there is none.
+    rival: dict[str, Any] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
@@ -102,7 +106,39 @@ class Plan:
         """The world of the group's first setting."""
         given = group.world_static | {k: float(v[0]) for k, v in group.world_numbers.items()}
         name = group.world or "settled"
-        return self._once((name, *given.items()), lambda f: lean(f.part("world", name, given)))
+
+        def built(finder: Finder) -> World:
+            rival = self._rival(finder, **group.rival) if group.rival else None
+            return with_numbers(lean(finder.part("world", name, given)), {"_rival": rival})
+
+        return self._once((name, *given.items(), None, *group.rival.items()), built)
+
+    def _rival(self, finder: Finder, controller: str, estimator: str, **given: Any) -> Rival:
+        budget, target = given.pop("budget", None), given.pop("target", None)
+        target = None if target is None else self.scale.to_unit(target)
+        return Rival(*finder.policy(controller, estimator, given), budget, target)
+
+    def sides(self, group: Group) -> list[Policy]:
+        """Our policy, and the rival's if there is one."""
+        rival = self.world(group)._rival
+        return [self.policy(group), *([(rival.controller, rival.estimator)] if rival else [])]
+
+    @property
+    def recorded(self) -> dict[str, Outcome]:
+        """The outcomes that have a column of their own."""
+        names = self.resolved.get("measures") or {}
+        own = {key: name for key, name in names.items() if key not in MEASURES | OPTIONAL_MEASURES}
+        return self._once(
+            ("recorded",), lambda f: {k: f.part("outcome", x) for k, x in own.items()}
+        )
+
+    def row_weight(self, group: Group, rounds: int | None = None) -> float:
+        """The size of a row, in rows without lists."""
+        lists = {
+            "curves": rounds or group.horizon,
+            "opinions": self.ensembles[group.ensemble].size / 3,
+        }
+        return 1 + lists.get(self.record, 0) / 8
 
     def outcome(self, group: Group) -> Outcome:
         name = group.aims.get("outcome", DEFAULTS["outcome"])
@@ -126,7 +162,12 @@ class Plan:
         return Problem.of(terms | ensemble.rules, np.ones(ensemble.network.size))
 
     def actors(self, group: Group) -> tuple[Settings, ...]:
-        return (*self.policy(group), self.world(group), self.outcome(group))
+        return (
+            *self.policy(group),
+            self.world(group),
+            self.outcome(group),
+            *self.recorded.values(),
+        )
 
     def needs_v(self, group: Group) -> bool:
         size = self.ensembles[group.ensemble].size
@@ -141,8 +182,11 @@ class Plan:
         return self._once(key, traced)
 
     def run_seconds(self, group: Group, rounds: int | None = None) -> float:
-        ensemble, (controller, estimator) = self.ensembles[group.ensemble], self.policy(group)
-        if self.plays_alone(group):
+        return sum(self._seconds(group, *side, rounds) for side in self.sides(group))
+
+    def _seconds(self, group: Group, controller: Controller, estimator: Any, rounds: Any) -> float:
+        ensemble = self.ensembles[group.ensemble]
+        if controller.plays_alone or estimator.plays_alone:
             time = controller.workload(group.horizon).time + estimator.slowness
             return time * run_seconds(ensemble, Controller(), group.horizon)
         return run_seconds(
@@ -158,7 +202,7 @@ class Plan:
         return all_built_in(*self.actors(group))
 
     def plays_alone(self, group: Group) -> bool:
-        return any(part.plays_alone for part in self.policy(group))
+        return any(part.plays_alone for side in self.sides(group) for part in side)
 
     def column_bytes(self, group: Group, rounds: int | None = None) -> float:
         """Memory for one of the group's runs, with room for `rounds` if given."""

@@ -33,9 +33,12 @@ def _instances_hash(plan: Plan) -> str:
     digest = hashlib.sha256()
     for ensemble in plan.ensembles:
         network = ensemble.network
-        ties = () if ensemble.generator else (network.listener, network.speaker, network.weight)
+        ties: Any = (
+            () if ensemble.generator else (network.listener, network.speaker, network.weight)
+        )
+        ties += tuple(part for later in network.later for part in later)
         described = (network.size, network.directed, plan.prior or ensemble.prior)
-        for item in (described, *ties, *ensemble.traits.values()):
+        for item in (described, *ties, *ensemble.traits.values(), *ensemble.marks.values()):
             is_array = isinstance(item, np.ndarray)
             digest.update(np.ascontiguousarray(item).data if is_array else repr(item).encode())
     return digest.hexdigest()
@@ -65,7 +68,7 @@ def make_manifest(
         "warnings": doubts_among(plan.notes),
         "instances": _instances_hash(plan),
         "revision": revision_of(
-            (name for group in plan.groups for name in (group.controller, group.estimator)),
+            (name for g in plan.groups for name in (g.controller, g.estimator, *g.rival.values())),
             versions()["jax"],
         ),
         "measures": list(measures_of(resolved)),

@@ -19,6 +19,7 @@ from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.simulation.by_name import (
     Finder,
     check_keys,
+    flattened,
     read_setting,
     settings_of,
 )
@@ -83,6 +84,8 @@ class AgentsTable(TableOptions):
     target: Any = None
     price: Any = None
     max_effort: Any = None
+    zealots: Any = None
+    adopted: Any = None
 
 
 class _TopTable(_Table):
@@ -95,11 +98,13 @@ class _TopTable(_Table):
     scale: Pair | None = None
     precision: Literal["float64", "float32"] = "float64"
     tolerance: float | None = None
-    record: Literal["final", "curves"] = "final"
+    record: Literal["final", "curves", "opinions"] = "final"
+    measures: str | list[str] | None = None
     network: Any = None
     agents: Any = None
     policy: Any = None
     world: Any = None
+    rival: Any = None
 
 
 _AXES: Any = {name: (Any, None) for name in FLAGS if name not in _TopTable.model_fields}
@@ -119,6 +124,7 @@ class Spec:
     policies: list[dict[str, Any]]
     # Empty if the file names none.
     worlds: list[dict[str, Any]]
+    rivals: list[dict[str, Any]]
     # Those given as objects, and those that its finder has imported.
     classes: Classes
 
@@ -126,11 +132,14 @@ class Spec:
         """It imports a user's modules as they are now."""
         return Finder(self.folder, scale, self.classes, import_afresh)
 
+    def table(self, kind: str, index: int) -> dict[str, Any]:
+        return {"policy": self.policies, "world": self.worlds, "rival": self.rivals}[kind][index]
+
     def settings(
         self, table: str, index: int, named: Mapping[str, Any], own_keys: tuple[str, ...]
     ) -> dict[str, Any]:
-        """Those in a [policy] or [world]. Each must belong to one of the `named` classes."""
-        written = (self.policies if table == "policy" else self.worlds)[index]
+        """Those in a [policy], [world] or [rival]. Each must be of one of the `named` classes."""
+        written = flattened(self.table(table, index), next(iter(named.values())))
         given = {key: value for key, value in written.items() if key not in own_keys}
         for key in given:
             if not any(key in settings_of(cls) for cls in named.values()):
@@ -195,6 +204,10 @@ def read_spec(given: str | Path | Mapping[str, Any], seeds: int | None = None) -
         source, path = str(given), _find(given)
         name, folder, text = path.stem, path.resolve().parent, read_text(path)
         content = _parse(source, text)
+    if isinstance(listed := content.get("record"), list):
+        # The outcomes to record may stand here too, beside one kind of record.
+        kind = next((each for each in listed if each in ("curves", "opinions")), "final")
+        content |= {"record": kind, "measures": [each for each in listed if each != kind] or None}
     if seeds is not None:
         content["seeds"] = seeds.item() if isinstance(seeds, np.generic) else seeds
 
@@ -202,7 +215,7 @@ def read_spec(given: str | Path | Mapping[str, Any], seeds: int | None = None) -
         listed = written if isinstance(written, list) else [written]
         if not listed or not all(isinstance(table, Mapping) for table in listed):
             example = {"network": 'name = "karate"', "policy": 'controller = "schedule"'}
-            example["world"] = 'name = "stepwise"'
+            example |= {"world": 'name = "stepwise"', "rival": 'controller = "degree"'}
             raise InputError(
                 f"{_place(source, text, key, '', 0)}: '{key}' must be a table. Write a line "
                 f"[{key}], and under it {example.get(key, 'the keys')}."
@@ -231,8 +244,12 @@ def read_spec(given: str | Path | Mapping[str, Any], seeds: int | None = None) -
         )
     agents = checked(AgentsTable, "agents", 0, first)
     policies = tables("policy", top.policy or {})
-    worlds = [] if top.world is None else tables("world", top.world)
-    return Spec(name, source, folder, text, top, networks, agents, policies, worlds, classes)
+    worlds, rivals = (
+        [] if content.get(key) is None else tables(key, content[key]) for key in ("world", "rival")
+    )
+    return Spec(
+        name, source, folder, text, top, networks, agents, policies, worlds, rivals, classes
+    )
 
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxopinion.errors import InputError
 from jaxopinion.graphs.network import Network
-from jaxopinion.model.distributions import KEYS, RULES, TRAITS, parse_distribution
+from jaxopinion.model.distributions import KEYS, MARKS, RULES, TRAITS, parse_distribution
+from jaxopinion.model.marks import is_placement, read_marks
 from jaxopinion.model.scale import UNIT, Scale
 from jaxopinion.model.traits import from_attribute, has_names, in_order, read_values
 from jaxopinion.sweeps.planning.spec import SPACINGS, Spec, axis
@@ -29,13 +30,32 @@ def trait_choices(
                 values = [given] if listed is None else listed
                 labels = [None] if listed is None else _labels(listed)
                 read = (_read(trait, value, scale, network) for value in values)
-                axes[trait] = dict(zip(labels, read))
+                column = _COLUMNS.get(trait, trait)
+                distinct = dict(zip(labels, read)).items()
+                axes[trait] = [
+                    (x, {} if label is None else {column: label}) for label, x in distinct
+                ]
+    for mark in MARKS:
+        if (given := getattr(spec.agents, mark)) is not None:
+            with spec.at(mark, "agents"):
+                axes[mark] = [
+                    (read_marks(mark, x, network, scale), c) for x, c in _marks(mark, given)
+                ]
     for point in product(*axes.values()):
-        chosen = dict(zip(axes, point))
-        yield (
-            {trait: axes[trait][label] for trait, label in chosen.items()},
-            {_COLUMNS.get(t, t): label for t, label in chosen.items() if label is not None},
-        )
+        columns = {name: label for _, each in point for name, label in each.items()}
+        yield {trait: value for trait, (value, _) in zip(axes, point)}, columns
+
+
+def _marks(mark: str, given: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Each value of the axis, with its columns. Any key of a placement may be a list."""
+    tables = given if isinstance(given, list) and given else [given]
+    if not all(map(is_placement, tables)):
+        yield given, {}
+        return
+    for table in tables:
+        for values in product(*(axis(key, listed) for key, listed in table.items())):
+            point = {k: float(x) if type(x) is int else x for k, x in zip(table, values)}
+            yield point, {f"{mark.removesuffix('s')}_{key}": x for key, x in point.items()}
 
 
 def as_written(given: Any) -> Any:

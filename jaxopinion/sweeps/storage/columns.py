@@ -26,9 +26,11 @@ WORLD_COLUMNS = ("world", *WORLD_MEASURES)
 # comes in its own unit.
 AIMS = tuple(name for name in FLAGS if name not in (*TERM_COLUMNS, "prior"))
 AIM_MEASURES = {"final_mean_error": 1, "final_share": 0, "final_outcome": 0}
-OPTIONAL_MEASURES = WORLD_MEASURES | AIM_MEASURES
+OPTIONAL_MEASURES = WORLD_MEASURES | AIM_MEASURES | {"final_adopted": 0, "rival_cost": 0}
 COUNTS = ("saturated", "clusters")
 CURVES = {"error_curve": 1, "cost_curve": 0, "estimate_error_curve": 0}
+# Columns with a list in each row.
+LISTS = CURVES | {"final_opinions": 0}
 POLICY_NAMES = ("policy", "controller", "estimator")
 NETWORK_COLUMNS = ("network", "laplacian", "n")
 FIXED_COLUMNS = {
@@ -44,8 +46,11 @@ def measures_of(spec: Mapping[str, Any]) -> tuple[str, ...]:
         "final_mean_error": any(spec.get(key) for key in AIMS),
         "final_outcome": any(spec.get(key) for key in AIMS),
         "final_share": spec.get("threshold"),
+        "final_adopted": any("adoption_base" in world for world in spec.get("world") or ()),
+        "rival_cost": spec.get("rival"),
     }
-    return (*MEASURES, *(name for name in OPTIONAL_MEASURES if wanted[name]))
+    ours = (*MEASURES, *(name for name in OPTIONAL_MEASURES if wanted[name]))
+    return tuple(dict.fromkeys([*ours, *(spec.get("measures") or ())]))
 
 
 def measures_in(manifest: Mapping[str, Any]) -> list[str]:

@@ -15,7 +15,7 @@ import pyarrow as pa
 from jaxopinion.model import status
 from jaxopinion.sweeps.storage.columns import (
     COUNTS,
-    CURVES,
+    LISTS,
     MEASURES,
     NETWORK_COLUMNS,
     OPTIONAL_MEASURES,
@@ -93,7 +93,8 @@ def rows_of_seeds(table: pa.Table, seeds: range) -> pa.Table:
 class Tabulator:
     """Makes rows from what the programs return. `width` is that of the opinion scale."""
 
-    def __init__(self, settings: pa.Table, width: float) -> None:
+    def __init__(self, settings: pa.Table, width: float, measures: Sequence[str] = ()) -> None:
+        self._powers = {name: (MEASURES | OPTIONAL_MEASURES).get(name, 0) for name in measures}
         # Rows travel with their text dictionary-encoded, which Parquet stores without hashing it.
         coded = (c.dictionary_encode() if c.type == pa.string() else c for c in settings.columns)
         self._settings, self._width = _table(dict(zip(settings.column_names, coded))), width
@@ -133,10 +134,7 @@ class Tabulator:
         described = self._described(first, counts, len(seeds))
         columns = {"seed": _array(_join([np.repeat(seeds.astype(np.int64), c) for c in counts]))}
         columns |= dict(zip(described.column_names, described.columns))
-        measures = MEASURES | {
-            name: k for name, k in OPTIONAL_MEASURES.items() if name in groups[0]
-        }
-        for name, power in measures.items():
+        for name, power in self._powers.items():
             if not any(name in group for group in groups):
                 columns[name] = pa.nulls(len(missing), pa.float64())
             elif name in COUNTS:
@@ -146,7 +144,7 @@ class Tabulator:
                 columns[name] = _array(values, missing | ~np.isfinite(values))
         codes = joined("status_code").astype(np.int32)
         columns["status"] = pa.DictionaryArray.from_arrays(_array(codes), self._statuses)
-        for name, power in CURVES.items():
+        for name, power in LISTS.items():
             if name in groups[0]:
                 lengths = np.repeat(
                     [g[name].shape[2] for g in groups], np.multiply(counts, len(seeds))

@@ -133,7 +133,8 @@ def find_layout(table: Table, known_ends: tuple[int, int] | None = None) -> Layo
             "Name the separator with --delimiter, or the kind of file with --format."
         )
     source, target = known_ends or _ends(table, width)
-    others = [k for k in range(width) if k not in (source, target)]
+    own_round = table.position("round")
+    others = [k for k in range(width) if k not in (source, target, own_round)]
     columns = table.typed()
     direction = next(
         (k for k in others if set() < {v.lower() for v in columns[k].values} <= DIRECTIONS), None
@@ -168,9 +169,11 @@ def find_layout(table: Table, known_ends: tuple[int, int] | None = None) -> Layo
     taken = [k for k in used.values() if k is not None]
     groups = group_columns(table, table.column(source), taken, once=False)
     are_contacts = are_contacts or table.options.format == "contacts"
-    roles = {role: [k] for role, k in (*used.items(), ("kind", kind))}
+    roles = {role: [k] for role, k in (*used.items(), ("kind", kind), ("round", own_round))}
     spare = table.account("contacts" if are_contacts else "edgelist", {**roles, "group": groups})
-    rounds = None if are_contacts else _rounds(table, *ends, spare, weight)
+    rounds = own_round
+    if not (are_contacts or "round" in table.options.columns):
+        rounds = _rounds(table, *ends, spare, weight)
     if pairs_repeat(*ends) and not (times or groups) and table.header and rounds is None:
         for layers in islice(telling_apart(list(zip(*(end.cells for end in ends))), spare), 1):
             note = f"Pairs come again under another '{layers[0].title}', and all were read as one"
@@ -200,7 +203,7 @@ def _rounds(
 
 def doubt_rounds(table: Table, layout: Layout, count: int) -> None:
     """`count` is the number of different values in the column of rounds."""
-    if layout.rounds is not None and count > 1:
+    if layout.rounds is not None and count > 1 and "round" not in table.options.columns:
         title = table.title(layout.rounds)
         table.doubt(
             f"Column {title} has {count:,} rounds, and their ties were summed into one network. "
@@ -324,7 +327,7 @@ def _ends(table: Table, width: int) -> tuple[int, int]:
     named = named_ends(table.header, table.rows) if table.header else None
     given = "group" in table.options.columns and not named
     groups = group_columns(table, (), (), once=False) if given else []
-    free = [k for k in named or range(width) if k not in groups]
+    free = [k for k in named or range(width) if k not in (*groups, table.position("round"))]
     if not named and len(free) == width > 2:
         free = names_stand_in(table, free[_leading(table, width) :])
     free = [k for k in dict.fromkeys((*free, *range(width))) if k not in (source, target)]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -24,12 +25,14 @@ from jaxopinion.io.networks.formats.people import (
     splitter,
 )
 from jaxopinion.io.networks.records import EdgeRecords, check_size
+from jaxopinion.io.surveys.rounds import times_of
 from jaxopinion.io.tables.columns import WHOLE_FLOAT, is_blank, name_in
 from jaxopinion.io.tables.numbers import ERROR_CELL, INTEGER
 from jaxopinion.io.tables.table import SAMPLE_ROWS, Table
 from jaxopinion.io.tables.text import excerpt
 from jaxopinion.io.tables.words import is_no_answer
 from jaxopinion.io.writing.spreadsheet import unescape
+from jaxopinion.limits import check_limit
 
 # Under the header that we write, a cell is one name.
 OWN_HEADER = ["source", "target", "weight", "type"]
@@ -109,6 +112,8 @@ def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
         notes=table.notes,
         are_contacts=layout.are_contacts,
     )
+    if layout.rounds is not None and "round" in table.options.columns:
+        records.round = _rounds_of(table, layout.rounds, rows)
     read_comments(records, table.comments)
     mark_guesses(records, table)
     if layout.direction is not None:
@@ -121,6 +126,21 @@ def read_edge_list(table: Table, layout: Layout) -> EdgeRecords:
                 )
         records.declare_each(np.array([kind == "directed" for kind in kinds])[rows])
     return records
+
+
+def _rounds_of(table: Table, position: int, rows: np.ndarray) -> np.ndarray:
+    """For these rows, counted from 0. One that only names an agent needs no round."""
+    timed = copy(table)
+    timed.rows, timed.lines = [table.rows[k] for k in rows], [table.lines[k] for k in rows]
+    times, rounds = np.unique(times_of(timed, position, "round"), return_inverse=True)
+    check_limit("horizon", len(times), table.place)
+    note = f"Read the ties of {count_of(len(times), 'round')}; any later round has the last one's."
+    gaps = np.diff(times)
+    skips = gaps.size and gaps.min() == 1 and gaps.max() > 1
+    if skips:
+        note += f" No tie has the round {times[np.argmax(gaps > 1)] + 1:g}, so it was left out."
+    table.notes.append(Doubt(note) if skips else note)
+    return rounds
 
 
 def lists_names(table: Table, layout: Layout) -> Callable[[str], list[str]] | None:

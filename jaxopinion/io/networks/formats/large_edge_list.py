@@ -50,6 +50,8 @@ def read_large(content: Content) -> EdgeRecords | None:
     listed = content.options.format not in ("matrix", "adjlist", "nominations", "roster")
     if not listed or ".adjlist" in content.place or content.options.values:
         return None
+    if "round" in content.options.columns and not content.options.ignores("round"):
+        return None
     # Notes go to a copy, since the general reader may have to start again.
     content = replace(content, notes=list(content.notes))
     data = _as_utf8(content)

@@ -21,7 +21,7 @@ from jaxopinion.io.tables.columns import Column, typed_columns
 from jaxopinion.io.tables.numbers import is_number
 from jaxopinion.io.tables.table import TITLE_ROWS, Table
 
-ROLES = ("source", "target", "weight", "group")
+ROLES = ("source", "target", "weight", "group", "round")
 # A reading that explains this much less than the best is no rival.
 _CLEAR_LEAD = 0.15
 
@@ -29,7 +29,7 @@ _CLEAR_LEAD = 0.15
 def proposals(table: Table) -> list[Proposal]:
     """The readings that fit and that the user allows, with the best first."""
     wanted = table.options.format if table.options.format not in ("table", "excel") else None
-    if wanted in ("edgelist", "contacts", "matrix"):
+    if wanted in ("edgelist", "contacts", "matrix") or "round" in table.options.columns:
         return []
     found = [] if table.options.columns else list(propose_counted(table))
     if wanted != "adjlist" and (sheet := Sheet.of(table)):
