@@ -8,7 +8,8 @@ from jax import Array, lax
 from jax.scipy.special import ndtr
 
 from jaxopinion.model import steps
-from jaxopinion.model.outcomes import margin, mean_of
+from jaxopinion.model.measures import mean_of
+from jaxopinion.model.outcomes import margin
 from jaxopinion.model.scene import Scene
 from jaxopinion.model.talk import habits_in, talk_of
 from jaxopinion.numerics.hashing import chance_of, scrambled

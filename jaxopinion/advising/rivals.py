@@ -36,7 +36,7 @@ class Rival(Controller):
     pace: Any = None
     queue: Any = None
     # The money that is left at its start.
-    purse: Any = None
+    budget: Any = None
 
     def step(self, state: Any, view: View) -> tuple[Any, Array]:
         cost, wait = self.queue.cost, self._wait(view)
@@ -50,7 +50,7 @@ class Rival(Controller):
 
     def _wait(self, view: View) -> Array:
         """What the visits cost that are due before each agent's next."""
-        (cost, before), spent = self.queue, self.purse - view.budget_left
+        (cost, before), spent = self.queue, self.budget - view.budget_left
         ahead = before + cost / 2 - spent
         return ahead - cost.sum() * jnp.floor(divide(ahead, cost.sum())) - cost / 2
 

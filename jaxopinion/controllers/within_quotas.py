@@ -25,8 +25,8 @@ def within_quotas(wish: Array, merit: Array, view: View, rules: Rules) -> Array:
     price, whole = rules.cost(jnp.ones_like(wish)), rules.unit is not None
     near = 64 * jnp.finfo(wish.dtype).eps
     reserve = quotas.cheapest @ price * (view.rounds_left - 1)
-    purse = jnp.clip(view.budget_left - reserve, quotas.cheapest @ price, view.available)
-    wanted, cap = jnp.minimum(wish @ price, purse), jnp.maximum(wish, view.cap)
+    spendable = jnp.clip(view.budget_left - reserve, quotas.cheapest @ price, view.available)
+    wanted, cap = jnp.minimum(wish @ price, spendable), jnp.maximum(wish, view.cap)
 
     def sums_of(effort: Array) -> list[Array]:
         pairs = zip(groups, quotas.bounds)
@@ -49,7 +49,7 @@ def within_quotas(wish: Array, merit: Array, view: View, rules: Rules) -> Array:
 
         def one_pass(turn: Array, effort: Array) -> Array:
             filling, thrifty = turn < 3, (number == 1) & (turn < 2)
-            most = jnp.where(filling, purse, wanted) * (1 + near * whole)
+            most = jnp.where(filling, spendable, wanted) * (1 + near * whole)
 
             def give(state: Any, agent: Array) -> tuple[Any, Array]:
                 sums, spent = state
@@ -62,7 +62,7 @@ def within_quotas(wish: Array, merit: Array, view: View, rules: Rules) -> Array:
                     room = jnp.floor(room + near)
                 more = jnp.minimum(passes[turn, agent] - effort[agent], room)
                 more = jnp.maximum(jnp.where(filling, jnp.minimum(more, short), more), 0)
-                more = jnp.where(more > near * jnp.minimum(purse / price[agent], 1), more, 0)
+                more = jnp.where(more > near * jnp.minimum(spendable / price[agent], 1), more, 0)
                 sums = [s.at[g[agent]].add(more * price[agent]) for s, g in zip(sums, groups)]
                 return (sums, spent + more * price[agent]), more
 
