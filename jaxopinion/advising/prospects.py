@@ -36,7 +36,8 @@ BLIND_DECAYS = (0.01, 0.5, 0.9, 1.0)
 # With one less than a multiple of 20, two of the draws bound exactly 90%.
 _DRAWS = (399, 199, 99, 39, 19)
 _SECONDS_FOR_DRAWS = 3.0
-_DRAWS_TO_PICK = 3
+# Among many agents luck evens out, and one draw serves to pick the rivals.
+_DRAWS_TO_PICK, _MANY_AGENTS = 3, 1000
 # Up to so many agents the quickest build runs fast enough; far fewer where each draw plans anew.
 _FEW_AGENTS, _FEW_TO_PLAN = 64, 6
 
@@ -106,7 +107,7 @@ def look_ahead(
             return now, found | {"holdout_cost": _lost(ends, sign)}
         learned = state.result() if state else now.state.learning
         draw = partial(futures.drawn, judge, learned)
-        few = list(draw(_DRAWS_TO_PICK))
+        few = list(draw(_DRAWS_TO_PICK if len(log.agents) < _MANY_AGENTS else 1))
         decay = best({b: (b,) for b in BLIND_DECAYS}, few)
         rules = queues(problem, now.opinion, (log.effort > 0).sum(axis=0))
         rule = best({name: (1, queue) for name, queue in rules.items()}, few)

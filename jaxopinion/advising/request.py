@@ -14,7 +14,7 @@ from jaxopinion.advising.counting import counting_answers
 from jaxopinion.advising.futures import Assumed
 from jaxopinion.advising.prospects import look_ahead
 from jaxopinion.advising.residuals import noise_in
-from jaxopinion.advising.unmapped import typical_people, unreported
+from jaxopinion.advising.unmapped import doubting, typical_people
 from jaxopinion.controllers.protocol import Controller
 from jaxopinion.errors import (
     Doubt,
@@ -92,9 +92,7 @@ def advise(
     refuse_unsettled(log.source, log.notes)
     agents, notes, network = log.agents, [], None
     if isinstance(society, Network):
-        usual = getattr(controller, "usual_estimator", None) == "kalman" or fit is not None
-        filters = usual if estimator is None else isinstance(estimator, Kalman)
-        network, society = society, typical_people(society, susceptibility, filters)
+        network, society = society, typical_people(society, susceptibility)
     elif susceptibility is not None:
         raise InputError("A Society has its own susceptibility. Give another with a Network.")
     if _has_only_numbers(society, log):
@@ -123,8 +121,12 @@ def advise(
     campaign = read_campaign(society, controller, estimator, given, world, gone=gone)
     society.mixing.check_exists()
     (controller, estimator), problem, noise = campaign.policy, campaign.problem, given.get("noise")
-    if network is not None:
-        problem = replace(problem, unreported=unreported(network))  # type: ignore[arg-type]
+    # A fit to this very log gives the openness, on the map as it is.
+    if network is not None and not (learned and learned.rounds):
+        widens = isinstance(estimator, Kalman) and given.get("prior") is None
+        problem = doubting(problem, network, widens)
+    if network is not None and susceptibility is None and type(estimator) is Known:
+        notes.append("No susceptibilities were given, so 'known' takes everyone's to be the mean.")
     if learned is not None:
         problem = _barring(problem, fitted.harmed(learned, notes))
     rules, horizon = problem.rules, problem.horizon

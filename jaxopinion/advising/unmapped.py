@@ -8,6 +8,7 @@ import numpy as np
 from jaxopinion.errors import warn_of_doubts
 from jaxopinion.graphs.network import Network
 from jaxopinion.model.distributions import DEFAULTS, WIDE_PRIOR
+from jaxopinion.model.problem import Problem
 from jaxopinion.model.society import Society
 from jaxopinion.model.traits import unused_attributes
 
@@ -15,17 +16,23 @@ from jaxopinion.model.traits import unused_attributes
 OPENNESS = 0.3
 
 
-def typical_people(network: Network, susceptibility: Any, filters: bool) -> Society:
-    """A filter gets a prior that is wide enough for people as trials find them."""
+def typical_people(network: Network, susceptibility: Any) -> Society:
     warn_of_doubts(network.source, unused_attributes(network, ["openness"]))
     usual = tuple(DEFAULTS["susceptibility"]["uniform"])
     h = sum(usual) / 2 if susceptibility is None else susceptibility
     traits: dict[str, Any] = {"opinion": 0.5, "openness": OPENNESS, "susceptibility": h}
     society = Society.draw(network, **traits, attributes=False)
-    return replace(society, prior=WIDE_PRIOR if filters or susceptibility is not None else usual)
+    return replace(society, prior=usual) if susceptibility is None else society
 
 
-def unreported(network: Network) -> np.ndarray:
+def doubting(problem: Problem, network: Network, widens: bool) -> Problem:
+    """If it `widens`, the prior holds people as trials find them, outside the paper's problem."""
+    papers = problem.outcome.follows_worst and problem.rules.unit is None
+    prior: Any = WIDE_PRIOR if widens and not papers else problem.prior
+    return replace(problem, prior=prior, unreported=unreported(network))
+
+
+def unreported(network: Network) -> Any:
     """Each person's attention to one more friend than the map shows. With no ties, nobody talks."""
     others = (network.listener != network.speaker) & (network.weight > 0)
     return others.any() / (1 + np.bincount(network.listener[others], minlength=network.size))
