@@ -28,6 +28,7 @@ ACCURACY = (
     "field",
     "trained",
     "advice",
+    "strangers",
     "design",
     "designs",
     *WITH_DATA,
