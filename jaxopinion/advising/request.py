@@ -1,6 +1,6 @@
 """The next round's effort for a live campaign. All state is rebuilt from the log."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -66,15 +66,16 @@ def advise(
     fit: Any = None,
     holdout: float = 0.0,
     openness_round: int = 0,
-    susceptibility: Any = None,
+    traits: Mapping[str, Any] | None = None,
     progress: Callable[[str], None] = lambda _: None,
     **terms: Unpack[Terms],
 ) -> Advice:
     """Replay the log through the policy, and return its next move.
 
-    Give the network, which is matched to the log by name. Openness is then unknown, the map may
-    lack ties, and `susceptibility` is only for `Known`. A `Society` in its place is taken at its
-    word, but for its opinions. Without `noise`, the residuals give it.
+    Give the network, which is matched to the log by name. Openness is then unknown and the map may
+    lack ties. `traits` has any others that you know, as `Society.draw` takes them, such as
+    `zealots`. A `Society` in its place is taken at its word, but for its opinions, and its
+    susceptibilities serve only `Known`. Without `noise`, the residuals give it.
 
     A `quota` may be text, as in "team:max=20", that names a column of the log or a node attribute.
 
@@ -92,9 +93,9 @@ def advise(
     refuse_unsettled(log.source, log.notes)
     agents, notes, network = log.agents, [], None
     if isinstance(society, Network):
-        network, society = society, typical_people(society, susceptibility)
-    elif susceptibility is not None:
-        raise InputError("A Society has its own susceptibility. Give another with a Network.")
+        network, society = society, typical_people(society, traits or {})
+    elif traits:
+        raise InputError("A Society has its own traits. Give others with a Network.")
     if _has_only_numbers(society, log):
         back = np.arange(society.size)
         notes.append("The network has no names, so its agents were taken in the log's order.")
@@ -125,7 +126,7 @@ def advise(
     if network is not None and not (learned and learned.rounds):
         widens = isinstance(estimator, Kalman) and given.get("prior") is None
         problem = doubting(problem, network, widens)
-    if network is not None and susceptibility is None and type(estimator) is Known:
+    if network and "susceptibility" not in (traits or {}) and type(estimator) is Known:
         notes.append("No susceptibilities were given, so 'known' takes everyone's to be the mean.")
     if learned is not None:
         problem = _barring(problem, fitted.harmed(learned, notes))

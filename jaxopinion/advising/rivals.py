@@ -67,6 +67,7 @@ def queues(problem: Problem, opinion: np.ndarray, visits: np.ndarray) -> dict[st
     gap = np.abs(gap) * (1 if rules.sides is None else np.where(gap > 0, *rules.sides))
     price = np.ones(len(gap)) if rules.price is None else rules.price
     most = 1 if rules.max_effort is None else np.minimum(rules.max_effort, 1)
+    gap = gap if problem.zealots is None else gap * (1 - np.asarray(problem.zealots))
     scores = {"most named": listeners + 1, "most named, times the gap": (listeners + 1) * gap}
     scores = (scores if np.ptp(listeners) else {}) | {"furthest from the target": gap}
     rank, found = np.arange(len(gap)) if problem.mixing.rank is None else problem.mixing.rank, {}

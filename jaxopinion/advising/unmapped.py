@@ -1,5 +1,6 @@
 """People of whom only a map is known. Nothing about them is drawn."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,13 +17,12 @@ from jaxopinion.model.traits import unused_attributes
 OPENNESS = 0.3
 
 
-def typical_people(network: Network, susceptibility: Any) -> Society:
-    warn_of_doubts(network.source, unused_attributes(network, ["openness"]))
+def typical_people(network: Network, known: Mapping[str, Any]) -> Society:
+    warn_of_doubts(network.source, unused_attributes(network, list({"openness"} - known.keys())))
     usual = tuple(DEFAULTS["susceptibility"]["uniform"])
-    h = sum(usual) / 2 if susceptibility is None else susceptibility
-    traits: dict[str, Any] = {"opinion": 0.5, "openness": OPENNESS, "susceptibility": h}
-    society = Society.draw(network, **traits, attributes=False)
-    return replace(society, prior=usual) if susceptibility is None else society
+    typical = {"opinion": 0.5, "openness": OPENNESS, "susceptibility": sum(usual) / 2}
+    society = Society.draw(network, **{**typical, **known}, attributes=False)
+    return society if "susceptibility" in known else replace(society, prior=usual)
 
 
 def doubting(problem: Problem, network: Network, widens: bool) -> Problem:

@@ -88,7 +88,8 @@ def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Adv
     if draws or "openness" in people.given:
         society = people.society(arguments, ("openness",) * talks + ("susceptibility",) * known)
     else:
-        terms["susceptibility"] = people.given.get("susceptibility")
+        given = {name: x for name, x in people.given.items() if name == "susceptibility"}
+        terms["traits"] = given | people.marks
     if talks and "openness" not in people.given:
         people.notes.append(
             f"Openness is {'drawn' if draws else 'unknown'}. `jaxopinion fit LOG --network NETWORK"

@@ -10,6 +10,7 @@ from jaxopinion.cli.output import number, print_notes, print_table, printable, t
 from jaxopinion.cli.progress import heartbeat
 from jaxopinion.designing.request import check_question, design
 from jaxopinion.designing.result import RULES, Design
+from jaxopinion.designing.unknown import USUAL_OPENNESS
 from jaxopinion.errors import count_of
 from jaxopinion.graphs.network import Network
 from jaxopinion.model.distributions import DEFAULTS
@@ -29,6 +30,10 @@ def main(arguments: Namespace) -> None:
     if draws:
         society = people.society(arguments, ("opinion", "openness"))
         traits = {name: getattr(society, name) for name in DEFAULTS}
+    most = people.given.get("max_effort")
+    if (zealots := people.marks.get("zealots")) is not None:
+        openness = USUAL_OPENNESS if traits["openness"] is None else traits["openness"]
+        traits["openness"], most = openness * ~zealots, ~zealots * (most is None or most > 0)
     if arguments.candidates is not None:
         from jaxopinion.cli.design_files import read_candidates
 
@@ -39,7 +44,7 @@ def main(arguments: Namespace) -> None:
             **question,
             candidates=candidates,
             target=people.target,
-            max_effort=people.given.get("max_effort"),
+            max_effort=most,
             price=people.given.get("price"),
             quota=quotas_in(arguments.quota, {**people.network.attributes, **people.own}),
             opinion=traits["opinion"],

@@ -151,6 +151,10 @@ class People:
     def rules(self) -> dict[str, np.ndarray]:
         return {rule: self.given[rule] for rule in RULES if rule in self.given}
 
+    @property
+    def marks(self) -> dict[str, np.ndarray]:
+        return {mark: self.given[mark] > 0 for mark in MARKS if mark in self.given}
+
     def society(self, arguments: Namespace, used: tuple[str, ...] = tuple(DEFAULTS)) -> Society:
         """Draws the traits that are not given, and notes it for those in `used`."""
         from jaxopinion.model.society import Society
@@ -167,8 +171,7 @@ class People:
                 f"Not given, so drawn uniformly by default with seed {arguments.seed}:"
                 f" {', '.join(map(described, drawn))}."
             )
-        traits = {trait: self.given.get(trait) for trait in DEFAULTS}
-        traits |= {mark: self.given[mark] > 0 for mark in MARKS if mark in self.given}
+        traits = {trait: self.given.get(trait) for trait in DEFAULTS} | self.marks
         return Society.draw(self.network, arguments.seed, **traits)  # type: ignore[arg-type]
 
 

@@ -42,7 +42,7 @@ def within_quotas(wish: Array, merit: Array, view: View, rules: Rules) -> Array:
     wish = wish if whole else lax.fori_loop(0, _RESCALINGS, rescaled, wish)
     order = jnp.lexsort((view.problem.rank, -merit.astype(jnp.float32)))
     # A pass down the order gives each agent up to so much. The first three only fill minimums.
-    passes = jnp.stack([wish, cap, rules.limit(0 * wish + UNLIMITED), wish, cap])
+    passes = jnp.stack([wish, cap, view.problem.mask(rules.limit(0 * wish + UNLIMITED)), wish, cap])
 
     def attempt(number: Array) -> tuple[Array, Array]:
         """Attempt 1 overshoots a minimum only if it must, and 2 starts from the cheapest way."""

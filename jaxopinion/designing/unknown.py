@@ -7,6 +7,8 @@ import numpy as np
 from jaxopinion.model.distributions import DEFAULTS
 from jaxopinion.model.traits import in_order, read_target, unused_attributes
 
+USUAL_OPENNESS = float(np.mean(DEFAULTS["openness"]["uniform"]))
+
 
 def expected_traits(
     network: Any, given: dict[str, Any], target: Any
@@ -16,8 +18,8 @@ def expected_traits(
     notes = unused_attributes(network, unknown)
     low, high = DEFAULTS["opinion"]["uniform"]
     if "openness" in unknown:
-        traits["openness"] = float(np.mean(DEFAULTS["openness"]["uniform"]))
-        notes.append(f"No openness was given, so everyone has {traits['openness']:g}.")
+        traits["openness"] = USUAL_OPENNESS
+        notes.append(f"No openness was given, so everyone has {USUAL_OPENNESS:g}.")
     if "opinion" in unknown:
         traits["opinion"] = (low + high) / 2
         notes.append(

@@ -154,11 +154,12 @@ def with_quotas(
     if not quotas:
         return problem
     rules, ones, most = problem.rules, np.ones(len(agents)), problem.round_budget
-    if is_traced((rules, problem.budget, most)):
+    if is_traced((rules, problem.budget, most, problem.zealots)):
         raise InputError("With quotas, budgets, prices and limits must be fixed, and not traced.")
     price, whole = ones if rules.price is None else np.asarray(rules.price), rules.unit is not None
     left, rounds = float(problem.budget) - spent, problem.horizon - done
     room = np.minimum(ones * 1e12, np.inf if rules.max_effort is None else rules.max_effort)
+    room = room if problem.zealots is None else room * (1 - np.asarray(problem.zealots))
     bounds = tuple(bounds_of(quota, agents, room * price, " a round") for quota in quotas)
     # In the order of the names, so that the order of a file's rows decides nothing.
     order = np.argsort(agents)

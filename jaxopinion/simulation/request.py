@@ -87,9 +87,9 @@ def read_campaign(
         society = replace(society, mixing=society.mixing.within(tolerance))
     here = np.ones(society.size) if gone is None else 1.0 - gone
     problem = Problem.of(_terms_for(society, {**given, "quota": None}), here)
+    problem = replace(problem, zealots=society.zealots, adopted=society.adopted)
     if quotas := quotas_in(given.get("quota"), {}):
         problem = with_quotas(problem, quotas, society.agents)
-    problem = replace(problem, zealots=society.zealots, adopted=society.adopted)
     policy, world = (Finder().with_parts(controller), estimator), _world_for(society, world)
     if rival is not None:
         if not isinstance(rival, Rival):

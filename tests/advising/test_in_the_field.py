@@ -79,6 +79,20 @@ def test_only_a_seed_draws_openness(villages):
     assert ["drawn" in each for each in notes] == [False, True]
 
 
+def test_zealots_get_nothing_not_even_for_a_quota(villages):
+    people = pd.read_csv("people.csv")
+    people.assign(zealot=1 * (people.index % 24 > 1)).to_csv("people.csv", index=False)
+    advice = villages.json(ADVISE, "--controller neediest")
+    assert {name for name, u in zip(advice["agents"], advice["effort"]) if u} <= set(
+        people["agent"][people.index % 24 < 2]
+    )
+    assert "at most 3 a round" in villages.refuses(ADVISE, "--quota village:min=4")
+    chosen = villages.json("design ties.csv --directed --agents people.csv --champions 3")[
+        "champions"
+    ]
+    assert all(int(name.split()[1]) % 24 < 2 for name in chosen)
+
+
 def test_an_unreported_friend_may_be_anyone():
     network = jo.load_network(np.array([[0, 1, 1], [1, 0, 0], [0, 0, 0.0]]), directed=True)
     talk = Talk(jo.Society.draw(network).mixing, None, unreported=unreported(network))
