@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -109,6 +109,14 @@ class Doubt(str):
     """A note on a guess that may be wrong. It is also given as an InputWarning."""
 
 
+class Notable(str):
+    """A reader's note that could change a decision, as where it left data out or filled some in."""
+
+
+class Routine(str):
+    """Any other note of a reader. Commands print these with --verbose."""
+
+
 class Unsettled(Doubt):
     """A doubt so grave that no advice is given until the user settles it."""
 
@@ -123,8 +131,11 @@ def doubts_among(notes: Iterable[str]) -> list[str]:
 
 
 def warn_of_doubts(place: str, notes: Iterable[str]) -> tuple[str, ...]:
-    """Returns the notes as worded. Warnings point at the caller of the public function."""
-    told = tuple(type(note)(worded(note)) for note in dict.fromkeys(notes))
+    """Returns a reader's notes as worded. Warnings point at the caller of the public function."""
+    told = tuple(
+        (Routine if type(note) is str else type(note))(worded(note))
+        for note in dict.fromkeys(notes)
+    )
     for doubt in doubts_among(told):
         warnings.warn(f"{place}: {doubt}", InputWarning, stacklevel=3)
     return told
@@ -152,6 +163,13 @@ def some_of(names: Sequence[Any], most: int = 8) -> str:
     """The first few names, quoted, and how many more there are."""
     shown = ", ".join(repr(str(name)) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def as_precise_as(low: float, high: float) -> Callable[[float], str]:
+    """Writes a number to the second digit of that interval's width, as the data bear no more."""
+    if not 1e-6 < high - low < 1e6:
+        return "{:.3g}".format
+    return f"{{:,.{max(1 - math.floor(math.log10(high - low)), 0)}f}}".format
 
 
 def count_of(count: int, noun: str) -> str:

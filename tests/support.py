@@ -82,14 +82,26 @@ def compilations(name):
         jax.monitoring.unregister_event_duration_listener(listen)
 
 
+def _form(text):
+    return " ".join(re.sub(r"-?\d[\d.,]*", "0", text).split())
+
+
 def run_examples(page, cli):
-    """The blocks of a page of the manual, in order, in the working folder."""
-    text = page.read_text(encoding="utf-8")
+    """The blocks of a page of the manual, in order, in the working folder.
+
+    Each line of a `text` block must have been printed by the block before, but for its numbers.
+    """
+    text, printed = page.read_text(encoding="utf-8"), ""
+    names = {"__name__": "__main__"}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
         if saved := re.match(r"# (\S+\.\w+)\n", code):
             Path(saved[1]).write_text(code, encoding="utf-8")
         elif language == "python":
-            exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
+            exec(compile(code, page.name, "exec"), names)
+            printed = cli.capsys.readouterr().out
+        elif language == "text":
+            for line in set(code.splitlines()) - {"..."}:
+                assert _form(line) in _form(printed), f"{line}\nis not in\n{printed}"
         for words in (
             shlex.split(line, comments=True)
             for line in code.splitlines()
@@ -97,7 +109,7 @@ def run_examples(page, cli):
         ):
             if language == "bash":
                 assert words[0] == "jaxopinion"
-                assert cli(*words[1:])
+                assert (printed := cli(*words[1:]))
             elif words[:1] == ["jaxopinion"]:
                 build_parser().parse_args(words[1:])
 

@@ -16,14 +16,22 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_resolve(page, cli):
     text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for target, heading in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        assert (linked := page.parent / (target or page.name)).exists(), target
+        if heading:
+            titles = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
+            assert heading in {re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles}
     # A reader's Python has float32, until an example says otherwise.
     jax.config.update("jax_enable_x64", False)
     try:
         run_examples(page, cli)
     finally:
         jax.config.update("jax_enable_x64", True)
+
+
+def test_the_index_of_names_is_made_from_their_docstrings():
+    index = runpy.run_path(str(ROOT / "docs/make_names.py"))["index"]()
+    assert (ROOT / "docs/names.md").read_text(encoding="utf-8") == index, "Run docs/make_names.py"
 
 
 def test_the_paper_page_names_tests_that_exist():

@@ -71,8 +71,8 @@ def test_a_layer_imports_only_those_below_it(layer):
 
 
 SWEEP_LAYERS = [
-    "watching", "cache", "identity", "storage", "planning", "computing", "executors", "resuming",
-    "runner",
+    "watching", "progress", "cache", "identity", "storage", "planning", "computing", "executors",
+    "resuming", "runner",
 ]  # fmt: skip
 
 

@@ -70,7 +70,9 @@ def advise(
     progress: Callable[[str], None] = lambda _: None,
     **terms: Unpack[Terms],
 ) -> Advice:
-    """Replay the log through the policy, and return its next move.
+    """Say whom to give effort to in the next round of a real campaign.
+
+    Replay the log through the policy, and return its next move.
 
     Give the network, which is matched to the log by name. Openness is then unknown and the map may
     lack ties. `traits` has any others that you know, as `Society.draw` takes them, such as

@@ -48,7 +48,7 @@ def main(arguments: Namespace) -> None:
         return
     advise_report.print_effort(advice, scale)
     advise_report.print_prospects(arguments, advice, answer, arguments.horizon - log.rounds)
-    print_notes(notes)
+    print_notes(notes, arguments.verbose)
 
 
 def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Advice, Log, People]:

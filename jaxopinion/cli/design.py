@@ -69,7 +69,7 @@ def main(arguments: Namespace) -> None:
         print(to_json(answer))
         return
     _print(arguments.network, people.network, found)
-    print_notes(answer["notes"])
+    print_notes(answer["notes"], arguments.verbose)
     if arguments.out:
         print(f"Figures, {chosen}.csv, network.csv and agents.csv are in {arguments.out}")
         print(f"To see opinions settle with the choice made:\n  {printable(answer['command'])}")

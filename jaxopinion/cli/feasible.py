@@ -108,4 +108,4 @@ def main(arguments: Namespace) -> None:
         which = "this schedule" if exact.feasible else "the best schedule within these limits"
         print(f"To simulate {which}, give `jaxopinion run` the same problem and:")
         print(f"  {policy} --set a={exact.a!r} --set b={exact.b!r}")
-    print_notes(people.notes)
+    print_notes(people.notes, arguments.verbose)

@@ -72,8 +72,8 @@ def main(arguments: Namespace) -> None:
         return
     (_print_pooled if fitted.pooled else _print_separate)(answer, fitted, log)
     _print_test(answer, fitted)
-    print_notes(answer["notes"])
-    print_notes(fitted.warnings, "Warning")
+    print_notes(answer["notes"], arguments.verbose)
+    print_notes(fitted.warnings, kind="Warning")
     if answer.get("commands"):
         print("To use the fitted world, with a horizon and a budget of your own:")
         for command in answer["commands"]:
@@ -208,12 +208,12 @@ def _print_test(answer: dict[str, Any], fitted: Fit) -> None:
     gain = fitted.improvement
     verdict = "" if gain is None else f": {abs(gain):.1%} {'better' if gain >= 0 else 'worse'}"
     print(
-        f"On {count_of(fitted.held_out_rounds, 'held-out round')} the model errs by"
+        f"On {count_of(fitted.held_out_rounds, 'test round')} the model errs by"
         f" {number(answer['held_out_error'], 3)}, "
         f'and "nothing changes" by {number(answer["no_change_error"], 3)}{verdict}.'
     )
     if fitted.pooled:
         errors = ([name, number(error, 3)] for name, error in answer["worlds"].items())
-        print_table([["World", "Held-out error"], *errors])
+        print_table([["World", "Error on the test rounds"], *errors])
         if min(fitted.worlds.values(), key=lambda error: error or 0) != fitted.held_out_error:
             print("The lower errors in this table are within chance of the first.")

@@ -49,7 +49,7 @@ def main(arguments: Namespace) -> None:
         print(to_json(answer))
     else:
         _print(fitted, arguments.log)
-        print_notes(told["notes"])
+        print_notes(told["notes"], arguments.verbose)
     for warning in fitted.warnings:
         tell(f"Warning: {warning}")
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from jaxopinion.errors import Doubt, InputWarning
+from jaxopinion.errors import Doubt, InputWarning, Routine, count_of
 
 # Spaces and joiners that ordinary names hold. A printed command needs them as they are.
 _HARMLESS = "\xa0\xad\u2007\u2009\u200c\u200d\u202f\u3000"
@@ -53,14 +53,17 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
 
 def tell(message: str) -> None:
     """Progress and warnings go to standard error."""
-    print(printable(message), file=sys.stderr, flush=True)
+    print("\x1b[K" * sys.stderr.isatty() + printable(message), file=sys.stderr, flush=True)
 
 
-def print_notes(notes: Iterable[str], kind: str = "Note") -> None:
-    for note in notes:
-        # A doubt has gone to standard error as a warning.
-        if not isinstance(note, Doubt):
-            print(f"{kind}: {printable(note)}")
+def print_notes(notes: Iterable[str], verbose: bool = True, kind: str = "Note") -> None:
+    # A doubt has gone to standard error as a warning.
+    notes = [note for note in notes if not isinstance(note, Doubt)]
+    shown = [note for note in notes if verbose or not isinstance(note, Routine)]
+    for note in shown:
+        print(f"{kind}: {printable(note)}")
+    if hidden := len(notes) - len(shown):
+        print(f"--verbose adds {count_of(hidden, 'routine note')}.")
 
 
 @contextmanager

@@ -167,7 +167,7 @@ def _print(
                 *([t, *map(number, row)] for t, row in enumerate(curves)),
             ]
         )
-    print_notes(people.notes)
+    print_notes(people.notes, arguments.verbose)
     if arguments.out:
         print(f"Figures, log.csv and agents.csv are in {arguments.out}")
 

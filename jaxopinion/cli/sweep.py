@@ -9,12 +9,24 @@ from pathlib import Path
 from jaxopinion.cli.cache import cache_folder, claim_process
 from jaxopinion.cli.output import tell
 from jaxopinion.cli.printed import command_line, place
-from jaxopinion.cli.progress import Progress
 from jaxopinion.cli.reporter import Reporter
-from jaxopinion.errors import InputError
+from jaxopinion.errors import InputError, Routine
 from jaxopinion.limits import usable_cores
 from jaxopinion.reporting.report_files import report_output
+from jaxopinion.sweeps.progress import Progress
 from jaxopinion.sweeps.watching import PHASES
+
+
+class _Told(Progress):
+    def __init__(self, title: str, verbose: bool) -> None:
+        super().__init__(title, tell)
+        self._verbose = verbose
+
+    def tell(self, note: str) -> None:
+        if self._verbose or not isinstance(note, Routine):
+            tell(f"Note: {note}")
+
+    warn = tell
 
 
 def main(arguments: Namespace) -> None:
@@ -31,7 +43,7 @@ def main(arguments: Namespace) -> None:
     if not arguments.no_report and (out / "manifest.json").exists():
         report_output(out)
     alone = claim_process()
-    with closing(Progress(name)) as progress, closing(Reporter()) as reporter:
+    with closing(_Told(name, arguments.verbose)) as progress, closing(Reporter()) as reporter:
         # Of several shards, only the last to finish writes the report.
         if alone and not arguments.no_report and int(shard[2]) == 1 and usable_cores() > 1:
             reporter.start()

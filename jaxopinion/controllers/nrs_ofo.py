@@ -46,7 +46,9 @@ def settled_deviation(problem: Problem, deviation: Array, push: Array, interval:
 
 @dataclass(frozen=True)
 class NrsOfo(Controller):
-    """Holds u for `interval` rounds, then takes a projected gradient step on ½‖x* − d‖².
+    """A baseline of the paper's, which adjusts a steady effort in small steps.
+
+    Holds u for `interval` rounds, then takes a projected gradient step on ½‖x* − d‖².
 
     As in the paper it ignores the budget, and stops when that runs out. Talk erodes per-agent
     targets, so for those it holds u only in as many last rounds as the budget covers.

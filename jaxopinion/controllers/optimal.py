@@ -54,7 +54,9 @@ class OptimalState(NamedTuple):
 
 @dataclass(frozen=True)
 class Optimal(Controller):
-    """Projected gradient with momentum on the log of the final error, from several plans.
+    """A controller that searches for the best plan, if its model is right.
+
+    Projected gradient with momentum on the log of the final error, from several plans.
 
     `objective` is the norm of that error, under the outcome `max`. Under another it aims at that.
 

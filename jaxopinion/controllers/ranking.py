@@ -82,7 +82,10 @@ class Ranking(Controller):
 
 @dataclass(frozen=True)
 class Random(Ranking):
-    """Everyone is as likely to be next."""
+    """A simple rule that visits people at random.
+
+    Everyone is as likely to be next.
+    """
 
     handles_blocks = True
 
@@ -92,7 +95,10 @@ class Random(Ranking):
 
 @dataclass(frozen=True)
 class Degree(Ranking):
-    """Ranks by how many listen to the agent; with `by_gap`, times its gap to the target."""
+    """A simple rule that visits first those with the most listeners.
+
+    Ranks by how many listen to the agent; with `by_gap`, times its gap to the target.
+    """
 
     by_gap: bool = False
 
@@ -109,7 +115,9 @@ class Degree(Ranking):
 
 @dataclass(frozen=True)
 class Nomination(Ranking):
-    """People are asked at random, and each names one whom they listen to, by the ties' weights.
+    """A simple rule that visits those whom random people name as friends.
+
+    People are asked at random, and each names one whom they listen to, by the ties' weights.
 
     See Kim and others, Lancet 2015.
     """
@@ -128,7 +136,10 @@ class Nomination(Ranking):
 
 @dataclass(frozen=True)
 class Neediest(Ranking):
-    """Ranks by the observed gap to the target."""
+    """A simple rule that visits first those farthest from the target.
+
+    Ranks by the observed gap to the target.
+    """
 
     handles_blocks = True
 

@@ -37,7 +37,9 @@ class RobustState(NamedTuple):
 
 @dataclass(frozen=True)
 class Robust(Controller):
-    """Plans for the best expected outcome, over worlds drawn from the estimator.
+    """The controller for real campaigns, which plans over all that is still unknown.
+
+    Plans for the best expected outcome, over worlds drawn from the estimator.
 
     The campaign is cut into at most `stages` stages. At the start of each, the best blind plan and
     the last plan take `iterations` gradient steps, and the better is followed. Both numbers fall as

@@ -29,7 +29,9 @@ class NoControl(Controller):
 
 @dataclass(frozen=True)
 class Schedule(Controller):
-    """u = r(t)/θ̂. Without `a`, each round takes the rate that would spend what is left exactly.
+    """The paper's controller, whose effort falls by a fixed factor in each round.
+
+    u = r(t)/θ̂. Without `a`, each round takes the rate that would spend what is left exactly.
 
     `cautious` divides by the belief's upper bound instead of its estimate.
     """
@@ -76,7 +78,10 @@ def _rate_within(problem: Problem, each: Array, most: Array, amount: Array) -> A
 
 @dataclass(frozen=True)
 class Uniform(Schedule):
-    """The same effort for all: u = r(t)/max θ̂. With `b` above 1 it spends late."""
+    """The blind plan, which gives everyone the same effort.
+
+    The same effort for all: u = r(t)/max θ̂. With `b` above 1 it spends late.
+    """
 
     b: Number = number(0.9, 0, STEEPEST, open_low=True)
 

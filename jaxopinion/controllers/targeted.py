@@ -32,7 +32,9 @@ class TargetedState(NamedTuple):
 
 @dataclass(frozen=True)
 class Targeted(Controller):
-    """Ranks agents by influence·h·(d − x)², and fills the best up to the cap.
+    """The default controller, which spends in bursts on those with the best return.
+
+    Ranks agents by influence·h·(d − x)², and fills the best up to the cap.
 
     Pushes in one round add up, while pushes in successive rounds only compound, so the budget goes
     out in a burst every `interval` rounds; a round in between gets `rest` times a burst. Round 0

@@ -32,7 +32,9 @@ class TrainedState(NamedTuple):
 
 @dataclass(frozen=True)
 class Trained(Controller):
-    """`weights` is a file that `train` wrote. Without it, the shipped ones are used.
+    """A quick controller: a small neural network, trained in the simulator.
+
+    `weights` is a file that `train` wrote. Without it, the shipped ones are used.
 
     The cap uses the estimate of h, so a push may pass `max_rate`.
     """

@@ -31,7 +31,9 @@ class TwoPhaseState(NamedTuple):
 
 @dataclass(frozen=True)
 class TwoPhase(Controller):
-    """Explore at excitation α until within δ of the target, exploit until within γδ, shrink δ.
+    """The paper's adaptive controller, which takes turns to learn and to steer.
+
+    Explore at excitation α until within δ of the target, exploit until within γδ, shrink δ.
 
     The repaired form restarts the clock of a·bᵗ in each cycle, tests the farthest agent instead
     of all agents, and sets δ from the present error, so every cycle takes a round. `as_printed`

@@ -53,7 +53,9 @@ def design(
     budget: float | None = None,
     price: Any = None,
 ) -> Design:
-    """Choose champions or new ties, for where the plain model settles: z = V·opinion.
+    """Choose people to win over for good, or ties to add.
+
+    Choose champions or new ties, for where the plain model settles: z = V·opinion.
 
     `champions` agents then hold the target and listen to nobody, for the least mean distance of z
     from the target. `add_ties` ties of weight 1 are for the least `lower`: "polarization" (the

@@ -25,7 +25,9 @@ class GradientState(NamedTuple):
 
 @dataclass(frozen=True)
 class Gradient(Estimator):
-    """θ̂ ← θ̂ + ψ·Fᵀ(x − x̂) with F = V·diag(y), clipped to the prior.
+    """The paper's way to learn who responds.
+
+    θ̂ ← θ̂ + ψ·Fᵀ(x − x̂) with F = V·diag(y), clipped to the prior.
 
     Without `psi`, each round takes ψ = 1/β², where β = ‖V‖₂·max|y|.
     """

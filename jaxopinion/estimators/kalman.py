@@ -53,7 +53,9 @@ class KalmanState(NamedTuple):
 
 @dataclass(frozen=True)
 class Kalman(Estimator):
-    """Tracks opinions and h together, under each of several hypotheses about the world.
+    """The estimator for noisy surveys, and for people who may not follow the model.
+
+    Tracks opinions and h together, under each of several hypotheses about the world.
 
     Controllers see the filtered opinions. Networks of up to `joint_up_to` agents keep every
     covariance; larger ones keep each agent's own, which is linear in the edges.

@@ -38,7 +38,9 @@ class LeastSquaresState(NamedTuple):
 
 @dataclass(frozen=True)
 class LeastSquares(Estimator):
-    """Exact after one push without noise, at the cost of one pass over the edges a round.
+    """An estimator that learns who responds by a regression for each person.
+
+    Exact after one push without noise, at the cost of one pass over the edges a round.
 
     With noise η, shift − h·y = (V⁻¹η(t+1))ᵢ − (1 − h·u)·ηᵢ(t). Successive rounds share an η, so
     each equation is whitened against the one before. And y itself contains −u·ηᵢ(t), so the bias

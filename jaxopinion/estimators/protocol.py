@@ -100,13 +100,19 @@ class Estimator(Settings):
 
 @dataclass(frozen=True)
 class Known(Estimator):
-    """The truth. The simulator sets this estimator's first belief to it, and no other's."""
+    """An estimator that is told how strongly each person truly responds.
+
+    The truth. The simulator sets this estimator's first belief to it, and no other's.
+    """
 
     handles_blocks = True
 
 
 @dataclass(frozen=True)
 class Prior(Estimator):
-    """The prior's midpoint: the control for every claim about learning."""
+    """An estimator that learns nothing, and takes everyone to respond alike.
+
+    The prior's midpoint: the control for every claim about learning.
+    """
 
     handles_blocks = True

@@ -14,7 +14,10 @@ from jaxopinion.model.scale import UNIT, Scale
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """R finished rounds and the survey that opens the next one."""
+    """The surveys and the effort of a campaign so far.
+
+    R finished rounds and the survey that opens the next one.
+    """
 
     agents: tuple[str, ...]
     # (R + 1, n), on the unit scale; NaN where an opinion is missing. Noise may pass [0, 1].

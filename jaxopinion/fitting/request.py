@@ -68,7 +68,9 @@ def fit(
     by: str | None = None,
     price: Any = 1.0,
 ) -> Fit:
-    """Susceptibilities with 95% intervals; also openness and the network, unless given.
+    """Estimate from a log who responds to effort, and how people talk.
+
+    Susceptibilities with 95% intervals; also openness and the network, unless given.
 
     The log is matched to the network by name. With "complete", everyone hears everyone in their
     group, and with "none" nobody hears anybody. `openness` and `target` are numbers, values by
@@ -248,11 +250,11 @@ def _held_out_warnings(fitted: Fit, scale: Scale) -> list[str]:
             return [
                 "Nobody answered two surveys in a row at the log's end, so the fit is untested."
             ]
-        return ["The log is too short to test the fit on held-out rounds."]
+        return ["The log is too short to keep rounds back to test the fit on."]
     if model < _USEFUL * no_change:
         return []
     return [
-        'On held-out rounds the fitted model does no better than "nothing changes" '
+        'On the test rounds the fitted model does no better than "nothing changes" '
         f"({scale.width * model:.3g} against {scale.width * no_change:.3g}). Do not steer by it."
     ]
 

@@ -82,7 +82,7 @@ class Fit(Effect):
         parts += [f"world {self.world_name}", f"noise {self.noise:.2g}"]
         parts += ["pooled"] if self.pooled else []
         if self.held_out_error is not None:
-            parts.append(f"held-out error {self.held_out_error:.3g}")
+            parts.append(f"test error {self.held_out_error:.3g}")
         parts += [count_of(len(self.warnings), "warning")] if self.warnings else []
         return f"<Fit: {', '.join(parts)}>"
 

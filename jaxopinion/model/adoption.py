@@ -18,7 +18,9 @@ _STEEPEST = 24
 
 @dataclass(frozen=True)
 class Adoption(Settings):
-    """After talk, each who has not yet adopted does so with chance σ(base + opinion·x + peers·s).
+    """A rule by which people take something up for good.
+
+    After talk, each who has not yet adopted does so with chance σ(base + opinion·x + peers·s).
 
     x is its opinion, from 0 to 1, and s the share of its attention on those who had adopted before
     this round. It is a setting of any world, as in `Stepwise(adoption=Adoption(-4, 3, 2))`.

@@ -36,7 +36,10 @@ def _iterate(step: Any, start: Array, rounds: int) -> Array:
 
 
 def consensus(society: "Society", rounds: int) -> Array:
-    """Opinions with no planner, x(t+1) = V·x(t), for t = 0 … rounds."""
+    """Let people talk for some rounds, with no planner.
+
+    Opinions with no planner, x(t+1) = V·x(t), for t = 0 … rounds.
+    """
     society.check_single()
     society.mixing.check_trusting()
     society.mixing.check_exists()
@@ -44,7 +47,9 @@ def consensus(society: "Society", rounds: int) -> Array:
 
 
 def friedkin_johnsen(society: "Society", rounds: int, prejudice: Number | None = None) -> Array:
-    """The plain model x(t+1) = Λ(I − L)·x(t) + (I − Λ)·prejudice, for t = 0 … rounds.
+    """Play the plain Friedkin-Johnsen model, one exchange at a time.
+
+    The plain model x(t+1) = Λ(I − L)·x(t) + (I − Λ)·prejudice, for t = 0 … rounds.
 
     The prejudice is the starting opinion unless given. The fixed point is V·prejudice. With the
     combinatorial Laplacian the iteration reaches it only if degrees are small. It needs no V, so

@@ -19,7 +19,10 @@ from jaxopinion.numerics.arrays import is_traced
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, repr=False)
 class Run(Tagged):
-    """The outcome of a run of T rounds on n agents. Fields not recorded are None."""
+    """What one simulated campaign came to.
+
+    The outcome of a run of T rounds on n agents. Fields not recorded are None.
+    """
 
     final_error: Array
     final_error_l2: Array

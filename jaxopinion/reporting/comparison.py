@@ -17,7 +17,7 @@ _PREFERRED_X = (*BUDGETS, "noise", "confidence", "n", "horizon")
 _MOST_LINES = 8
 WORDS = {
     "final_error": "final error",
-    "final_mean_error": "final error of the average agent",
+    "final_mean_error": "final error of the average person",
     "final_share": "share past the threshold",
     "final_outcome": "outcome's final error",
     "final_adopted": "share who have adopted",
@@ -36,7 +36,7 @@ def describe(row: Any, columns: list[str]) -> str:
     return ", ".join(
         shown(row[name])
         if name in ("policy", "network", "world")
-        else f"{name} = {shown(row[name])}"
+        else f"{name.replace('_', ' ')} = {shown(row[name])}"
         for name in columns
         if not pd.isna(row[name])
     )
@@ -92,6 +92,25 @@ class Comparison:
     @property
     def judged(self) -> str:
         return WORDS[self.measure]
+
+    @property
+    def meaning(self) -> str:
+        """A sentence for a reader who has not met the measure."""
+        errors = "The error is how far an opinion ends from the target. " * (
+            "error" in self.measure
+        )
+        return f"{errors}{'Lower' if self.sign > 0 else 'Higher'} is better."
+
+    @property
+    def finding(self) -> str:
+        """Which line leads, and how often."""
+        keys = [self.points[name] for name in ("panel", *self.place)]
+        cases = (self.sign * self.points[self.mean]).groupby(keys, dropna=False)
+        wins = self.points.loc[cases.idxmin(), "series"].value_counts()
+        if len(self.series) < 2:
+            return ""
+        often = f" in {wins.iloc[0]} of the {wins.sum()} cases" if wins.sum() > 1 else ""
+        return f" The best average is that of {wins.index[0]}{often}."
 
     def along(self, x: str | None) -> "Comparison":
         return replace(self, x=x)

@@ -69,5 +69,7 @@ def curves_figure(results: Results, comparison: Comparison, name: str) -> Drawn 
     if name != "cost-curves":
         note = note_unequal_cost(figure, points, most_spent(points, conditions))
     return Drawn(
-        name, f"Means round by round. {BANDS}{by_condition.chosen}{note}{left_out}", figure
+        name,
+        f"This shows the campaign round by round. {BANDS}{by_condition.chosen}{note}{left_out}",
+        figure,
     )

@@ -46,7 +46,7 @@ def conditions_map(comparison: Comparison) -> Drawn | None:
     note = note_unequal_cost(figure, points, most_spent(points, comparison.conditions))
     if len(series) < len(comparison.series):
         note += f" The first {len(series)} of {len(comparison.series)} policies."
-    caption = f"Mean {comparison.judged} under every condition, on one scale of colour."
+    caption = f"This shows the average {comparison.judged} under every condition, as a colour."
     return Drawn("conditions", caption + note, figure)
 
 
@@ -75,8 +75,8 @@ def settings_map(comparison: Comparison) -> Drawn | None:
     points = points.assign(series=points["policy"])
     note = note_unequal_cost(figure, points, most_spent(points, columns), "its costliest setting")
     caption = (
-        f"Mean {comparison.judged} over two settings, at the best value of any others. A star marks"
-        " the best."
+        f"This shows the average {comparison.judged} for two settings of a policy, at the best"
+        " value of any others. A star marks the best."
     )
     return Drawn("heat-map", caption + note + left_out, figure)
 

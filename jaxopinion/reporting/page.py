@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from jaxopinion.errors import as_precise_as
 from jaxopinion.io.writing.saving import csv_bytes, locked, writing_to
 from jaxopinion.reporting.comparison import Comparison, by_outcome, compare, describe
 from jaxopinion.reporting.costs import differ
@@ -72,12 +73,13 @@ def _best_rows(comparison: Comparison, named: list[str]) -> tuple[list[list[str]
     best = best.assign(least=costs.transform("min"), most=costs.transform("max"))
     for row in best.to_dict("records"):
         low, high = row[f"{comparison.measure}_low"], row[f"{comparison.measure}_high"]
+        shown = as_precise_as(low, high)
         rows.append(
             [
                 describe(row, named + comparison.conditions or ["budget"]),
                 ", ".join(filter(None, [row["policy"], describe(row, comparison.choices)])),
-                f"{row[comparison.mean]:.4g}",
-                "" if pd.isna(low) else f"{low:.4g} to {high:.4g}",
+                shown(row[comparison.mean]),
+                "" if pd.isna(low) else f"{shown(low)} to {shown(high)}",
                 f"{row['cost_mean']:.4g}",
                 f"{row['least']:.4g} to {row['most']:.4g}",
             ]
@@ -110,7 +112,7 @@ def write_report(results: Results, folder: Path) -> tuple[list[list[str]], list[
                 if fill_gaps(figure):
                     warnings[NO_FONT] = None
                 if len(comparisons) > 1:
-                    caption = f"Aiming at the outcome '{outcome}'. {caption}"
+                    caption = f"Where the aim is '{outcome}'. {caption}"
                     if any(name == other["name"] for other in figures):
                         name += re.sub(r"[^\w-]+", "-", f"-{outcome}")
                 width = int(figure.get_figwidth() * 100)

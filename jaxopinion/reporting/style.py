@@ -28,16 +28,16 @@ from jaxopinion.reporting.fonts import fill_gaps, tell_of_gaps, texts_in
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 MARKERS = "osD^vPX*"
 _DASHES = ("-", "--", "-.", ":")
-BANDS = "Bands are 95% intervals of the mean over seeds."
+BANDS = "Each point is an average over the simulated runs, and a band is its 95% interval."
 LABELS = {
     "budget": "Budget",
     "budget_per_agent": "Budget per agent",
     "cost": "Cost spent",
-    "noise": "Observation noise",
+    "noise": "Survey noise",
     "n": "Agents",
-    "horizon": "Horizon (rounds)",
-    "final_error": "Final error, max |x − d|",
-    "final_mean_error": "Final error, mean |x − d|",
+    "horizon": "Rounds",
+    "final_error": "Final error of the farthest person",
+    "final_mean_error": "Final error of the average person",
     "final_share": "Share past the threshold",
     "final_outcome": "Outcome's final error",
     "final_adopted": "Share who have adopted",
@@ -47,14 +47,14 @@ LABELS = {
     "rival_budget": "The rival's budget",
     "rival_budget_per_agent": "The rival's budget per agent",
     "round_budget": "Budget of one round",
-    "final_error_l2": "Final error, ‖x − d‖₂",
+    "final_error_l2": "Final error, as a root sum of squares",
     "clusters": "Opinion clusters at the end",
     "confidence": "Confidence",
-    "estimate_error": "Estimate error (RMSE)",
+    "estimate_error": "Error in who responds",
     **{name: name.capitalize() for name in ("opinion", "openness", "susceptibility", "target")},
-    "error_curve": "Error, max |x − d|",
+    "error_curve": "Error of the farthest person",
     "cost_curve": "Cost spent",
-    "estimate_error_curve": "Estimate error (RMSE)",
+    "estimate_error_curve": "Error in who responds",
 }
 
 
@@ -91,7 +91,7 @@ def plain(text: object, width: int = 60, lines: int = 3) -> str:
 
 
 def label_of(column: str) -> str:
-    return LABELS.get(column, plain(column))
+    return LABELS.get(column, plain(column.replace("_", " ")))
 
 
 def panels(

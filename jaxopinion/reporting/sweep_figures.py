@@ -204,12 +204,14 @@ def error_figure(comparison: Comparison, measure: str | None = None) -> Drawn:
         if measure == "clusters"
         else WORDS.get(measure, measure.replace("_", " "))
     )
-    caption = f"Mean {what.removesuffix(' l2')}{_against(comparison)}. {BANDS}"
+    caption = f"This shows the {what.removesuffix(' l2')} under each policy{_against(comparison)}."
+    caption += f" {comparison.meaning}{comparison.finding}" * (measure == comparison.measure)
+    caption += f" {BANDS}"
     return Drawn(measure.replace("_", "-"), f"{caption}{comparison.chosen}{more}", figure)
 
 
 def _against(comparison: Comparison) -> str:
-    return f", against {comparison.x}" if comparison.x else ""
+    return f", against {label_of(comparison.x).lower()}" if comparison.x else ""
 
 
 def difference_figure(results: Results, comparison: Comparison) -> Drawn | None:
@@ -230,7 +232,7 @@ def difference_figure(results: Results, comparison: Comparison) -> Drawn | None:
     figure, more = _by_condition(comparison, points, draw)
     note = note_unequal_cost(figure, points, points["cost_mean_other"], other)
     caption = (
-        f"{what} minus that of {other}{_against(comparison)}, on the same instances. "
-        f"{better} zero is better than it. {BANDS}"
+        f"This shows each policy's {comparison.judged} minus that of {other}{_against(comparison)}."
+        f" Both met the same people. {better} zero is better than it. {BANDS}"
     )
     return Drawn("paired-difference", f"{caption}{comparison.chosen}{note}{more}", figure)

@@ -93,7 +93,9 @@ class _Told(Controller):
 
 
 class Environment:
-    """`reset` and `step` are pure, and work under jit and vmap.
+    """A campaign that your own code steps through, as in reinforcement learning.
+
+    `reset` and `step` are pure, and work under jit and vmap.
 
     The key of `reset` fixes all chance in an episode, as the `seed` of `simulate` does. So the key
     of `step` changes nothing. After the last round, a step does nothing and has no reward.

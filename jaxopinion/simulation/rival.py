@@ -16,7 +16,9 @@ from jaxopinion.simulation.by_name import Finder
 
 @dataclass(frozen=True)
 class Rival(Settings):
-    """It sees the same surveys and moves at the same time. Neither side sees the other's effort.
+    """A second planner, who steers the same people another way.
+
+    It sees the same surveys and moves at the same time. Neither side sees the other's effort.
 
     `controller` and `estimator` are instances or names. By default it has our `budget`, and its
     `target` is 1 less ours. All other terms are ours too.

@@ -4,7 +4,7 @@ import os
 import time
 import warnings
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from jaxopinion.sweeps.planning.chunks import Chunk, Part, missing_chunks, plan_
 from jaxopinion.sweeps.planning.grid import make_plan
 from jaxopinion.sweeps.planning.provenance import make_manifest
 from jaxopinion.sweeps.planning.spec import read_spec
+from jaxopinion.sweeps.progress import Progress
 from jaxopinion.sweeps.resuming import check_same_kind
 from jaxopinion.sweeps.storage.columns import measures_in, measures_of
 from jaxopinion.sweeps.storage.results import Results
@@ -44,6 +45,7 @@ def sweep(
     scheduler: Any = None,
     threads: int | None = None,
     batch: int | None = None,
+    progress: bool = True,
 ) -> Results:
     """Run a sweep: a TOML file, the name of a shipped one, or the same content as a dict.
 
@@ -51,20 +53,13 @@ def sweep(
     missing. Without it they stay in memory. `seeds` overrides the spec's. `shard` is (I, N), with I
     from 1. `scheduler` is a Dask address or client. `threads` and `batch` (seeds in one call) are
     chosen for the machine unless given. Compiled programs are kept in the user's cache folder.
+    With `progress`, a sweep of more than a few seconds says how far it is, on standard error.
     """
     given = spec if isinstance(spec, Mapping) else os.fspath(spec)
     folder = None if out is None else Path(out)
-    return run_sweep(
-        given,
-        folder,
-        Watcher(),
-        seeds,
-        shard,
-        scheduler,
-        threads,
-        batch,
-        cache=cache_folder(warnings.warn),
-    )
+    with closing(Progress("sweep")) as shown:
+        how = (seeds, shard, scheduler, threads, batch, cache_folder(warnings.warn))
+        return run_sweep(given, folder, shown if progress else Watcher(), *how)
 
 
 def run_sweep(

@@ -192,7 +192,9 @@ def feasible(
     max_rate: float = DEFAULTS["max_rate"],
     prior: tuple[float, float] | None = None,
 ) -> Verdict:
-    """Certify a schedule by the exact product, with the paper's looser test in `.paper`.
+    """Check whether a budget can bring everyone near enough the target in time.
+
+    Certify a schedule by the exact product, with the paper's looser test in `.paper`.
 
     Without `prior` the certificate is for `Schedule(a, b)` with `Known`. With it, the certificate
     holds for every susceptibility inside, for `Uniform(a, b, cautious=True)` with `Prior`.

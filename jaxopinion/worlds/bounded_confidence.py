@@ -24,7 +24,9 @@ def within(gap: Array, confidence: Number) -> Array:
 
 @dataclass(frozen=True)
 class BoundedConfidence(World):
-    """One exchange over the ties with |yᵢ − yⱼ| ≤ `confidence`.
+    """A world where people hear only those whose opinions are near their own.
+
+    One exchange over the ties with |yᵢ − yⱼ| ≤ `confidence`.
 
     With openness 1 on a complete graph with self-loops, this is the Hegselmann-Krause model.
     """

@@ -16,7 +16,9 @@ from jaxopinion.worlds.protocol import World
 
 @dataclass(frozen=True)
 class Deffuant(World):
-    """A round has `meetings` turns. In each, every tie draws a waiting time at the rate of its
+    """A world where people meet in random pairs, and compromise if they are near enough.
+
+    A round has `meetings` turns. In each, every tie draws a waiting time at the rate of its
     weight, and two agents meet if their tie comes first for both. Within `confidence`, each closes
     the share `convergence` · openness of the gap.
 

@@ -19,7 +19,9 @@ from jaxopinion.worlds.bounded_confidence import BoundedConfidence, reach
 
 @dataclass(frozen=True)
 class Rewiring(BoundedConfidence):
-    """Talk as in `BoundedConfidence`. Then, with chance `rate`, an agent drops one tie to someone
+    """A world where people swap ties to those far from them for ties to the like-minded.
+
+    Talk as in `BoundedConfidence`. Then, with chance `rate`, an agent drops one tie to someone
     beyond its `confidence`, and listens with that weight to someone new within it.
 
     Both are picked evenly. One who finds nobody new keeps the tie.

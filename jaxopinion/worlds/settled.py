@@ -14,7 +14,10 @@ from jaxopinion.worlds.protocol import World, overrides
 
 @dataclass(frozen=True)
 class Settled(World):
-    """x′ = Vy."""
+    """The paper's world, where talk goes on until opinions settle.
+
+    x′ = Vy.
+    """
 
     handles_blocks = True
 

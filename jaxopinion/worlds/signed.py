@@ -15,7 +15,9 @@ from jaxopinion.worlds.settled import settle_by_sweeps
 
 @dataclass(frozen=True)
 class Signed(World):
-    """z = Λ(W⁺z + W⁻(1 − z)) + (I − Λ)y, where the rows of W⁺ + W⁻ sum to 1.
+    """A world with distrust, where people move away from those at the end of a negative tie.
+
+    z = Λ(W⁺z + W⁻(1 − z)) + (I − Λ)y, where the rows of W⁺ + W⁻ sum to 1.
 
     About the middle of the scale, that is c = Λ(W⁺ − W⁻)c + (I − Λ)(y − ½).
     """

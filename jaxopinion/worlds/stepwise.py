@@ -12,7 +12,10 @@ from jaxopinion.worlds.protocol import World
 
 @dataclass(frozen=True)
 class Stepwise(World):
-    """From z = y, `steps` times z ← ΛWz + (I − Λ)y. One step is DeGroot's model."""
+    """A world where talk stops after a few exchanges.
+
+    From z = y, `steps` times z ← ΛWz + (I − Λ)y. One step is DeGroot's model.
+    """
 
     steps: int = number(1, 1, 1_000_000)
 

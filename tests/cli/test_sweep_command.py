@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 import jaxopinion as jo
-from jaxopinion.cli import progress
 from jaxopinion.cli.reporter import Reporter
+from jaxopinion.sweeps import progress
 
 from support import COMMAND, assert_same_rows
 
@@ -70,10 +70,9 @@ def test_the_second_process_ends_with_a_command_that_is_killed():
 
 def test_a_log_shows_progress_while_nothing_is_finished(monkeypatch):
     lines = []
-    monkeypatch.setattr(progress, "tell", lines.append)
     monkeypatch.setattr(progress, "_FIRST_LINE_SECONDS", 0.01)
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0.01)
-    watcher = progress.Progress("study")
+    watcher = progress.Progress("study", lines.append)
     with watcher.compiling():
         pass
     with watcher.compiling():
@@ -83,3 +82,14 @@ def test_a_log_shows_progress_while_nothing_is_finished(monkeypatch):
             time.sleep(0.01)
         watcher.close()
     assert lines[1] == "study: 0/5,000 runs, compiling 1 program (1 done)"
+
+
+def test_python_shows_progress_in_a_notebook_and_none_for_quick_work(monkeypatch, capsys):
+    spec = {"horizon": 1, "network": {"name": "florentine"}, "policy": {"controller": "none"}}
+    monkeypatch.setattr(progress, "_FIRST_LINE_SECONDS", 600)
+    jo.sweep(spec)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(progress, "_FIRST_LINE_SECONDS", 0)
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    jo.sweep(spec | {"record": "opinions"})
+    assert "sweep: 0/1 runs" in capsys.readouterr().err.partition("\r")[0]

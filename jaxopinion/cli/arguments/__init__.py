@@ -1,6 +1,6 @@
 """Every command's arguments. Nothing here imports NumPy, so that help is instant."""
 
-from jaxopinion.cli.arguments.commands import SUMMARIES
+from jaxopinion.cli.arguments.commands import INTRODUCTIONS
 from jaxopinion.cli.arguments.parser import Parser
 from jaxopinion.version import __version__
 
@@ -14,8 +14,10 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"jaxopinion {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for declare, summary in SUMMARIES.items():
-        added = commands.add_parser(declare.__name__, help=summary)
-        added.description, parser.commands[declare.__name__] = summary.capitalize() + ".", added
+    for declare, (summary, example, main) in INTRODUCTIONS.items():
+        added = parser.commands[declare.__name__] = commands.add_parser(
+            declare.__name__, help=summary
+        )
         declare(added)
+        added.introduce(summary, example, main.split())
     return parser

@@ -144,17 +144,51 @@ def train(parser: Parser) -> None:
     _seed(add, "the cases drawn")
 
 
-SUMMARIES = {
-    sweep: "run a grid of settings over many seeds",
-    report: "write the summary, figures and page of a results folder",
-    paper: "redraw the paper's five figures",
-    run: "simulate one campaign",
-    feasible: "check whether a budget can reach a tolerance in time",
-    info: "say how a network, a log or an agents file was read",
-    fit: "measure whether a campaign worked, and estimate who responds and how they talk",
-    advise: "choose the next round's effort for a live campaign",
-    design: "choose champions or new ties",
-    train: "train the controller 'trained' on the cases of a sweep",
+# For each command: what it does, an example, and the flags that most users need.
+INTRODUCTIONS = {
+    sweep: (
+        "compare policies over many networks, budgets and seeds",
+        "cost-of-learning --out results",
+        "out no-report",
+    ),
+    report: ("draw the figures and the page of a sweep again", "out/cost-of-learning", ""),
+    paper: ("redraw the paper's five figures", "--quick", "quick out"),
+    run: (
+        "simulate one campaign",
+        "karate --budget 20 --horizon 10 --controller robust --out karate-run",
+        "budget horizon controller outcome world noise agents out json",
+    ),
+    feasible: (
+        "check whether a budget can bring everyone near enough the target in time",
+        "karate --tolerance 0.01 --horizon 20 --budget 250",
+        "tolerance budget horizon json",
+    ),
+    info: (
+        "say how a network, a log or an agents file was read",
+        "ties.csv",
+        "log agents scale out",
+    ),
+    fit: (
+        "measure the effect of a campaign, and estimate who responds and how they talk",
+        "log.csv --network ties.csv --scale 1 5 --pool --out fitted",
+        "network scale pool group assigned covariate adopted-at out json",
+    ),
+    advise: (
+        "say whom to visit in the next round of a real campaign",
+        "log.csv --network ties.csv --scale 1 5 --horizon 4 --budget 60 \\\n"
+        "    --whole-units --controller robust --outcome mean --out next.xlsx",
+        "network scale horizon budget whole-units controller outcome agents noise fit out json",
+    ),
+    design: (
+        "choose people to win over for good, or ties to add",
+        "karate --champions 3",
+        "champions add-ties agents out json",
+    ),
+    train: (
+        "train the controller 'trained' on the cases of a sweep",
+        "study.toml --out ours.npz",
+        "out steps",
+    ),
 }
 
 
@@ -164,6 +198,7 @@ def _output(parser: Parser, out: str = "", json: bool = False, place: str = "DIR
         add(f"--out {place}", out)
     if json:
         add("--json", "print one JSON object")
+    add("--verbose", "also print routine notes, such as how each file was read")
     add("--no-cache", "keep no compiled programs on disk")
     return add
 

@@ -45,6 +45,21 @@ class Parser(argparse.ArgumentParser):
 
         return add
 
+    def introduce(self, summary: str, example: str, main: list[str]) -> None:
+        """The help then opens with an example and these flags, and ends with those for files."""
+        positional = self._positionals._group_actions
+        self.usage = " ".join(["%(prog)s", *(str(each.metavar) for each in positional), "[flags]"])
+        self.description = (
+            f"{summary[0].upper()}{summary[1:]}.\n\nexample:\n  {self.prog} {example}"
+        )
+        self.formatter_class = argparse.RawDescriptionHelpFormatter
+        first = [*positional, *(self._option_string_actions[f"--{flag}"] for flag in main)]
+        for group in self._action_groups:
+            group._group_actions[:] = [each for each in group._group_actions if each not in first]
+        self._optionals.title, self._positionals.title = "other flags", "main arguments"
+        positional.extend(first)
+        self._action_groups.sort(key=lambda group: str(group.title).startswith("reading"))
+
     def error(self, message: str) -> NoReturn:
         if wrong := re.match(
             r"argument (\S+): invalid choice: '(.*?)' \(choose from (.*)\)", message

@@ -42,7 +42,7 @@ def fit_separately(
     held_out = held_out_rounds(log.rounds)
     model_error = no_change_error = None
     if held_out:
-        early = estimate(log.first(log.rounds - held_out), "testing it on held-out rounds")
+        early = estimate(log.first(log.rounds - held_out), "testing it on the last rounds")
         # The second fit gives a number of their own to the very agents that the report does.
         tested_openness, tested_susceptibility = (
             np.where(np.isfinite(reported + error), value, np.nan)

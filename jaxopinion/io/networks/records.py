@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxopinion.errors import InputError, count_of
+from jaxopinion.errors import InputError, Notable, count_of
 from jaxopinion.graphs.network import Network, in_rounds
 from jaxopinion.limits import check_limit, check_memory
 
@@ -135,8 +135,10 @@ def assemble(records: EdgeRecords, directed: bool | None, negative: str) -> Netw
     speaker = matrix.indices.astype(np.intp)
     if against := np.count_nonzero((matrix.data < 0) & (directed or listener <= speaker)):
         notes.append(
-            f"Found {count_of(int(against), 'edge')} with a negative weight; "
-            "they count only in the world 'signed', and --negative drop leaves them out."
+            Notable(
+                f"Found {count_of(int(against), 'edge')} with a negative weight; "
+                "they count only in the world 'signed', and --negative drop leaves them out."
+            )
         )
     return Network(
         records.size,
@@ -224,8 +226,10 @@ def _direction(records: EdgeRecords, flag: bool | None, symmetric: bool, matrix:
         return False
     if flag is None and records.directed is None:
         notes.append(
-            "The file does not declare a direction, so it was read as undirected; "
-            "pass --directed if 'a b' means only that a listens to b."
+            Notable(
+                "The file does not declare a direction, so it was read as undirected; "
+                "pass --directed if 'a b' means only that a listens to b."
+            )
         )
     elif flag is False and records.directed:
         notes.append("Read a directed network as undirected, as asked.")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.errors import InputError, count_of, some_of, suggest, warn_of_doubts
+from jaxopinion.errors import InputError, Notable, count_of, some_of, suggest, warn_of_doubts
 from jaxopinion.graphs.network import Network
 from jaxopinion.io.networks.review import summaries
 from jaxopinion.io.surveys.answers import read_opinions
@@ -189,8 +189,10 @@ def _read_trait(table: Table, position: int, trait: str, scale: Scale, gaps: boo
     median = float(np.median(values[~empty]))
     shown = scale.from_unit(median) if trait in ("opinion", "target") else median
     table.notes.append(
-        f"Filled {count_of(int(empty.sum()), 'gap')} in '{trait}' with the median of the others, "
-        f"{shown:.6g}; the first is on {table.unit} {table.lines[int(empty.argmax())]}."
+        Notable(
+            f"Filled {count_of(int(empty.sum()), 'gap')} in '{trait}' with the median of the "
+            f"others, {shown:.6g}; the first is on {table.unit} {table.lines[int(empty.argmax())]}."
+        )
     )
     return np.where(empty, median, values)
 

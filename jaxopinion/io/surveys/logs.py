@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from jaxopinion.errors import Doubt, InputError, count_of, some_of, warn_of_doubts
+from jaxopinion.errors import Doubt, InputError, Notable, count_of, some_of, warn_of_doubts
 from jaxopinion.evidence.log import Log
 from jaxopinion.graphs.names import locate
 from jaxopinion.graphs.network import Network
@@ -160,8 +160,11 @@ def read_log(
     if len(effort) and np.isnan(opinions[-1]).all():
         last = first_round + len(effort)
         table.notes.append(
-            f"Round {last - 1} has effort, so it counts as finished and that as spent; round "
-            f"{last} was added with every opinion missing. If the effort is only planned, clear it."
+            Notable(
+                f"Round {last - 1} has effort, so it counts as finished and that as spent; round "
+                f"{last} was added with every opinion missing. If the effort is only planned, "
+                "clear it."
+            )
         )
     listed = np.zeros(opinions.shape, bool)
     listed[round_of, agent_of] = True
@@ -236,9 +239,13 @@ def _last_held(
 
     if last < end:
         future = rounds(np.arange(last + 1, end + 1))
-        table.notes.append(f"Left out {future}: with no answer and no effort, not yet held.")
+        table.notes.append(
+            Notable(f"Left out {future}: with no answer and no effort, not yet held.")
+        )
     if surveyed > 1 and len(skipped := np.setdiff1d(np.arange(surveyed), answered)):
-        table.notes.append(f"Nobody answered in {rounds(skipped)}: read as held, with no survey.")
+        table.notes.append(
+            Notable(f"Nobody answered in {rounds(skipped)}: read as held, with no survey.")
+        )
     if len(unsurveyed := acted[acted > surveyed]):
         table.doubt(
             f"There is effort in {rounds(unsurveyed)}, after the last survey with answers. It "

@@ -8,7 +8,7 @@ from importlib import import_module
 from posixpath import basename
 from typing import Any
 
-from jaxopinion.errors import InputError, some_of, suggest
+from jaxopinion.errors import InputError, Notable, some_of, suggest
 from jaxopinion.io.tables.foreign import refuse_binary
 from jaxopinion.io.tables.options import ReadOptions
 from jaxopinion.io.tables.text import PathLike, decode, read_bytes, reading_as
@@ -56,9 +56,8 @@ class Content:
             among = fitting or range(len(names))
             chosen = among[self.hinted([names[k] for k in among]) or 0]
             if len(names) > 1:
-                self.notes.append(
-                    f"Read the {noun} '{names[chosen]}' of {some_of(names)}; {flag} picks another."
-                )
+                read = f"Read the {noun} '{names[chosen]}' of {some_of(names)}"
+                self.notes.append(Notable(f"{read}; {flag} picks another."))
             return chosen
         position = _find(wanted, names)
         if position is None and wanted in map(str, range(1, len(names) + 1)):

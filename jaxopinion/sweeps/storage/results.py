@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 
 
 class Results(Rows):
-    """Open a results folder: `Results("out/cost-of-learning").to_pandas()`.
+    """The rows, summary and figures of a sweep.
+
+    Open a results folder: `Results("out/cost-of-learning").to_pandas()`.
 
     A folder that is still being written opens too, with the whole chunks that it has.
     """

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
-from jaxopinion.errors import Doubt, InputError
+from jaxopinion.errors import Doubt, InputError, Notable
 from jaxopinion.io.networks.formats.ends import (
     counts_rows,
     describe_ends,
@@ -177,7 +177,9 @@ def find_layout(table: Table, known_ends: tuple[int, int] | None = None) -> Layo
     if pairs_repeat(*ends) and not (times or groups) and table.header and rounds is None:
         for layers in islice(telling_apart(list(zip(*(end.cells for end in ends))), spare), 1):
             note = f"Pairs come again under another '{layers[0].title}', and all were read as one"
-            table.notes.append(f"{note} network. To have only one kind of tie, keep only its rows.")
+            table.notes.append(
+                Notable(f"{note} network. To have only one kind of tie, keep only its rows.")
+            )
     return Layout(source, target, weight, direction, width, groups, are_contacts, kind, rounds)
 
 

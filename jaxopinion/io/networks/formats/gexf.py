@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxopinion.errors import Doubt, count_of
+from jaxopinion.errors import Doubt, Notable, count_of
 from jaxopinion.io.networks.formats.declared import (
     DIRECTED,
     NAMES,
@@ -51,7 +51,9 @@ def read(content: Content) -> EdgeRecords:
         return Item(element.line, tuple(map(own.get, ids)), values, directed, is_group)
 
     if top.get("mode") == "dynamic":
-        content.notes.append("The graph changes over time; read every edge that it ever has.")
+        content.notes.append(
+            Notable("The graph changes over time; read every edge that it ever has.")
+        )
     nodes = [item(node, "id") for node in top.iterfind(".//node")]
     edges = [item(edge, "source", "target") for edge in top.iterfind(".//edge")]
     if changing:

@@ -4,7 +4,7 @@ import html
 import re
 from collections.abc import Iterator
 
-from jaxopinion.errors import InputError
+from jaxopinion.errors import InputError, Notable
 from jaxopinion.io.networks.formats.declared import DIRECTED, NAMES, Item, to_records
 from jaxopinion.io.networks.records import EdgeRecords
 from jaxopinion.io.tables.archives import Content
@@ -33,7 +33,7 @@ def read(content: Content) -> EdgeRecords:
     if not graphs:
         raise InputError(f"{content.place} has no 'graph [' and is not GML. Check --format.")
     if graphs[1:]:
-        content.notes.append(f"Read the first of {len(graphs)} graphs.")
+        content.notes.append(Notable(f"Read the first of {len(graphs)} graphs."))
     said = graphs[0].get("directed")
     directed = None if said is None else said.lower() in ("1", "true")
     return to_records(nodes, edges, directed, content, *NAMES)

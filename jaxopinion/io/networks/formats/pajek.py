@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jaxopinion.errors import InputError
+from jaxopinion.errors import InputError, Notable
 from jaxopinion.io.networks.objects import read_weight
 from jaxopinion.io.networks.records import EdgeRecords, check_size
 from jaxopinion.io.tables.archives import Content
@@ -68,7 +68,7 @@ def read(content: Content) -> EdgeRecords:
             weight = read_weight(rest[1], f"{place}, line {line}") if weighted else 1.0
             edges.append((listener, vertex(rest[0] if rest else "", line), weight, line, mutual))
     if len(relations) > 1 or (len(sections) > 1 and any(s.arguments for s in sections)):
-        content.notes.append("Merged the file's relations into one network.")
+        content.notes.append(Notable("Merged the file's relations into one network."))
     mutuals = np.array([edge[4] for edge in edges], bool)
     named = {vertex(words[0], line): words[1] for line, words in vertices.rows if words[1:]}
     records = EdgeRecords.of(place, size, [edge[:4] for edge in edges], notes=content.notes)
@@ -97,7 +97,9 @@ def _first_network(content: Content) -> list[Section]:
             continue
         name = words[0][1:].lower().partition(":")[0]
         if sections and name in LATER_PARTS:
-            content.notes.append(f"Read the first network, and nothing from line {line} on.")
+            content.notes.append(
+                Notable(f"Read the first network, and nothing from line {line} on.")
+            )
             break
         if sections and name not in EDGE_SECTIONS:
             raise InputError(

@@ -9,7 +9,7 @@ from xml.sax.handler import ContentHandler
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
-from jaxopinion.errors import InputError
+from jaxopinion.errors import InputError, Notable
 from jaxopinion.io.tables.archives import Content
 from jaxopinion.io.tables.text import decode
 from jaxopinion.limits import check_limit, check_memory
@@ -77,5 +77,5 @@ def read_graph_element(content: Content, root_tag: str) -> tuple[Any, Any]:
     if not graphs:
         raise InputError(f"{place} has no <graph> inside <{root_tag}>. Check --format.")
     if len(graphs) > 1:
-        content.notes.append(f"Read the first of {len(graphs)} graphs.")
+        content.notes.append(Notable(f"Read the first of {len(graphs)} graphs."))
     return root, graphs[0]
