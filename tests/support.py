@@ -109,7 +109,8 @@ def run_examples(page, cli):
         ):
             if language == "bash":
                 assert words[0] == "jaxopinion"
-                assert (printed := cli(*words[1:]))
+                printed = cli(*words[1:])
+                assert printed
             elif words[:1] == ["jaxopinion"]:
                 build_parser().parse_args(words[1:])
 
