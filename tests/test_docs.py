@@ -22,6 +22,7 @@ def test_examples_run_and_links_resolve(page, cli):
         if heading:
             titles = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
             assert heading in {re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles}
+    Path("examples").symlink_to(ROOT / "examples")
     # A reader's Python has float32, until an example says otherwise.
     jax.config.update("jax_enable_x64", False)
     try:

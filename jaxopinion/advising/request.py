@@ -19,6 +19,7 @@ from jaxopinion.controllers.protocol import Controller
 from jaxopinion.errors import (
     Doubt,
     InputError,
+    Routine,
     count_of,
     refuse_unsettled,
     some_of,
@@ -118,7 +119,7 @@ def advise(
         _check_count(name, count)
     gone = who_left(log, left_after) | _named(left, log)
     if gone.all():
-        raise InputError("Everyone has left, so there is nothing to advise. Check --left.")
+        raise InputError("Everyone has dropped out, so there is nothing to advise. Check --left.")
     columns = {**({} if network is None else network.attributes), **log.columns}
     quotas = quotas_in(given.pop("quota", None), columns)
     campaign = read_campaign(society, controller, estimator, given, world, gone=gone)
@@ -182,14 +183,14 @@ def advise(
     about = {
         f"The estimate of %s is at an end of the prior [{low:g}, {high:g}]. If the truth may lie "
         "beyond, widen --prior.": pinned & (type(estimator) is not Known),
-        "Left the campaign, so given no effort and not counted in the error: %s. If one has only "
+        "Dropped out, so given no effort and not counted in the error: %s. If one has only "
         "missed surveys, raise --left-after.": gone,
-        "Joined after the first survey: %s.": joined,
+        "Missed the first survey, and answered later: %s.": joined,
         "Never answered: %s. To spend nothing on one, pass --left NAME.": (
             np.isnan(log.opinions).all(axis=0) & ~gone
         ),
-        "Held out, yet given effort in the log: %s. A holdout measures the effect only if it "
-        "holds from the first round.": held & log.effort.any(axis=0),
+        "In the holdout, yet given effort in the log: %s. A holdout measures the effect only if "
+        "it holds from the first round.": held & log.effort.any(axis=0),
         "Advised over twice the most effort that the fit has seen in a round: %s. Its effect is a "
         "guess; a column max_effort limits it.": (
             (now.effort > 2 * log.effort.max(initial=0)) & (learned is not None) & log.effort.any()
@@ -197,9 +198,9 @@ def advise(
     }
     notes += [note % some_of(names(marked)) for note, marked in about.items() if marked.any()]
     if np.isnan(log.opinions[0]).any():
-        notes.append("Opinions missing from the first round start at the mean of the others.")
+        notes.append(Routine("Those who missed the first survey start at the mean of the others."))
     if holdout and not held.any():
-        notes.append("By chance nobody is held out. Raise --holdout.")
+        notes.append("By chance nobody is in the holdout. Raise --holdout.")
     given_so_far = np.append(log.effort, now.effort)
     visit = prices.mean() * given_so_far.sum() / max(np.count_nonzero(given_so_far), 1)
     provable = smallest_provable(log, held, budget_left / (visit or prices.mean()), noise or 0.0)
@@ -212,7 +213,7 @@ def advise(
         opinion=now.opinion[back],
         estimate=now.estimate[back],
         noise=noise or 0.0,
-        notes=tuple(map(worded, notes)),
+        notes=tuple(type(note)(worded(note)) for note in notes),
         cost=float(now.effort @ prices),
         left=names(gone),
         joined=names(joined),
@@ -240,7 +241,8 @@ def _barring(problem: Problem, people: np.ndarray, share: float = 0) -> Problem:
 def _understood(
     log: Log, gone: np.ndarray, held: np.ndarray, horizon: int, spent: float, left: float
 ) -> str:
-    apart = [f"{n:,} {how}" for how, n in (("left", gone.sum()), ("held out", held.sum())) if n]
+    counts = {"dropped out": gone.sum(), "in the holdout": held.sum()}
+    apart = [f"{n:,} {how}" for how, n in counts.items() if n]
     people = f"{len(log.agents):,} {'person' if len(log.agents) == 1 else 'people'}"
     people += f" ({', '.join(apart)})" if apart else ""
     return (

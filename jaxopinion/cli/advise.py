@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxopinion.cli.cache import claim_process, keep_compilations
-from jaxopinion.cli.output import print_notes, to_json
+from jaxopinion.cli.output import print_notes, printable, to_json
 from jaxopinion.cli.progress import heartbeat
-from jaxopinion.errors import InputError
+from jaxopinion.errors import InputError, Routine
 
 if TYPE_CHECKING:
     from jaxopinion.advising.advice import Advice
@@ -39,16 +39,18 @@ def main(arguments: Namespace) -> None:
             notes.append(
                 "With noisy surveys or few rounds, --controller robust ends nearer the target."
             )
+        written = []
         if output:
             state("drawing the network")
-            notes += advise_files.save(output, arguments, advice, log, people)
+            written = advise_files.save(output, arguments, advice, log, people)
     answer = advise_report.answer_of(advice, scale)
     if arguments.json:
-        print(to_json(answer | {"notes": notes}))
+        print(to_json(answer | {"notes": notes + written}))
         return
-    advise_report.print_effort(advice, scale)
+    advise_report.print_effort(advice, scale, bool(written))
     advise_report.print_prospects(arguments, advice, answer, arguments.horizon - log.rounds)
     print_notes(notes, arguments.verbose)
+    print(*map(printable, written), end="\n" * len(written))
 
 
 def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Advice, Log, People]:
@@ -91,9 +93,12 @@ def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Adv
         given = {name: x for name, x in people.given.items() if name == "susceptibility"}
         terms["traits"] = given | people.marks
     if talks and "openness" not in people.given:
+        # Before the first round there is nothing to fit.
         people.notes.append(
-            f"Openness is {'drawn' if draws else 'unknown'}. `jaxopinion fit LOG --network NETWORK"
-            " --pool --out DIR` estimates it; then give --fit DIR."
+            (str if draws or log.rounds else Routine)(
+                f"Openness is {'drawn' if draws else 'unknown'}. `jaxopinion fit LOG --network"
+                " NETWORK --pool --out DIR` estimates it; then give --fit DIR."
+            )
         )
     if learned is None:
         people.notes.extend(_unused_columns(arguments, people, known))
@@ -116,7 +121,7 @@ def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Adv
         )
     if learned is None and not arguments.prior and advice.prior != WIDE_PRIOR:
         told = "Susceptibilities are assumed to lie in [{:g}, {:g}]; --prior changes that."
-        people.notes.append(told.format(*advice.prior))
+        people.notes.append(Routine(told.format(*advice.prior)))
     return advice, log, people
 
 
@@ -128,7 +133,9 @@ def _unused_columns(arguments: Namespace, people: People, known: bool) -> list[s
             "known, or --fit if a fit wrote it."
         )
     return [
-        f"The column '{name}' of {arguments.agents} is not used: {reason}"
+        (Routine if name == "opinion" else str)(
+            f"The column '{name}' of {arguments.agents} is not used: {reason}"
+        )
         for name, reason in reasons.items()
         if name in people.given
     ]

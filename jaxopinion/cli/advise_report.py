@@ -7,10 +7,10 @@ import numpy as np
 
 from jaxopinion.advising.advice import Advice
 from jaxopinion.cli.output import number, print_table, printable
-from jaxopinion.errors import count_of
+from jaxopinion.errors import as_precise_as, count_of
 from jaxopinion.model.scale import Scale
 
-_MOST_PRINTED = 50
+_MOST_PRINTED, _MOST_BESIDE_A_FILE = 50, 10
 _PLANS = {
     "predicted": "This advice",
     "rule": "Best simple rule",
@@ -41,18 +41,28 @@ def answer_of(advice: Advice, scale: Scale) -> dict[str, Any]:
     return answer
 
 
-def print_effort(advice: Advice, scale: Scale) -> None:
+def print_effort(advice: Advice, scale: Scale, has_file: bool = False) -> None:
+    most = _MOST_BESIDE_A_FILE if has_file else _MOST_PRINTED
     chosen = np.argsort(-advice.effort, kind="stable")[: np.count_nonzero(advice.effort)]
     print(
         f"Round {advice.round}: spend {number(advice.cost)} of the"
         f" {number(advice.budget_left)} left, on {count_of(len(chosen), 'agent')}."
     )
-    columns = (advice.effort, scale.from_unit(advice.opinion), advice.estimate)
-    rows = [[advice.agents[i], *(number(v[i], 3) for v in columns)] for i in chosen[:_MOST_PRINTED]]
+    opinion, shown = scale.from_unit(advice.opinion), as_precise_as(0, scale.width / 2)
+    rows = [
+        [
+            advice.agents[i],
+            number(advice.effort[i], 3),
+            shown(opinion[i]),
+            number(advice.estimate[i], 2),
+        ]
+        for i in chosen[:most]
+    ]
     if rows:
         print_table([["Agent", "Effort", "Opinion", "Susceptibility (estimate)"], *rows])
-    if len(chosen) > _MOST_PRINTED:
-        print(f"  ... and {len(chosen) - _MOST_PRINTED:,} more: use --out or --json.")
+    if len(chosen) > most:
+        where = " in the file." if has_file else ": use --out or --json."
+        print(f"  ... and {len(chosen) - most:,} more{where}")
 
 
 def _premise(arguments: Namespace) -> str:
@@ -68,21 +78,19 @@ def print_prospects(
     title = _TITLES.get(advice.measure, f"Error by {advice.outcome}")
     named = title[0].lower() + title[1:]
 
-    def shown(value: float) -> str:
-        return f"{value:.1%}" if is_share else number(value, 3)
-
-    print(
-        f"Predicted {named}, {count_of(rounds, 'round')} from now:"
-        f" {shown(answer[f'predicted_{advice.measure}'])}, were the estimates exact."
-        + (
-            ""
-            if floor is None
-            else f" The error's 2-norm would be {number(answer['predicted_final_error_l2'], 3)},"
-            f" against a reachable floor of {number(floor, 3)}."
+    ends, when = answer["predicted_range"], f"{count_of(rounds, 'round')} from now"
+    shown = "{:.0%}".format if is_share else as_precise_as(*ends or (0, 0))
+    # Beside a range, the single prediction is too hopeful to decide by.
+    if ends is None or arguments.verbose:
+        exact = shown(answer[f"predicted_{advice.measure}"])
+        print(f"Predicted {named}, {when}: {exact}, were the estimates exact.")
+    if floor is not None:
+        print(
+            f"The error's 2-norm would be {number(answer['predicted_final_error_l2'], 2)},"
+            f" against a reachable floor of {number(floor, 2)}."
         )
-    )
-    if answer["predicted_range"] is not None:
-        print(f"Allowing for what is still unknown, {_premise(arguments)}:")
+    if ends is not None:
+        print(f"Predicted {when}, {_premise(arguments)}:")
         rows = [
             [
                 name,
@@ -98,7 +106,7 @@ def print_prospects(
     if (cost := answer["holdout_cost"]) is not None:
         costs = f"about {shown(cost)}" if cost > 0 else "nothing that the simulations can show"
         held = count_of(len(advice.held_out), "agent")
-        print(f"Holding out {held} costs {costs} in {named}.")
+        print(f"The holdout of {held} costs {costs} in {named}.")
     if (smallest := answer["holdout_smallest_effect"]) is not None:
         print(
             f"The holdout could prove an effect of {number(smallest, 2)} or more on those visited,"

@@ -103,8 +103,8 @@ def advise(parser: Parser) -> None:
     _log(add := _output(parser, out, json=True, place="FILE"))
     add("--network NETWORK", LOG_NETWORK)
     add(_WORLD, "how people behave in the predictions: as for run, or a world.toml that fit wrote")
-    add("--left NAME...", "agents who have left")
-    silent = "missed surveys that mean someone has left (default: 2 or more, by the log; 0: never)"
+    add("--left NAME...", "people who have dropped out")
+    silent = "missed surveys that mean someone dropped out (default: 2 or more; 0: never)"
     add("--left-after N", silent, int)
     draws = "simulations behind the predicted range (default: 19 to 399, by size; 0: no range)"
     add("--draws N", draws, int)
@@ -206,7 +206,7 @@ def _output(parser: Parser, out: str = "", json: bool = False, place: str = "DIR
 def _log(add: Any) -> None:
     settings = "a campaign.toml, which names the log and holds any flags as keys"
     add("log LOG", f"{LOG}; or {settings}", nargs="?")
-    add("--campaign FILE", "such a file, beside another LOG")
+    add("--campaign FILE", "a campaign.toml to use with another LOG")
 
 
 def _seed(add: Any, drawn: str) -> None:
