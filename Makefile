@@ -18,14 +18,12 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 
-# The second stage starts from what the first shipped. `train` replaces no finished weights.
-SHIPPED = jaxopinion/controllers/learned/shipped.npz
-TRAIN = $(VENV)/bin/jaxopinion train $(patsubst %,sweeps/training/%.toml,largest sizes outcomes)
+# `train` replaces no finished weights, so after a stop this goes on where it was.
+TRAIN = $(VENV)/bin/jaxopinion train
 weights: $(VENV)/.package
-	$(TRAIN) --from-scratch --steps 21000 --out out/weights/first.npz
-	cp out/weights/first.npz $(SHIPPED)
-	$(TRAIN) sweeps/training/even.toml --steps 2500 --out out/weights/second.npz
-	cp out/weights/second.npz $(SHIPPED)
+	$(TRAIN) random --start sweeps/training/first.npz --steps 14000 --out out/weights/wide.npz
+	$(TRAIN) random lost --start out/weights/wide.npz --steps 7000 --out out/weights/last.npz
+	cp out/weights/last.npz jaxopinion/controllers/learned/shipped.npz
 	rm -r out/weights
 
 $(VENV)/bin/python:

@@ -18,6 +18,7 @@ from jaxopinion.estimators.protocol import Known
 from jaxopinion.evidence.log import Log
 from jaxopinion.fitting.learned import Learned
 from jaxopinion.model.settings import with_numbers
+from jaxopinion.model.steps import reweighted
 from jaxopinion.model.talk import PAPERS_HABITS, habits_in, legal_habits, most_openness
 from jaxopinion.numerics.compiling import Lightly
 from jaxopinion.simulation.loop import Planner
@@ -85,13 +86,17 @@ class Futures:
         self, kind: Hypothesis | None, unknowns: Unknowns, start: Any, surveys: Surveys, seed: int
     ) -> Future:
         assumed = self._assumed
-        world = self._hypothetical(kind, unknowns) if assumed.world is None else assumed.world
+        world, h = assumed.world, unknowns.susceptibility
+        if world is None:
+            world, factor = self._hypothetical(kind, unknowns)
+            h = h * factor
         had = self._log.effort.sum(axis=0, dtype=float)
-        agents = (start, unknowns.deviation, unknowns.susceptibility, had)
+        agents = (start, unknowns.deviation, h, had)
         rest = (np.uint32(seed), assumed.distrust, np.int64(assumed.openness_round))
         return Future._make((world, *agents, surveys, *rest, assumed.counted_with))
 
-    def _hypothetical(self, kind: Hypothesis | None, unknowns: Unknowns) -> World:
+    def _hypothetical(self, kind: Hypothesis | None, unknowns: Unknowns) -> tuple[World, Any]:
+        """Also the factor that each h needs there."""
         table, learned = legal_habits(unknowns.habits[:, None])[:, 0], self._assumed.learned
         stray = (0, 0) if kind is None else (kind.misfit, kind.shock)
         moves = np.array([*stray, learned.drift if learned else 0], float)
@@ -99,5 +104,7 @@ class Futures:
         if not isinstance(self._planner.estimator, Kalman):
             # Any other estimator expects the paper's world.
             world = AnyOf(talks=(lean(Settled()), world), which=np.float64(kind is not None))
-        habits = habits_in(table)._replace(openness_fade=learned and learned.habits.openness_fade)
-        return with_numbers(world, dict.fromkeys(IDLE) | habits._asdict())
+        weight = np.asarray(self._planner.problem.effort_weight)
+        habits, factor = reweighted(habits_in(table, weight), None)
+        habits = habits._replace(openness_fade=learned and learned.habits.openness_fade)
+        return with_numbers(world, dict.fromkeys(IDLE) | habits._asdict()), factor

@@ -16,6 +16,7 @@ def main(arguments: Namespace) -> None:
 
         steps = DEFAULT_STEPS if arguments.steps is None else arguments.steps
         given = {"from_scratch": arguments.from_scratch, "seed": arguments.seed}
+        given["start"] = arguments.start
         done = train(arguments.spec, arguments.out, steps=steps, progress=progress, **given)
     if arguments.json:
         scores = [score._asdict() for score in done.scores]

@@ -18,6 +18,7 @@ from jaxopinion.model.scene import Scene, own_scene
 from jaxopinion.model.settings import choice, is_built_in, number
 from jaxopinion.model.tally import first_tally, tallied
 from jaxopinion.numerics.arrays import Number, along, divide, largest, length
+from jaxopinion.numerics.gradients import held_fixed
 from jaxopinion.worlds.reality import Reality
 
 # The largest error is approached through p-norms, with p rising between these.
@@ -107,7 +108,7 @@ class Optimal(Controller):
         return state._replace(truth=truth._replace(deviation=view.deviation)), model
 
     def step(self, state: OptimalState, view: View) -> tuple[OptimalState, Array]:
-        fixed, self, state = lax.stop_gradient((view, self, state))
+        fixed, self, state = held_fixed((view, self, state), "the plans of 'optimal'")
         state, model = self._caught_up(state, fixed)
         plan, improve = state.plan, partial(self._improve, partial(self._loss, state, model), fixed)
 

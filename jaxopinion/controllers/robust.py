@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxopinion.controllers.opening import SATIATED, opened
 from jaxopinion.controllers.planning.guesses import plain_outlook
 from jaxopinion.controllers.planning.rehearsal import Rehearsal
 from jaxopinion.controllers.planning.search import Search, find_plan, search_for
@@ -16,6 +17,7 @@ from jaxopinion.model.problem import Problem
 from jaxopinion.model.settings import number
 from jaxopinion.model.talk import habits_in, talk_matrices, talk_of
 from jaxopinion.numerics.arrays import divide
+from jaxopinion.numerics.gradients import held_fixed
 
 # Surveys are clear while their doubt is below this share of the gap to the target.
 _CLEAR = 0.01
@@ -72,7 +74,7 @@ class Robust(Controller):
         self, state: RobustState, view: View, outlook: Outlook | None
     ) -> tuple[RobustState, Array]:
         known = outlook or plain_outlook(view.problem, view.deviation, *view.belief)
-        state, view, known = lax.stop_gradient((state, view, known))
+        state, view, known = held_fixed((state, view, known), "the plans of 'robust'")
         problem, search = view.problem, self._search(view.problem.mixing.size)
         stages = stages_of(problem.horizon, search.stages, search.fewest_stages)
         now, cap = stages.at(view.round), _cap(view)
@@ -84,17 +86,25 @@ class Robust(Controller):
             view.budget_left, jnp.minimum(cap.sum(), view.available) * view.rounds_left
         )
         talk = talk_of(problem, state.matrices, search.sweeps)
+        satiation = (known.weight * habits_in(known.mean.habits).satiation).sum()
+        even = (satiation > SATIATED) & (problem.rules.unit is None)
 
         def replan() -> tuple[Array, Array | None]:
             chance = (known.weight * (habits_in(known.mean.habits).confidence < 1)).sum()
             bounded = outlook is not None and chance > _LIKELY_BOUNDED
-            rehearsal = Rehearsal(problem, talk, stages, now, known, cap, bounded, premium)
+            rehearsal = Rehearsal(
+                problem, talk, stages, now, known, cap, bounded, premium * ~even, even
+            )
             plan, merit = find_plan(state.plan, rehearsal, budget, search)
             return plan, None if state.merit is None else merit
 
         due = (stages.first_round[now] == view.round) & (budget > 0)
         plan, merit = lax.cond(due, replan, lambda: (state.plan, state.merit))
-        money = jnp.minimum(jnp.maximum(plan[now], probe * budget * price / price.sum()), cap)
+        rounds = jnp.where(even, stages.first_round[now] + stages.length[now] - view.round, 1)
+        money = jnp.maximum(plan[now] / rounds, probe * budget * price / price.sum())
+        money = jnp.minimum(money, cap)
+        if outlook is not None:
+            money = opened(money, view, cap, budget)
         if problem.rules.unit is not None:
             # The last round offers again what rounding has saved since the last plan.
             saved = jnp.maximum(budget - money.sum(), 0) * (view.rounds_left == 1)

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxopinion.controllers.learned import chooser, features, timer, tracker
 from jaxopinion.controllers.learned.layers import narrow
-from jaxopinion.controllers.learned.weights import read_weights
+from jaxopinion.controllers.learned.weights import FORMAT_VERSION, read_weights
 from jaxopinion.controllers.protocol import Controller, View, Workload
 from jaxopinion.errors import Doubt
 from jaxopinion.model.outcomes import name_of
@@ -36,13 +36,14 @@ class Trained(Controller):
 
     `weights` is a file that `train` wrote. Without it, the shipped ones are used.
 
-    The cap uses the estimate of h, so a push may pass `max_rate`.
+    It keeps each push within `max_rate` by its estimate of h.
     """
 
     weights: str | None = field(default=None, metadata={"file": True})
     # Leaves, so that a program never holds the content of a file.
     parameters: Any = field(default=None, repr=False, metadata={"loaded": True})
     ranges: Any = field(default=None, repr=False, metadata={"loaded": True})
+    format_version: Any = field(default=FORMAT_VERSION, repr=False, metadata={"loaded": True})
 
     usual_estimator = "prior"
     is_network = aims = True
@@ -62,17 +63,18 @@ class Trained(Controller):
         return TrainedState(track, standing, timer.no_timing(), jnp.int32(0))
 
     def step(self, state: TrainedState, view: View) -> tuple[TrainedState, Array]:
-        track = tracker.follow(self.parameters, state.track, view)
+        current = jnp.asarray(self.format_version) > 1
+        weight = jnp.where(current, view.problem.effort_weight, 1)
+        track = tracker.follow(self.parameters, state.track, view, weight)
         effort, timing = chooser.choose(
-            self.parameters, track, state.standing, view, state.overruled
+            self.parameters, track, state.standing, view, state.overruled, current
         )
         return state._replace(track=track, timing=timing), effort
 
     def after_round(
         self, state: TrainedState, effort: Array, answered: Array | None
     ) -> TrainedState:
-        effort, track = lax.stop_gradient(effort), state.track
-        track = track._replace(effort=effort, had=track.had + effort)
+        track = state.track._replace(effort=effort, had=state.track.had + effort)
         if answered is not None:
             track = track._replace(answered=answered.astype(effort.dtype))
         return state._replace(track=track)

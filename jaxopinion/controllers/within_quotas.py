@@ -9,6 +9,7 @@ from jaxopinion.controllers.protocol import View
 from jaxopinion.model.quotas import Quotas
 from jaxopinion.model.rules import UNLIMITED, Rules
 from jaxopinion.numerics.arrays import divide
+from jaxopinion.numerics.gradients import held_fixed
 
 _RESCALINGS = 40
 
@@ -19,7 +20,7 @@ def within_quotas(wish: Array, merit: Array, view: View, rules: Rules) -> Array:
     Groups below their minimum are served first, and money that a maximum frees goes to the next in
     merit. `rules` are the campaign's own, as a minimum also holds for those who are past the goal.
     """
-    wish, merit, view, rules = lax.stop_gradient((wish, merit, view, rules))
+    wish, merit, view, rules = held_fixed((wish, merit, view, rules), "effort under quotas")
     quotas: Quotas = view.problem.terms["quota"]
     groups = [each.group.astype(int) for each in quotas.bounds]
     price, whole = rules.cost(jnp.ones_like(wish)), rules.unit is not None

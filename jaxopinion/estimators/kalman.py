@@ -126,8 +126,8 @@ class Kalman(Estimator):
 
     def step(self, state: KalmanState, seen: Transition, problem: Problem) -> KalmanState:
         talk, bank = talk_of(problem, state.matrices), self.hypotheses(problem)
-        variance, highest = state.covariance.variance(), problem.prior[1]
-        given = (seen.effort, highest, bank, state.covariance.h_by_habits)
+        variance = state.covariance.variance()
+        given = (seen.effort, problem, bank, state.covariance.h_by_habits)
         ahead = forecast(talk, state.mean, variance, state.past, *given)
         with jax.default_matmul_precision("highest"):
             covariance = state.covariance.predict(ahead, state.mean, talk)
@@ -174,7 +174,7 @@ class Kalman(Estimator):
 
     def belief(self, state: KalmanState, problem: Problem) -> Belief:
         mean, variance = _susceptibility(state)
-        margin = SAFETY * jnp.sqrt(variance + jnp.finfo(mean.dtype).eps)
+        margin = SAFETY * jnp.sqrt(variance + jnp.finfo(mean.dtype).eps * problem.prior[1] ** 2)
         estimate = jnp.clip(mean, *problem.prior)
         return Belief(
             estimate, *(jnp.clip(estimate + m, *problem.prior) for m in (-margin, margin))
@@ -187,7 +187,7 @@ class Kalman(Estimator):
         trust = 1 - divide(variance, vague, 1.0)
         informed = trust > 1e-4
         trust = jnp.where(informed, trust, 1)
-        error = jnp.sqrt(variance / trust + jnp.finfo(mean.dtype).eps)
+        error = jnp.sqrt(variance / trust + jnp.finfo(mean.dtype).eps * high**2)
         return uniform_posterior_interval(
             middle + (mean - middle) / trust, error, informed, low, high
         )

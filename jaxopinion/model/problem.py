@@ -143,6 +143,11 @@ class Problem:
         cap = self.rules.cap(self.per_agent(self.max_rate / self.prior[1]))
         return divide(self.budget, self.total(self.rules.cost(cap)))
 
+    @property
+    def effort_weight(self) -> Number:
+        """Planners count habits in the highest h's full push, so that effort may have any unit."""
+        return self.prior[1] if self.rules.unit is None else 1.0
+
     def per_agent(self, value: Number) -> Array:
         return jnp.broadcast_to(jnp.asarray(value, self.budget.dtype), self.shape)
 

@@ -27,6 +27,8 @@ class Habits(NamedTuple):
     settling: Any = None
     strangers: Any = None
     confidence: Any = None
+    # Fatigue and satiation count this much for each unit of effort.
+    weight: Any = None
 
 
 # The habits that every world has as settings.
@@ -39,12 +41,22 @@ def _arrays(*values: Any) -> Any:
 
 def felt(habits: Habits, effort: Any, had: Any) -> Any:
     """The dose: as much effort as would push as far, were it felt in full."""
+    if (weight := habits.weight) is not None:
+        return felt(habits._replace(weight=None), weight * effort, weight * had) / weight
     if habits.satiation is not None:
         effort = effort * ((1 + habits.satiation) / (1 + habits.satiation * effort))
     if habits.fatigue is not None:
         tired = habits.fatigue * had
         effort = effort * _arrays(tired).exp(-tired)
     return effort
+
+
+def reweighted(habits: Habits, weight: Any) -> tuple[Habits, Any]:
+    """The same behaviour under another weight of effort, and the factor that each h then needs."""
+    ratio = (1 if habits.weight is None else habits.weight) / (1 if weight is None else weight)
+    fatigue, satiation = habits.fatigue * ratio, habits.satiation * ratio
+    factor = (1 + habits.satiation) / (1 + satiation)
+    return habits._replace(fatigue=fatigue, satiation=satiation, weight=weight), factor
 
 
 def shift_of(push: Any, deviation: Any) -> Any:

@@ -34,8 +34,8 @@ TRACKED = {
 PAPERS_HABITS = tuple(each[0] for each in TRACKED.values())
 
 
-def habits_in(table: Any) -> Habits:
-    return Habits(**dict(zip(TRACKED, table)))
+def habits_in(table: Any, weight: Any = None) -> Habits:
+    return Habits(**dict(zip(TRACKED, table)), weight=weight)
 
 
 def legal_habits(table: Any, margin: float = 0.0) -> Any:

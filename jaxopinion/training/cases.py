@@ -1,8 +1,9 @@
 """The societies, worlds and campaigns of sweep files, as batches of runs to train or score on."""
 
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
@@ -26,6 +27,12 @@ from jaxopinion.worlds.reality import Reality
 _MOST_AGENTS, _MOST_ROUNDS = 1000, 500
 _IDLE_TERMS = {"round_budget": UNLIMITED, "threshold": 0.5}
 Spec = str | Mapping[str, Any]
+# Training draws its seeds from here on, far from any that a sweep will use.
+FIRST_SEED = 2**31
+_BATCH_AGENTS, SCORED_SEEDS = 512, 32
+# Stored files hold a hash of these keys of the sweep, in this order. Others count only if given.
+_HASHED_KEYS = """first_seed horizon target budget budget_per_agent noise max_rate outcome threshold
+goal whole_units round_budget prior scale precision tolerance record network agents policy world"""
 
 
 class Runs(NamedTuple):
@@ -33,6 +40,29 @@ class Runs(NamedTuple):
 
     recipe: Recipe
     inputs: Inputs
+
+
+class Source(Protocol):
+    """Where the cases come from."""
+
+    # The batches that it gives to each step.
+    turns: int
+    title: str
+
+    def identity(self) -> Any:
+        """All that fixes its cases."""
+
+    def ranges(self) -> list[dict[str, list[float]]]: ...
+
+    def drawn(self, generator: np.random.Generator) -> Runs:
+        """A batch to train on."""
+
+    def scored(self, generator: np.random.Generator, most: int) -> Iterator[tuple[str, Runs]]:
+        """Some of its cases, each described, on seeds that training never draws."""
+
+
+def runs_in_a_batch(size: int) -> int:
+    return int(np.clip(_BATCH_AGENTS // size, 2, 32))
 
 
 def for_each_run(
@@ -48,8 +78,11 @@ def for_each_run(
 class Cases:
     """Those of one sweep file. Its policies are not used."""
 
+    turns = 1
+
     def __init__(self, given: Spec) -> None:
         spec = read_spec(given)
+        self.title = os.path.basename(given) if isinstance(given, str) else "a sweep from Python"
         # A policy that is never padded and learns, so that the plan checks the prior.
         spec = replace(spec, policies=[{"controller": "none", "estimator": "kalman"}])
         plan = make_plan(spec)
@@ -70,12 +103,32 @@ class Cases:
         self._merged = merge(plan, [group for group in plan.groups if can_merge(plan, group)])
         self._drawer = Drawer()
 
-    def setting(self, number: int) -> tuple[Group, int]:
+    def identity(self) -> Any:
+        given = {k: x for k, x in self.plan.resolved.items() if x is not None}
+        return dict.fromkeys(_HASHED_KEYS.split()) | given, self.plan.inputs
+
+    def drawn(self, generator: np.random.Generator) -> Runs:
+        group, _ = self._setting(int(generator.integers(self.plan.settings.num_rows)))
+        count = runs_in_a_batch(self.plan.ensembles[group.ensemble].size)
+        seeds = generator.integers(FIRST_SEED, 2 * FIRST_SEED, count)
+        return self._runs(group, generator.integers(group.count, size=count), seeds, False)
+
+    def scored(self, generator: np.random.Generator, most: int) -> Iterator[tuple[str, Runs]]:
+        settings, seeds = (
+            self.plan.settings.num_rows,
+            self.plan.seeds.start + np.arange(SCORED_SEEDS),
+        )
+        for number in np.sort(generator.choice(settings, min(settings, most), replace=False)):
+            group, position = self._setting(int(number))
+            runs = self._runs(group, [position] * len(seeds), seeds, True)
+            yield self._described(int(number)), runs
+
+    def _setting(self, number: int) -> tuple[Group, int]:
         """Its group, and its position there."""
         (group,) = self.plan.groups_in(range(number, number + 1))
         return group, number - group.first
 
-    def described(self, number: int) -> str:
+    def _described(self, number: int) -> str:
         (row,) = self.plan.settings.slice(number, 1).to_pylist()
         where = f"{row['network']} ({row['n']}), {row.get('world') or 'settled'}"
         return f"{where}, {row['horizon']} rounds, budget {row['budget']:.4g}"
@@ -89,7 +142,7 @@ class Cases:
             for group in kinds.values()
         ]
 
-    def runs(self, group: Group, settings: Any, seeds: np.ndarray, whole: bool) -> Runs:
+    def _runs(self, group: Group, settings: Any, seeds: np.ndarray, whole: bool) -> Runs:
         """Without `whole`, effort is not rounded to whole units, which have no slope."""
         ensemble, count = self.plan.ensembles[group.ensemble], len(seeds)
         shape = Shape(count, 1, count, False, None, self.room, Build.FULL)

@@ -1,5 +1,6 @@
 """The loss of a run, its gradient, and the optimiser's step."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,10 +10,9 @@ import optax
 from jax import Array, lax
 
 from jaxopinion.controllers.learned import chooser, timer, tracker
-from jaxopinion.controllers.learned.layers import Parameters
-from jaxopinion.controllers.ranking import Degree
-from jaxopinion.controllers.schedule import Uniform
-from jaxopinion.controllers.trained import Trained
+from jaxopinion.controllers.learned.layers import Parameters, for_training
+from jaxopinion.controllers.protocol import View
+from jaxopinion.controllers.trained import Trained, TrainedState
 from jaxopinion.estimators.protocol import Prior
 from jaxopinion.model import steps
 from jaxopinion.numerics.builds import Build
@@ -21,14 +21,14 @@ from jaxopinion.numerics.hashing import chance_of
 from jaxopinion.simulation.loop import Planner, RunState, play_round
 from jaxopinion.simulation.rollout import rollout
 from jaxopinion.sweeps.computing.programs import Inputs, Recipe
-from jaxopinion.training.cases import Runs, for_each_run
-from jaxopinion.training.score import errors
+from jaxopinion.training.cases import for_each_run
+from jaxopinion.training.score import LEAST_ERROR
 from jaxopinion.worlds.protocol import habits_of
 from jaxopinion.worlds.reality import Reality
 
 _POWER, _WIDTH = 48.0, 0.02
-# Errors below this are all as good.
-_LEAST_ERROR = 1e-3
+# The weight of the error in log(1 + satiation).
+_SATED = 4.0
 # Where a simple rule wins a run, the error past the rule's counts so many times more.
 _CAUTION = 4.0
 # In this share of runs the gradient is taken with the timer overruled, so that it meets every way.
@@ -37,6 +37,16 @@ _EXPLORING = 0.15
 _UNPACED = 0.03
 # Past these log-odds the pace has no slope left to return by, so a spring holds it.
 _MOST_PACE, _SPRING = 6.0, 1e-3
+
+
+@dataclass(frozen=True)
+class _Learner(Trained):
+    def step(self, state: TrainedState, view: View) -> tuple[TrainedState, Array]:
+        with for_training():
+            return super().step(state, view)
+
+    def after_round(self, state: TrainedState, effort: Array, answered: Any) -> TrainedState:
+        return super().after_round(state, lax.stop_gradient(effort), answered)
 
 
 class _Played(NamedTuple):
@@ -52,6 +62,10 @@ class _Played(NamedTuple):
 def _play(planner: Planner, reality: Reality, fork: Any, overruled: Any) -> _Played:
     """The timer is overruled in the round `fork`."""
     problem, reality = planner.problem, reality._replace(smoothing=(_POWER, _WIDTH))
+    habits = habits_of(reality.world)
+    habits = habits._replace(**{k: 0.0 for k in steps.WEARING if getattr(habits, k) is None})
+    habits, factor = steps.reweighted(habits, problem.effort_weight)
+    rested = factor * reality.susceptibility / jnp.mean(jnp.array(problem.prior))
 
     def one_round(before: RunState, round: Array, noise: Array) -> tuple[RunState, Any]:
         control = before.control._replace(overruled=overruled * (round == fork).astype(jnp.int32))
@@ -60,9 +74,10 @@ def _play(planner: Planner, reality: Reality, fork: Any, overruled: Any) -> _Pla
         track, truth = after.control.track, lax.stop_gradient(before.deviation)
         misses = (((guess - truth) ** 2).mean() for guess in (track.deviation, track.forecast))
         missed = sum(jnp.log(miss + 1e-5 * (truth**2).mean() + 1e-10) for miss in misses) / 2
-        felt = steps.felt(habits_of(reality.world), 1.0, before.control.track.had)
-        response = reality.susceptibility * felt / jnp.mean(jnp.array(problem.prior))
-        missed += 6 * ((track.heads.response - response) ** 2).mean()
+        fresh = steps.felt(habits._replace(satiation=None), 1.0, before.control.track.had)
+        missed += 4.5 * ((track.heads.response - fresh * rested) ** 2).mean()
+        missed += 1.5 * ((track.rested - rested) ** 2).mean()
+        missed += _SATED * (track.sated - jnp.log1p(habits.satiation)) ** 2
         preferences, pace = after.control.timing
         strain = _SPRING * jax.nn.relu(jnp.abs(pace) - _MOST_PACE) ** 2
         return after, (missed / problem.horizon + strain, preferences)
@@ -78,7 +93,7 @@ def _play(planner: Planner, reality: Reality, fork: Any, overruled: Any) -> _Pla
         planner, reality, rounds=problem.table_rounds, play=lambda _, __, *given: if_due(*given)
     )
     end = reality.ending(last.truth)
-    smooth = problem.outcome.loss(*end, (_POWER, _WIDTH), _LEAST_ERROR)
+    smooth = problem.outcome.loss(*end, (_POWER, _WIDTH), LEAST_ERROR)
     return _Played(
         lax.stop_gradient(problem.outcome.judged(*end)), smooth + losses.sum(), preferences
     )
@@ -92,7 +107,8 @@ def _both_ways(planner: Planner, reality: Reality) -> tuple[_Played, Array, Arra
         return played, played.error, 0 * played.error
     rounds = jnp.arange(problem.table_rounds)
     # The last round leaves no choice.
-    beats = timer.is_beat(rounds, problem.horizon) & (rounds < jnp.maximum(problem.horizon - 1, 1))
+    beats = timer.is_beat(rounds, problem.horizon, timer.beats(problem.horizon, True))
+    beats &= rounds < jnp.maximum(problem.horizon - 1, 1)
     chances = chance_of(seed, jnp.arange(3))
     fork = jnp.argmax(beats.cumsum() > chances[0] * beats.sum())
     places = 1 + (chances[1] * (len(timer.BURSTS) - 1)).astype(int)
@@ -106,13 +122,6 @@ def _both_ways(planner: Planner, reality: Reality) -> tuple[_Played, Array, Arra
     return played, other.error, for_own - for_other
 
 
-def rival_errors(runs: Runs) -> Any:
-    """Of each run, under the better of two simple rules: for effects that last, and that fade."""
-    worst = runs.inputs.problem.outcome.follows_worst
-    late = Uniform(b=1.0) if worst else Degree(b=100.0, by_gap=True)
-    return jnp.minimum(errors(*runs, Uniform(b=0.01)), errors(*runs, late))
-
-
 def slopes(
     recipe: Recipe, inputs: Inputs, parameters: Parameters, rival: Array, maturity: float
 ) -> Parameters:
@@ -124,11 +133,11 @@ def slopes(
     caution = _CAUTION * maturity
 
     def regret(error: Array) -> Array:
-        excess = jnp.log((error + _LEAST_ERROR) / (rival + _LEAST_ERROR))
+        excess = jnp.log((error + LEAST_ERROR) / (rival + LEAST_ERROR))
         return excess + caution * jax.nn.relu(excess)
 
     def loss(parameters: Parameters) -> Any:
-        policy = Trained(parameters=parameters), Prior()
+        policy = _Learner(parameters=parameters), Prior()
         played, otherwise, preference = for_each_run(_both_ways, recipe, inputs, policy)
         weights = 1 + caution * (played.error > rival)
         # Logistic regression on which choice was better, weighted by how much.

@@ -137,10 +137,11 @@ def design(parser: Parser) -> None:
 
 def train(parser: Parser) -> None:
     add = _output(parser, json=True)
-    add("spec SWEEP", "TOML files, or shipped sweeps such as field", nargs="+")
+    add("spec SWEEP", "TOML files, shipped sweeps such as field, or random, or lost", nargs="+")
     add("--out FILE", "the weights; unfinished work is resumed", required=True)
     add("--steps N", "gradient steps (default 500)", int)
     add("--from-scratch", "start from random weights, not the shipped")
+    add("--start FILE", "start from these weights, not the shipped")
     _seed(add, "the cases drawn")
 
 

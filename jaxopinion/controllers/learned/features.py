@@ -8,13 +8,16 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.controllers.learned.layers import (
+    held,
     narrow,
     pooled,
+    root,
     side_by_side,
     soft_log,
     squash,
 )
 from jaxopinion.controllers.learned.tracker import Heads, TrackerState, size_of
+from jaxopinion.controllers.opening import SATIATED
 from jaxopinion.controllers.protocol import View
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import outcomes, steps
@@ -69,7 +72,7 @@ def present(
     pull = _pull(problem, soon, track.start)
     gap, estimate = jnp.abs(problem.rules.miss(track.deviation)), view.belief.estimate
     scale, response = size_of(gap), heads.response * estimate / price
-    spread, reach = gap.std() + 0.01 * scale, response * cap
+    spread, reach = root(gap.var()) + 0.01 * scale, response * cap
     sway = _talk_back(problem.mixing, heads, pull)
     returns = (gap / scale, divide(response, response.mean()), sway, *standing[2:4])
 
@@ -99,10 +102,20 @@ def present(
     return side_by_side(gap, own), _log(side_by_side(gap, returns)), side_by_side(scale, common)
 
 
+def oddities(track: TrackerState, view: View, funds: Funds) -> Array:
+    """Of the run. Each is 0 in an ordinary campaign."""
+    gap = view.problem.rules.miss(track.deviation)
+    found = [
+        track.sated, track.satiation > SATIATED, 0.9 - view.problem.max_rate,
+        1 - jnp.abs(gap.mean()) / (jnp.abs(gap).mean() + 1e-12), (funds.cap == 0).mean() * 4,
+    ]  # fmt: skip
+    return side_by_side(track.sated, found)
+
+
 def foreseen(track: TrackerState, view: View, funds: Funds, drafted: Array) -> Array:
     """Where the draft leaves each agent after up to two rounds, and what more would then do."""
     problem, heads, last = view.problem, track.heads, view.rounds_left == 1
-    push = heads.response * view.belief.estimate * drafted / funds.price
+    push = heads.response * view.belief.estimate * track.felt(drafted / funds.price, problem)
     soon = _talk(problem, heads, track.deviation + steps.shift_of(push, track.deviation))
     later = jnp.where(last, soon, _talk(problem, heads, soon))
     pull = _pull(problem, later, track.start)
@@ -136,7 +149,7 @@ def _pull(problem: Problem, deviation: Array, start: Array) -> Array:
     """How much each agent counts for the outcome, at a mean of 1."""
     gap = jnp.abs(problem.rules.miss(deviation))
     if problem.outcome.follows_worst:
-        weight = jnp.exp(2 * (gap - gap.max()) / (gap.std() + 0.01 * size_of(gap)))
+        weight = jnp.exp(2 * (gap - gap.max()) / (root(gap.var()) + 0.01 * size_of(gap)))
     elif problem.outcome.counts_heads:
         weight = (1 + (outcomes.margin(problem, deviation) / (2 * _THRESHOLD_WIDTH)) ** 2) ** -2
     else:
@@ -147,7 +160,7 @@ def _pull(problem: Problem, deviation: Array, start: Array) -> Array:
                 scene = own_scene(problem, start)
                 slope = jax.grad(problem.outcome.at)(deviation, scene, (None, None))
                 gain = jnp.maximum(jnp.nan_to_num(slope * jnp.sign(deviation)), 0)
-                weight = lax.stop_gradient(divide(gain, gain.max())) + 1e-9
+                weight = held(divide(gain, gain.max())) + 1e-9
     return weight / weight.mean()
 
 

@@ -4,7 +4,9 @@ They work in float32, with features on axis 0 and agents last, along which loops
 over agents have the run's precision, so that order changes no rounding.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import jax.numpy as jnp
@@ -14,6 +16,26 @@ from jaxopinion.numerics.arrays import along, transposed_product
 
 # A matrix and a bias for each layer, as "name" and "name bias".
 Parameters = Mapping[str, Any]
+_training = ContextVar("training", default=False)
+
+
+@contextmanager
+def for_training() -> Iterator[None]:
+    """What is traced here passes no gradient through `held`, which keeps long campaigns stable."""
+    token = _training.set(True)
+    try:
+        yield
+    finally:
+        _training.reset(token)
+
+
+def held(values: Any) -> Any:
+    return lax.stop_gradient(values) if _training.get() else values
+
+
+def root(square: Array) -> Array:
+    """With a finite slope at zero."""
+    return jnp.sqrt(square + 1e-24)
 
 
 def narrow(values: Any) -> Array:
@@ -42,11 +64,10 @@ def gate(values: Array) -> Array:
 
 def soft_log(ratio: Array) -> Array:
     """Like the logarithm near 1, and within (−2, 2)."""
-    root = jnp.sqrt(jnp.abs(narrow(ratio)))
-    return 2 * (root - 1) / (root + 1)
+    half = root(jnp.abs(narrow(ratio)))
+    return 2 * (half - 1) / (half + 1)
 
 
 def side_by_side(like: Array, features: Sequence[Any]) -> Array:
-    """No gradient passes, which keeps long campaigns stable in training."""
     spread = [jnp.broadcast_to(narrow(each), like.shape) for each in features]
-    return lax.stop_gradient(jnp.stack(spread))
+    return held(jnp.stack(spread))

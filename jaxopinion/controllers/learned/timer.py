@@ -5,14 +5,14 @@ leads from one time to the other. This choice is learned instead by playing both
 outcomes have falling returns, so there a slope does find the pace.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jaxopinion.controllers.learned.layers import Parameters, layer, narrow
+from jaxopinion.controllers.learned.layers import Parameters, held, layer, narrow
 
 # The least share of the money that each choice spends now.
 BURSTS = (0.0, 0.5, 1.0)
@@ -45,16 +45,19 @@ def no_timing() -> Timing:
     return Timing(narrow(np.zeros(len(BURSTS))), narrow(0))
 
 
-def is_beat(round: Array, horizon: Array) -> Array:
-    return (round == 0) | (jnp.expand_dims(horizon - round, -1) == jnp.array(_BEATS)).any(axis=-1)
+def beats(horizon: Array, prompt: Any) -> Array:
+    """The rounds left at each beat. If `prompt`, the first of them follows the opening at once."""
+    usual = jnp.array(_BEATS)
+    first = jnp.where(usual < horizon, usual, 0).max()
+    return jnp.where((usual == first) & prompt, horizon - 1, usual)
 
 
-def later_beats(rounds_left: Array) -> Array:
-    return (rounds_left > jnp.array(_BEATS)).sum()
+def is_beat(round: Array, horizon: Array, beats: Array) -> Array:
+    return (round == 0) | (jnp.expand_dims(horizon - round, -1) == beats).any(axis=-1)
 
 
 def preferences(parameters: Parameters, *inputs: Array) -> Array:
-    hidden = jax.nn.relu(layer(parameters, "time", *lax.stop_gradient(inputs)))
+    hidden = jax.nn.relu(layer(parameters, "time", *held(inputs)))
     return layer(parameters, LAST_LAYER, hidden + jax.nn.relu(layer(parameters, "ponder", hidden)))
 
 

@@ -13,10 +13,10 @@ import numpy as np
 from jaxopinion.controllers.learned import chooser, timer, tracker
 from jaxopinion.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SIZES = tracker.SIZES | chooser.SIZES | chooser.TIMER_SIZES
 SHIPPED = os.path.join(os.path.dirname(__file__), "shipped.npz")
-_MOST_BYTES = 2**24
+_MOST_BYTES, _MOST_ADDED = 2**24, 5
 # These give results, so they start near zero.
 _LAST_LAYERS = ("own heads", "direct", "broadcast", "amend", chooser.PACE, timer.LAST_LAYER)
 
@@ -25,6 +25,7 @@ class Weights(NamedTuple):
     parameters: dict[str, np.ndarray]
     # The least and the most of each quantity in the cases that they were trained on.
     ranges: dict[str, list[float]]
+    format_version: float = FORMAT_VERSION
 
 
 def fresh_weights(seed: int) -> Weights:
@@ -72,6 +73,8 @@ def read_weights(path: str | None) -> Weights:
     if path is None:
         return _shipped()
     arrays, about = unpacked(path)
+    if about["format_version"] == 1 and arrays.keys() == _blank().keys():
+        arrays = {name: grown(x, _blank()[name]) for name, x in arrays.items()}
     shapes = {name: (x.shape, x.dtype) for name, x in _blank().items()}
     whole = {name: (x.shape, x.dtype) for name, x in arrays.items()} == shapes
     if not (whole and "ranges" in about and all(np.isfinite(x).all() for x in arrays.values())):
@@ -79,7 +82,14 @@ def read_weights(path: str | None) -> Weights:
             f"{path} is damaged, or holds no finished weights. Give a file that `jaxopinion train` "
             "wrote."
         )
-    return Weights(arrays, about["ranges"])
+    return Weights(arrays, about["ranges"], float(about["format_version"]))
+
+
+def grown(old: np.ndarray, like: Any) -> np.ndarray:
+    """Format 2 has more inputs and outputs at the ends of its layers. At zero they do nothing."""
+    more = [(0, wanted - has) for has, wanted in zip(old.shape, np.shape(like))]
+    fits = old.ndim == np.ndim(like) and all(0 <= each <= _MOST_ADDED for _, each in more)
+    return np.pad(old, more) if more and fits else old
 
 
 @cache

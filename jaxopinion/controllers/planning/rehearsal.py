@@ -76,6 +76,8 @@ class Rehearsal(NamedTuple):
     bounded: bool | Array
     # How much more effort will achieve in later stages, when more is known.
     premium: Array
+    # Whether each stage gives equal doses in all its rounds, as satiation calls for.
+    even: Array
 
     def _scene(self, tally: Tally) -> Scene:
         return own_scene(self.problem, self.outlook.start)._replace(tally=tally)
@@ -146,7 +148,7 @@ class Rehearsal(NamedTuple):
         cap, price = self.cap[:, None], self.problem.rules.price
         if price is not None:
             effort, cap = effort / price[:, None], cap / price[:, None]
-        habits, h = habits_in(world.habits), world.susceptibility
+        habits, h = habits_in(world.habits, self.problem.effort_weight), world.susceptibility
         if self.problem.rules.unit is not None:
             # A part of a unit stands for the chance of a whole one.
             habits = habits._replace(satiation=habits.satiation * (effort > 1))
@@ -154,9 +156,12 @@ class Rehearsal(NamedTuple):
         effort, cap = effort * worth, cap * jnp.maximum(worth, 1)
         # Plans often lie at the cap, and rounding must not decide which slope they get.
         first = jnp.where(effort <= cap * (1 + 16 * jnp.finfo(cap.dtype).eps), effort, cap)
+        if self._most_rounds > 1:
+            first = jnp.where(self.even, effort / jnp.maximum(self.stages.length[stage], 1), first)
+            cap = jnp.where(self.even, first + 1e-4 * cap, cap)
         deviation = deviation + steps.shift_of(h * steps.felt(habits, first, had), deviation)
         if self._most_rounds > 1:
-            # What is past the cap comes in later rounds, whose pushes compound.
+            # The rest comes in later rounds, whose pushes compound.
             later = h * steps.felt(habits, cap, had + cap) * divide(1.0, cap) * (effort - first)
             deviation = deviation / (1 + later * (1 + later / 2))
         return deviation, had + effort

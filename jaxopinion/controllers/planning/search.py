@@ -66,7 +66,9 @@ def find_plan(last: Array, rehearsal: Rehearsal, budget: Array, search: Search) 
         # Among thousands, the largest error is that of someone who is not as expected.
         tried_in = draw_worlds(outlook, problem, 1, now)._replace(habits=cautious.habits)
         plans = best_of(jnp.concatenate([blind, kept], axis=2), tried_in)
-    reach = _STEP * jnp.minimum(rehearsal.cap.mean(), budget)
+    # Under satiation the best doses are far below the cap, and so must the steps be.
+    dose = 2 * divide(budget, (rounds > 0).sum() * (rehearsal.cap > 0).sum())
+    reach = _STEP * jnp.minimum(rehearsal.cap.mean(), jnp.where(rehearsal.even, dose, budget))
 
     def improve(turn: Array, state: Any) -> Any:
         plans, velocity, price, score = state

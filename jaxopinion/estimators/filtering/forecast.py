@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxopinion.estimators.filtering.hypotheses import Bank
 from jaxopinion.model import steps
+from jaxopinion.model.problem import Problem
 from jaxopinion.model.talk import TRACKED, Talk, Voices, habits_in
 from jaxopinion.numerics.arrays import divide, written_out
 
@@ -57,18 +58,19 @@ def forecast(
     variance: Unknowns,
     past: Past,
     effort: Array,
-    highest: Array,
+    problem: Problem,
     bank: Bank,
     h_by_habits: Array,
 ) -> Forecast:
-    """`highest` bounds h, and `h_by_habits` has the slopes of each h in the `EARLY` ones."""
+    """`h_by_habits` has the slopes of each h in the `EARLY` ones."""
     start, start_variance, had = (part[:, None] for part in past)
-    habits, dose = habits_in(mean.habits), steps.felt(habits_in(mean.habits), effort[:, None], had)
-    line = _saturating(mean.susceptibility, variance.susceptibility, dose, highest)
+    habits = habits_in(mean.habits, problem.effort_weight)
+    dose = steps.felt(habits, effort[:, None], had)
+    line = _saturating(mean.susceptibility, variance.susceptibility, dose, problem.prior[1])
     push, passed, residual = map(written_out, line)
 
     def before_talk(deviation: Array, h: Array, start: Array, table: Array) -> Array:
-        habits = habits_in(table)
+        habits = habits_in(table, problem.effort_weight)
         asked = h * steps.felt(habits, effort[:, None], had)
         linear = push + passed * (asked - lax.stop_gradient(asked))
         return steps.before_talk(habits, deviation, linear, start)

@@ -7,7 +7,7 @@ from jaxopinion.sweeps.storage.chunk_files import uncovered
 from jaxopinion.sweeps.storage.manifest import Manifest
 
 # The methods that may improve in place. Raise a number when that changes its rows.
-REVISIONS = {"robust": 3, "kalman": 3, "trained": 3}
+REVISIONS = {"robust": 4, "kalman": 4, "trained": 4}
 Done = Mapping[int, list[range]]
 
 
