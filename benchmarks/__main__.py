@@ -27,6 +27,7 @@ ACCURACY = (
     "realistic",
     "field",
     "trained",
+    "odd",
     "advice",
     "strangers",
     "design",

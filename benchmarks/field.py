@@ -1,4 +1,4 @@
-"""The mean and the share, with people as trials find them, against the rules of practice."""
+"""The mean and the share, in simulations modelled on trials, against the rules of practice."""
 
 import tomllib
 from pathlib import Path
@@ -98,7 +98,7 @@ def report() -> tuple[str, dict[str, bytes]]:
         for name, changes in _OTHERS.items()
     )
     page = f"""
-# People as trials find them
+# Simulations modelled on published trials
 
 A policy's gain is its mean outcome less that of doing nothing: the fall in the mean error, or the rise in the share
 past 0.6. Our policies' gains are divided by that of the best simple rule, so above 1 they win. That rule is the best of
@@ -111,6 +111,12 @@ each spending early, evenly or late. No policy is told the world or h.
 a wide prior, one hypothesis of `kalman` expects people of about this kind, and `trained` met such people on other graphs.
 
 {_table(_gains(_FIELD), "network")}
+
+## The same, with satiation 2
+
+A short visit now does more for its cost than a long one, and nothing tells the policies so.
+
+{_table(_gains(_FIELD | {"world": _FIELD["world"] | {"satiation": 2}}), "network")}
 
 ## Other cases
 

@@ -78,12 +78,12 @@ def report() -> tuple[str, dict[str, bytes]]:
 
 The geometric mean of its final error over that of the best blind plan, which is picked on the same seeds. A column is a
 world and a number of rounds. Bold is over 1.1. It also stands beside `robust` [in realistic cases](realistic.md) and
-[on people as trials find them](field.md).
+[in simulations modelled on published trials](field.md).
 
 ## From 7 to 3,000 agents
 
 Noise 0.03 and 1.5 units an agent. "Tiring" is `stepwise` with `fatigue` 0.3, and "fading" has two steps and `fade` 0.04.
-Training met stars, rings, dense graphs and tiring worlds at other sizes, chosen with the tiring columns in view.
+Training met graphs and worlds of these kinds, at 8 to 128 agents.
 
 {_ratios(_FIRST, _NETWORKS)}
 

@@ -111,7 +111,7 @@ def _print_agents(
         value = answer[key][agent]
         if key.endswith("own_share"):
             return f"{value:.0%}"
-        return number(round(value, 3) if key in _OPENNESS else value, 3)
+        return number(round(value, 2) if key in _OPENNESS else value, 3 if key == "forecast" else 2)
 
     columns = columns | {"forecast": "Forecast"}
     rows = [
@@ -206,7 +206,7 @@ def _print_test(answer: dict[str, Any], fitted: Fit) -> None:
     if fitted.held_out_error is None:
         return
     gain = fitted.improvement
-    verdict = "" if gain is None else f": {abs(gain):.1%} {'better' if gain >= 0 else 'worse'}"
+    verdict = "" if gain is None else f": {abs(gain):.0%} {'better' if gain >= 0 else 'worse'}"
     print(
         f"On {count_of(fitted.held_out_rounds, 'test round')} the model errs by"
         f" {number(answer['held_out_error'], 3)}, "

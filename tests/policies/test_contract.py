@@ -170,3 +170,25 @@ def test_order_currency_and_scale_change_nothing(controller, estimator, cli):
     usual = campaign()
     for other in (campaign(order=1), campaign(cents=100), campaign(low=1, width=6)):
         assert_allclose(other, usual, atol=1e-5)
+
+
+# The simple rules give one unit each, and `nrs-ofo` has a step size in units.
+@pytest.mark.parametrize(
+    ("controller", "estimator"),
+    [
+        (name, partner)
+        for name, partner in PARTNERS.items()
+        if name != "nrs-ofo" and not issubclass(find_class("controller", name), Ranking)
+    ],
+)
+def test_the_unit_of_effort_changes_nothing(controller, estimator):
+    society, _ = instance(5)
+
+    def effort(unit):
+        other = replace(society, susceptibility=society.susceptibility * unit)
+        terms = {"budget": 9 / unit, "prior": (0.2 * unit, unit), "noise": 0.01, "target": 0.6}
+        world = jo.Stepwise(fatigue=0.3 * unit)
+        run = jo.simulate(other, *policy(controller, estimator), horizon=6, world=world, **terms)
+        return np.asarray(run.effort) * unit
+
+    assert_allclose(effort(1 / 60), effort(1.0), atol=1e-4)

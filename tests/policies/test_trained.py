@@ -1,16 +1,27 @@
 """`trained`: its shipped weights, their file, and `train`."""
 
+import hashlib
 import pickle
+import re
 from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.sparse.csgraph import connected_components
 
 import jaxopinion as jo
-from jaxopinion.controllers.learned.weights import SHIPPED, fresh_weights, packed, read_weights
+from jaxopinion.controllers.learned.weights import (
+    SHIPPED,
+    fresh_weights,
+    packed,
+    read_weights,
+    unpacked,
+)
+from jaxopinion.training import lost
 from jaxopinion.training.cases import Cases
+from jaxopinion.training.family import Family
 from jaxopinion.training.score import scores
 
 from support import geometric_mean, societies
@@ -51,6 +62,47 @@ def test_it_bursts_early_where_people_tire_and_late_where_persuasion_fades():
     assert early[0] > 0.6 and early[1] < 0.3
     blind = play(jo.Uniform(b=0.01), "fatigue=0.3,fade=1e-4")
     assert geometric_mean(tiring.final_error) < 1.1 * geometric_mean(blind.final_error)
+
+
+def test_the_shipped_weights_say_how_they_were_made():
+    first = Path(__file__).parents[2] / "sweeps/training/first.npz"
+    one, two = unpacked(SHIPPED)[1]["stages"]
+    assert one["start"] == hashlib.sha256(first.read_bytes()).hexdigest()
+    recipe = (first.parents[2] / "Makefile").read_text()
+    for stage in (one, two):
+        assert re.search(
+            rf"\) {' '.join(stage['cases'])} --start \S+ --steps {stage['steps']} ", recipe
+        )
+
+
+def test_random_cases_are_legal_and_have_every_oddity():
+    generator, found = np.random.default_rng(0), set()
+    for _ in range(40):
+        mixing, _, agents, numbers = Family().drawn(generator).inputs.blocks
+        h, (low, high) = agents.susceptibility, numbers.terms["prior"]
+        assert np.all((low[:, None] <= h) & (h <= high[:, None]))
+        assert np.all(agents.zealots * mixing.openness == 0) and not agents.zealots.all(1).any()
+        np.testing.assert_allclose(mixing.matrix.sum(axis=2), 1, atol=1e-4)
+        signs = {
+            "directed": mixing.weights != mixing.weights.mT,
+            "islands": [connected_components(each)[0] > 1 for each in mixing.weights],
+            "prices": numbers.terms["rules"].price != 1,
+            "middle": numbers.terms["target"] < 0.7,
+            "satiation": numbers.world["satiation"] > 2,
+            "zealots": agents.zealots,
+        }
+        found |= {name for name, sign in signs.items() if np.any(sign)}
+    assert found == signs.keys()
+
+
+def test_the_search_keeps_the_cases_that_are_lost(monkeypatch):
+    monkeypatch.setattr(lost, "_SEARCHED", 6)
+    monkeypatch.setattr(lost, "_KEPT", 2)
+    monkeypatch.setattr(lost, "runs_of_case", lambda number, _: number)
+    monkeypatch.setattr(lost, "excess", lambda number, _: played.append(number) or number % 97)
+    played, search = [], lost.Lost(read_weights(None), 0, lambda _: None)
+    drawn = {search.drawn(np.random.default_rng(seed)) for seed in range(20)}
+    assert drawn == set(sorted(played, key=lambda number: number % 97)[-2:])
 
 
 def test_it_uses_every_round_that_a_tight_round_budget_needs():
@@ -114,4 +166,6 @@ def test_training_learns_and_a_stop_changes_nothing(cli, monkeypatch):
     assert unlimited.nothing == score.nothing and np.isfinite(unlimited.trained)
 
     Path("mine.npz").write_text("my own work")
+    assert unpacked("whole.npz")[1]["stages"][0]["start"] is None
+    assert "Give one" in cli.refuses("train field --from-scratch --start whole.npz --out new.npz")
     assert "left as it is" in cli.refuses("train field --out mine.npz")
