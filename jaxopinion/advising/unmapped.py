@@ -26,7 +26,7 @@ def typical_people(network: Network, known: Mapping[str, Any]) -> Society:
 
 
 def doubting(problem: Problem, network: Network, widens: bool) -> Problem:
-    """If it `widens`, the prior holds people as trials find them, outside the paper's problem."""
+    """If it `widens`, the prior holds people like those in trials, outside the paper's problem."""
     papers = problem.outcome.follows_worst and problem.rules.unit is None
     prior: Any = WIDE_PRIOR if widens and not papers else problem.prior
     return replace(problem, prior=prior, unreported=unreported(network))

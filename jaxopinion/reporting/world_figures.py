@@ -44,9 +44,9 @@ def policies_by_world(results: Results, comparison: Comparison) -> Drawn | None:
     figure, left_out = by_panel(points, others, draw, size, most_across=2)
     note = note_unequal_cost(figure, points, costliest, where=" where marked *")
     caption = (
-        f"This shows the {comparison.judged}, on average, for each policy in each world. A world is "
-        "a way that people may behave. Bold is the best in its column, and a darker cell is farther "
-        f"from that, up to {_DARKEST:g} times."
+        f"This shows the {comparison.judged}, on average, for each policy in each world. A world "
+        "is a way that people may behave. Bold is the best in its column, and a darker cell is "
+        f"farther from that, up to {_DARKEST:g} times."
     )
     return Drawn("worlds", f"{caption}{comparison.chosen}{note}{left_out}", figure)
 

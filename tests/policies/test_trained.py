@@ -70,9 +70,8 @@ def test_the_shipped_weights_say_how_they_were_made():
     assert one["start"] == hashlib.sha256(first.read_bytes()).hexdigest()
     recipe = (first.parents[2] / "Makefile").read_text()
     for stage in (one, two):
-        assert re.search(
-            rf"\) {' '.join(stage['cases'])} --start \S+ --steps {stage['steps']} ", recipe
-        )
+        cases = " ".join(stage["cases"])
+        assert re.search(rf"\) {cases} --start \S+ --steps {stage['steps']} ", recipe)
 
 
 def test_random_cases_are_legal_and_have_every_oddity():

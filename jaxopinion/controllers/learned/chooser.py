@@ -116,7 +116,7 @@ def _spend(
     score = (hidden * draft).sum(axis=0) + (returns * by_return).sum(axis=0)
     # The more satiation there is, the more alike the best doses are.
     sharpness = 1 / (1 + track.satiation * even)
-    drafted = _share_out(*held((score * sharpness, funds.cap, amount)), 1)
+    drafted = _share_out(held(score * sharpness), held(funds.cap), held(amount), 1)
     tried = foreseen(track, view, funds, drafted)
     hidden = jax.nn.relu(layer(parameters, "weigh", hidden, tried) + bias)
     score += (hidden * amend).sum(axis=0) + (tried * by_trial).sum(axis=0)

@@ -83,7 +83,7 @@ _MISTAKEN = Hypothesis(
 _BOUNDED = Hypothesis(
     0.05, _WEARING | {"settling": (0, 0), "confidence": (0.33, 0.08)}, misfit=0.15
 )
-# People as trials find them: hard to move, and soon tired.
+# People like those in published trials: hard to move, and soon tired.
 _TRIALS = Hypothesis(
     0.5,
     {
