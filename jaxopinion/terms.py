@@ -53,11 +53,21 @@ class Terms(TypedDict, total=False):
         Term(None, "the total of price x effort, or inf (default: one unit per agent)", "C", MONEY),
     ]
     noise: Annotated[Any, Term(0.0, "standard deviation of observation error", "S", DISTANCE)]
-    max_rate: Annotated[Any, Term(0.9, "cap on the push h*u", "R", range=(0, 1, True))]
+    max_rate: Annotated[
+        Any, Term(0.9, "the most of a gap that one round may close", "R", range=(0, 1, True))
+    ]
     prior: Annotated[Any, Term(None, "what is known of the susceptibilities", "LO HI")]
     price: Annotated[Any, Term(None, "what a unit of effort costs", per_agent=True)]
     max_effort: Annotated[Any, Term(None, "the most effort in one round", per_agent=True)]
-    outcome: Annotated[Any, Term("max", f"what to aim at: {_AIMS}", "NAME", kind=str)]
+    outcome: Annotated[
+        Any,
+        Term(
+            "max",
+            f"what the campaign is judged by, where max is the farthest person: {_AIMS}",
+            "NAME",
+            kind=str,
+        ),
+    ]
     threshold: Annotated[Any, Term(None, "the opinion that a share should get past", "X", OPINION)]
     goal: Annotated[str, Term("exact", "the side of the target that will do", "|".join(GOALS))]
     quota: Annotated[Any, Term(None, "a Quota on what a round spends, or a list", per_agent=True)]

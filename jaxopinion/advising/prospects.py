@@ -128,7 +128,10 @@ def look_ahead(
     for name, plan in (("predicted", 0), ("rule", -3), ("blind", -2), ("nothing", -1)):
         found[f"{name}_median"] = float(np.median(table[:, plan]))
         found[f"{name}_range"] = _range(table[:, plan], papers)
-    found |= {"blind_decay": decay, "rule": f"{rule}, spending {pace}"}
+    found |= {
+        "blind_decay": decay,
+        "rule": f"rank people by {rule}, visit the highest first, once each, and spend {pace}",
+    }
     return now, found | {"holdout_cost": _lost(table[:, :-3], sign)}
 
 

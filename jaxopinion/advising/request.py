@@ -227,8 +227,8 @@ def advise(
     )
     if not advice.gains_under(_CLEARLY_BETTER, "rule"):
         return advice
-    note = f"This advice is no better than a simple rule, or by under {_CLEARLY_BETTER:.0%}"
-    return replace(advice, notes=(f"{note}: {advice.rule}.", *advice.notes))
+    note = f"This advice is no better than a simple rule, to within {_CLEARLY_BETTER:.0%}."
+    return replace(advice, notes=(f"{note} Either will do.", *advice.notes))
 
 
 def _barring(problem: Problem, people: np.ndarray, share: float = 0) -> Problem:

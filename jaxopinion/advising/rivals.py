@@ -68,11 +68,12 @@ def queues(problem: Problem, opinion: np.ndarray, visits: np.ndarray) -> dict[st
     price = np.ones(len(gap)) if rules.price is None else rules.price
     most = 1 if rules.max_effort is None else np.minimum(rules.max_effort, 1)
     gap = gap if problem.zealots is None else gap * (1 - np.asarray(problem.zealots))
-    scores = {"most named": listeners + 1, "most named, times the gap": (listeners + 1) * gap}
-    scores = (scores if np.ptp(listeners) else {}) | {"furthest from the target": gap}
+    named, far = "(1 + how many listen to them)", "(their distance from the target)"
+    scores = {named: listeners + 1, f"{named} times {far}": (listeners + 1) * gap}
+    scores = (scores if np.ptp(listeners) else {}) | {far: gap}
     rank, found = np.arange(len(gap)) if problem.mixing.rank is None else problem.mixing.rank, {}
     for name, score in scores.items():
         order, cost = np.lexsort((rank, -score / price, visits)), price * most * (gap > 0)
         before = (cost[order].cumsum() - cost[order])[order.argsort()]
-        found[name + ", for the price" * (rules.price is not None)] = Queue(cost, before)
+        found[name + " over their price" * (rules.price is not None)] = Queue(cost, before)
     return found

@@ -93,11 +93,12 @@ def _advised(arguments: Namespace, progress: Callable[[str], None]) -> tuple[Adv
         given = {name: x for name, x in people.given.items() if name == "susceptibility"}
         terms["traits"] = given | people.marks
     if talks and "openness" not in people.given:
-        # Before the first round there is nothing to fit.
+        # Before the second round there is too little to fit.
         people.notes.append(
-            (str if draws or log.rounds else Routine)(
-                f"Openness is {'drawn' if draws else 'unknown'}. `jaxopinion fit LOG --network"
-                " NETWORK --pool --out DIR` estimates it; then give --fit DIR."
+            (str if draws or log.rounds > 1 else Routine)(
+                f"Openness is {'drawn' if draws else 'unknown'}: how far people follow their"
+                " friends. To learn it, you may run `jaxopinion fit LOG --network NETWORK --pool"
+                " --out DIR`, and then advise with --fit DIR."
             )
         )
     if learned is None:

@@ -56,6 +56,8 @@ def save(
             "Visits": advise_sheet.visits(arguments, advice, log, people),
             "Everyone": columns,
         }
+        if advice.held_out:
+            sheets["Do not visit"] = {"agent in the holdout": sorted(advice.held_out)}
         files = {table.name: workbook_bytes(sheets, _MARK)}
     else:
         files = {table.name: csv_bytes(columns)}

@@ -14,7 +14,7 @@ _MOST_PRINTED, _MOST_BESIDE_A_FILE = 50, 10
 _PLANS = {
     "predicted": "This advice",
     "rule": "Best simple rule",
-    "blind": "Blind: the same for all",
+    "blind": "The same for all",
     "nothing": "Doing nothing",
 }
 _PLAIN = ["understood", "round", "agents", "effort", "cost", "budget_left", "estimate", "left"]
@@ -59,7 +59,7 @@ def print_effort(advice: Advice, scale: Scale, has_file: bool = False) -> None:
         for i in chosen[:most]
     ]
     if rows:
-        print_table([["Agent", "Effort", "Opinion", "Susceptibility (estimate)"], *rows])
+        print_table([["Agent", "Effort", "Opinion (estimate)", "Susceptibility (estimate)"], *rows])
     if len(chosen) > most:
         where = " in the file." if has_file else ": use --out or --json."
         print(f"  ... and {len(chosen) - most:,} more{where}")
@@ -68,7 +68,7 @@ def print_effort(advice: Advice, scale: Scale, has_file: bool = False) -> None:
 def _premise(arguments: Namespace) -> str:
     if arguments.world:
         return f"if people behave as in {printable(arguments.world)}"
-    return f"over the kinds of behaviour that fit the log{' and the fit' if arguments.fit else ''}"
+    return f"allowing for any behaviour that fits the log{' and the fit' if arguments.fit else ''}"
 
 
 def print_prospects(
@@ -100,15 +100,17 @@ def print_prospects(
             for plan, name in _PLANS.items()
         ]
         print_table([["Plan", title, "90% range"], *rows])
-        print(f"The best simple rule visits each once, in this order: {advice.rule}.")
+        if advice.judged_by.is_distance:
+            print("The error is the distance from the target, so lower is better.")
+        print(f"The best simple rule: {advice.rule}.")
         if advice.gains_under(0.1, "blind"):
-            print("Targeting gains under a tenth here. The same effort for all is simpler.")
+            print("Whom you choose matters little here: choosing gains under 10% on equal effort.")
     if (cost := answer["holdout_cost"]) is not None:
         costs = f"about {shown(cost)}" if cost > 0 else "nothing that the simulations can show"
         held = count_of(len(advice.held_out), "agent")
-        print(f"The holdout of {held} costs {costs} in {named}.")
+        print(f"Keeping {held} free of effort worsens the {named} by {costs}.")
     if (smallest := answer["holdout_smallest_effect"]) is not None:
         print(
-            f"The holdout could prove an effect of {number(smallest, 2)} or more on those visited,"
-            " on the survey's scale. To prove less, visit more people or hold out nearer half."
+            f"The holdout can detect an effect of {number(smallest, 2)} points or more. To detect"
+            " a smaller one, visit more people, or raise the holdout towards 0.5."
         )

@@ -1,5 +1,6 @@
 """jaxopinion fit"""
 
+import os
 from argparse import Namespace
 from dataclasses import fields
 from typing import Any
@@ -78,6 +79,10 @@ def main(arguments: Namespace) -> None:
         print("To use the fitted world, with a horizon and a budget of your own:")
         for command in answer["commands"]:
             print(f"  {printable(command)}")
+    if arguments.out:
+        print(
+            f"The page to read and send is {printable(os.path.join(arguments.out, 'report.html'))}"
+        )
 
 
 def _answer(fitted: Fit, scale: Scale) -> dict[str, Any]:

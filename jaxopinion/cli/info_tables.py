@@ -130,6 +130,8 @@ def kind_of(arguments: Namespace) -> str:
     """network, log or agents: by the flags, or else by which reader knows the file's columns."""
     path, given = arguments.network, {name for name, value in vars(arguments).items() if value}
     roles = set(inputs.assignments("--column", arguments.column))
+    if path.lower().endswith(".toml"):
+        raise InputError(f"{path} holds settings, and no table. Name one of the files in it.")
     if not os.path.isfile(path) or given & {"log", "agents"}:
         return "network"
     if given & {"group", "block", "assigned", "covariate"} or any(
@@ -148,7 +150,8 @@ def kind_of(arguments: Namespace) -> str:
     trial = Namespace(**vars(arguments) | {"log": path, "agents": path})
     log, of_log = _attempt(lambda: describe_log(trial))
     # An agents file may have a date, but it gives each person one opinion.
-    if log and (log["answers"] > log["agents"] or log["total_effort"]):
+    begun = of_log is not None and {"round", "effort"} <= of_log.used.keys()
+    if log and (log["answers"] > log["agents"] or log["total_effort"] or begun):
         return "log"
     agents, of_agents = _attempt(lambda: describe_agents(trial))
     # Without a header, two columns are an edge list if they can be.

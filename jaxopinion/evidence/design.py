@@ -166,7 +166,6 @@ def describe(design: Design, log: Log) -> str:
     """The design in a sentence or two."""
     if not len(design.rounds):
         return "The log records no effort."
-    noun = "group" if design.whole_groups else "person"
     chosen = len(np.unique(design.units[design.draws.any(axis=0)]))
     count = f"{chosen:,} of {design.units.max() + 1:,}"
     who = f"{count} whole groups" if design.whole_groups else f"{count} people"
@@ -178,12 +177,12 @@ def describe(design: Design, log: Log) -> str:
     if design.assigned:
         reached = int(log.effort.any(axis=0).sum())
         text = f"The lottery '{design.assigned}' drew {who}, and effort reached {reached:,} people"
-    text += ", more often after certain answers" * design.follows_answers
-    text += f". Each {noun} counts as one unit"
+    text += ", depending on their earlier answers" * design.follows_answers
+    text += f". The comparison is of {'whole groups' if design.whole_groups else 'single people'}"
     within = [count_of(design.blocks.max() + 1, "block")] * bool(design.blocks.any())
     if design.strata.max() > design.blocks.max():
         within.append(count_of(design.groups.max() + 1, "group"))
-    text += f", and they are compared within {' and '.join(within)}" * bool(within)
+    text += f" within {' and '.join(within)}" * bool(within)
     answered = not np.isnan(log.opinions[: design.rounds[0] + 1]).all()
     allowed = ["earlier answers"] * answered + [f"'{title}'" for title in log.covariates]
     return text + f", allowing for {', '.join(allowed)}" * bool(allowed) + "."

@@ -47,7 +47,7 @@ _VERDICTS: dict[Any, tuple[str]] = {
         "moved anyway. Keep more people, or more whole groups, free of effort.",
     ),
     "none": (
-        "The log shows no effect of effort: those who had it differ from like people who had none "
+        "The log shows no effect of effort: those who had it differ from similar people with none "
         "by no more than chance. Do not steer by the susceptibilities.",
     ),
     "backfires": ("Effort backfired: it moved people away from the target.",),

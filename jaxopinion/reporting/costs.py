@@ -44,7 +44,7 @@ def note_unequal_cost(
     said = [f"{name} spends {amount(share[points['series'] == name])}" for name in names]
     if len(names) > _MOST_NAMED:
         said = [f"the others spend {amount(share)}"]
-    note = f"Not at equal cost{where}. Beside {than}, {'; '.join(said)}."
+    note = f"Not at equal cost{where}. Compared with {than}: {'; '.join(said)}."
     shown = plain(note, int(13 * figure.get_figwidth()), lines=6)
     figure.suptitle(shown, fontsize=9, color="#8A3B00")
     figure.set_figheight(figure.get_figheight() + 0.17 * len(shown.splitlines()))

@@ -83,7 +83,8 @@ def main_figure(found: Effect) -> str:
     size, scale = f"{points(found, abs(value), signed=False)} {shown_unit(found)[1]}", found.scale
     if found.main_survey is None:
         text = f"In the survey after their visits, people stood {size} "
-        text += f"{'further from' if value < 0 else 'nearer'} the target than like people with none"
+        text += f"{'further from' if value < 0 else 'nearer'} the target"
+        text += " than similar people who had no visit"
     else:
         text = f"In survey {found.main_survey}, those who had been visited stood {size} "
         text += f"{'lower' if value < 0 else 'higher'} than they would with no campaign"
@@ -94,10 +95,21 @@ def main_figure(found: Effect) -> str:
     if last := _last(found):
         survey, (value, lower, upper) = last
         figure = f"{points(found, value)} ({_span(found, lower, upper)})"
-        text += f" In survey {survey}, the whole effect on them was {figure}."
+        text += f" By survey {survey}, all of the campaign together had moved them by {figure}."
         if found.verdict == "none" and not lower <= 0 <= upper:
             text += " Among several surveys, that too may be chance."
-    return text
+    return text + _holdout(found)
+
+
+def _holdout(found: Effect) -> str:
+    """What the stricter check says of the last survey."""
+    known = [row for row in series(found, "holdout_effect") if math.isfinite(row[1])]
+    if not known:
+        return ""
+    value, lower, upper = known[-1]
+    text = " The control group that was drawn by lot (the holdout) alone gives"
+    text += f" {points(found, value)} ({_span(found, lower, upper)})"
+    return text + ", which does not by itself prove an effect" * (lower <= 0 <= upper) + "."
 
 
 def _amount(value: float) -> str:
@@ -121,7 +133,7 @@ def smallest(found: Effect) -> str:
     if found.smallest_effect is None or math.isnan(found.smallest_effect):
         return ""
     size = f"{points(found, found.smallest_effect, signed=False)} {shown_unit(found)[1]}"
-    return f"The smallest effect that a log like this would show four times in five is {size}."
+    return f"A study like this detects an effect of {size} or more, four times in five."
 
 
 def effect_rows(found: Effect, titles: Mapping[str, str]) -> list[list[str]]:

@@ -39,12 +39,14 @@ def effort_figure(
     for plot, (name, people) in zip(plots, places.items()):
         dots = _draw_place(plot, network, advice, scale, np.flatnonzero(people), len(places))
         plot.set_title(f"{plain(name, 28)}: {plot.get_title()}", fontsize=10)
-    plots[0].plot([], [], "o", color="0.6", markeredgecolor="black", ms=9, label="effort, by area")
-    plots[0].plot([], [], "o", color="0.6", markeredgecolor="white", ms=5, label="none")
+    plots[0].plot([], [], "o", color="0.6", markeredgecolor="black", ms=9, label="gets effort")
+    plots[0].plot([], [], "o", color="0.6", markeredgecolor="white", ms=5, label="gets none")
     if advice.left:
-        plots[0].plot([], [], "x", color="0.3", label="left")
+        plots[0].plot([], [], "x", color="0.3", label="dropped out")
     figure.suptitle(title)
-    figure.colorbar(dots, ax=plots, label="Latest opinion", shrink=0.6 if len(plots) < 4 else 0.3)
+    figure.colorbar(
+        dots, ax=plots, label="Estimated opinion", shrink=0.6 if len(plots) < 4 else 0.3
+    )
     legend_below(figure)
     return figure
 

@@ -126,8 +126,8 @@ def _assumed_of_the_trial(fit: Fit) -> Iterator[str]:
             "picked people who were about to change anyway, the effect is overstated."
         )
     if fit.holdout_effect is not None:
-        yield "People who were kept free of visits by lottery check that."
-    yield "People who skipped a survey changed as like people did who answered it."
+        yield "The holdout, whom a lottery kept free of visits, tests that assumption."
+    yield "People who skipped a survey changed as similar people did who answered it."
     if not effect_words.series(fit, "spillover"):
         yield "Visits did not move the people who serve as the comparison."
 

@@ -87,4 +87,4 @@ def draw_intervals(
     plot.plot(value[drawn], place, "o", color=COLOURS[0], markersize=3, label="estimate")
     if named:
         plot.set_yticks(place, [plain(agents[i][:24]) for i in ranked], fontsize=7)
-    plot.set(xlabel=trait, ylabel=f"Agents identified ({len(ranked):,} of {len(agents):,})")
+    plot.set(xlabel=trait, ylabel=f"Agents, by estimate ({len(ranked):,} of {len(agents):,})")

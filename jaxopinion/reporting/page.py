@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxopinion.errors import as_precise_as
+from jaxopinion.errors import as_precise_as, some_of
 from jaxopinion.io.writing.saving import csv_bytes, locked, writing_to
 from jaxopinion.reporting.comparison import Comparison, by_outcome, compare, describe
 from jaxopinion.reporting.costs import differ
@@ -60,7 +60,7 @@ def best_rows(comparisons: dict[str, Comparison]) -> list[list[str]]:
     several, first = len(comparisons) > 1, next(iter(comparisons.values()))
     header = ["Condition", "Best policy", "Outcome" if several else first.judged.capitalize()]
     tables, unequal = zip(*(_best_rows(c, ["outcome"] * several) for c in comparisons.values()))
-    rows = [[*header, "95% interval", "Cost", "Costs compared"], *chain(*tables)]
+    rows = [[*header, "95% interval", "Cost", "Cost of all settings"], *chain(*tables)]
     return rows if any(unequal) else [row[:-1] for row in rows]
 
 
@@ -99,6 +99,16 @@ def failure_rows(results: Results) -> list[list[str]]:
     return [["Policy", "Status", "Runs"], *rows] if rows else []
 
 
+def _covered(settings: pd.DataFrame) -> str:
+    """The networks, sizes and horizons of a sweep, in a few words."""
+
+    def span(name: str) -> str:
+        return " to ".join(dict.fromkeys(f"{x:,}" for x in settings[name].agg(["min", "max"])))
+
+    networks = some_of(list(settings["network"].unique()), 4)
+    return f"Networks: {networks}. People: {span('n')}. Rounds: {span('horizon')}."
+
+
 def write_report(results: Results, folder: Path) -> tuple[list[list[str]], list[list[str]]]:
     """Returns the tables of best settings and of failures."""
     summary = results.summary()
@@ -130,6 +140,7 @@ def write_report(results: Results, folder: Path) -> tuple[list[list[str]], list[
         manifest=results.manifest,
         results=results,
         runs=len(results),
+        covered=_covered(results.settings),
         warnings=warnings,
         figures=figures,
         best=best,

@@ -25,6 +25,8 @@ from jaxopinion.sweeps.storage.columns import CURVES
 
 _MOST_LINES, _MOST_ROWS, _MOST_DOTS = 200, 40, 2000
 _FAINT: dict[str, Any] = {"color": COLOURS[0], "alpha": 0.35, "linewidth": 0.8}
+# Up to so many rounds, a gap parts the bars of effort.
+_MOST_PARTED = 60
 
 
 def _sample(size: int, most: int) -> np.ndarray:
@@ -109,7 +111,7 @@ def _draw_opinions(plot: Axes, opinions: np.ndarray, target: np.ndarray) -> None
 
 def _draw_error(plot: Axes, run: Any, target: Any, scale: Scale) -> None:
     largest = scale.width * run.error_curve
-    plot.plot(largest, color=COLOURS[0], label="largest, max |x − d|")
+    plot.plot(largest, color=COLOURS[0], label="the farthest person")
     if run.reachable_floor is not None:
         plot.plot(
             scale.width * np.linalg.norm(run.opinions - target, axis=1),
@@ -144,6 +146,8 @@ def _draw_effort(
     if run.rival_effort is not None:
         total.stairs(run.rival_effort.sum(axis=1), edges, color=COLOURS[1], label="the rival's")
         total.legend(fontsize=8, frameon=False)
+    if len(effort) <= _MOST_PARTED:
+        total.vlines(edges, 0, effort.sum(axis=1).max(), color="white", linewidth=1.5)
     total.set(xlabel="Round", ylabel="Effort, all agents")
     busiest = np.argsort(-effort.sum(axis=0), kind="stable")[:most]
     image = each.imshow(

@@ -36,6 +36,8 @@ LABELS = {
     "noise": "Survey noise",
     "n": "Agents",
     "horizon": "Rounds",
+    "a": "a, the first round's push",
+    "b": "b, each round over the last",
     "final_error": "Final error of the farthest person",
     "final_mean_error": "Final error of the average person",
     "final_share": "Share past the threshold",

@@ -219,9 +219,9 @@ def difference_figure(results: Results, comparison: Comparison) -> Drawn | None:
     if points.empty:
         return None
     others = points["series_other"].unique()
-    other = others[0] if len(others) == 1 else "the same controller with known"
+    other = others[0] if len(others) == 1 else "the same controller when it is told who responds"
     what, better = comparison.judged.capitalize(), "Below" if comparison.sign > 0 else "Above"
-    label = plain(f"{what} minus that of {other}", 30)
+    label = plain(f"{what} minus that of {other if len(others) == 1 else 'known'}", 30)
 
     def draw(plot: Axes, part: pd.DataFrame) -> None:
         draw_panel(plot, comparison, part, label, signed=True)
@@ -233,6 +233,6 @@ def difference_figure(results: Results, comparison: Comparison) -> Drawn | None:
     note = note_unequal_cost(figure, points, points["cost_mean_other"], other)
     caption = (
         f"This shows each policy's {comparison.judged} minus that of {other}{_against(comparison)}."
-        f" Both met the same people. {better} zero is better than it. {BANDS}"
+        f" Both met the same people. {better} zero, the policy does better. {BANDS}"
     )
     return Drawn("paired-difference", f"{caption}{comparison.chosen}{note}{more}", figure)

@@ -103,9 +103,7 @@ class Progress(Watcher):
     def finish(self, seconds: float, kernel_seconds: float | None) -> None:
         self.close()
         if self._runs and self._spoke:
-            kernel = (
-                "" if kernel_seconds is None else f", {kernel_seconds:.1f} s of it in the kernel"
-            )
+            kernel = "" if kernel_seconds is None else f", {kernel_seconds:.1f} s of it simulating"
             self._say(
                 f"{self._title}: {self._runs:,} runs in {seconds:.1f} s"
                 f" ({self._runs / seconds:,.0f} runs/s){kernel}."

@@ -49,7 +49,7 @@ def test_effort_decides_the_default_and_the_flags_overrule_it(cli):
     write_log(groups=2, rounds=1)
     assert not cli.json("fit", GROUPED, "--no-pool")["pooled"]
     untested, few, no_ties = cli.json("fit", GROUPED)["warnings"]
-    assert "held-out" in untested and "Give --noise" in few and "--network complete" in no_ties
+    assert "too short" in untested and "Give --noise" in few and "--network complete" in no_ties
     write_log(groups=2, rounds=1, pushed=0.5, seed=1)
     assert None in cli.json("fit", GROUPED)["susceptibility"]
     assert None not in cli.json("fit", GROUPED, "--network complete --pool")["susceptibility"]

@@ -75,14 +75,14 @@ def info(parser: Parser) -> None:
 
 
 def fit(parser: Parser) -> None:
-    out = "write the estimates here, and the fitted world for run, sweep and advise"
+    out = "write report.html, the page for a funder, with the estimates and the fitted world"
     _log(add := _output(parser, out, json=True))
     unlinked = "or none, for nobody hears anybody (default: learn it)"
     add("--network NETWORK", f"{LOG_NETWORK}; {unlinked}")
     add(
         "--[no-]pool",
-        "draw people from a fitted population, and choose the world (default: if the log has no "
-        "effort or no first survey, with --network none, or with a trial's flags)",
+        "let people's estimates borrow from each other, which suits few rounds. It is on with "
+        "--holdout, a trial's flags or --network none, and with no effort or first survey",
     )
     held = "the share of people whom advise kept free of effort, to check the effect against"
     add("--holdout SHARE", held, float)

@@ -23,7 +23,11 @@ def network_flags(parser: Parser) -> None:
     add("--unweighted", "give every edge weight 1")
     add("--self-loops", "let everyone listen to themselves too")
     add("--negative refuse|drop", "what to do with negative weights")
-    add("--laplacian random-walk|combinatorial", "I - W (default), or D - A", default="random-walk")
+    add(
+        "--laplacian random-walk|combinatorial",
+        "the second makes those with more ties more open",
+        default="random-walk",
+    )
     add("--format FORMAT", "the file's format, if it is not detected")
     add(
         "--column ROLE=NAME",
