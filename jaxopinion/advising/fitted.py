@@ -21,7 +21,6 @@ from jaxopinion.graphs.names import NUMBERED_NOTE, locate
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model import steps
 from jaxopinion.model.problem import Problem
-from jaxopinion.model.steps import Habits, reweighted
 from jaxopinion.model.talk import TRACKED
 from jaxopinion.numerics.compiling import Lightly
 
@@ -56,23 +55,20 @@ class FromFit(Kalman):
     ) -> KalmanState:
         state = super().survey(state, reported, answered, problem)
         mean, variance = state.mean, state.covariance.variance()
-        fitted = Habits(**dict(zip(_HABIT_DOUBTS, self.habits)))
-        fitted, factor = reweighted(fitted, problem.effort_weight)
-        habits = jnp.array([getattr(fitted, name) for name in _HABIT_DOUBTS])
-        ones, doubts = jnp.ones_like(mean.deviation), self.doubts
+        ones, habits, doubts = jnp.ones_like(mean.deviation), self.habits, self.doubts
         if problem.unreported is not None:
             # A short pilot misses a habit, or else overstates it, so what is usual counts too.
             usual, doubts = (part[_ROWS, 0] for part in self.priors(problem)[3:])
             habits = jnp.where(habits > 0, (habits + usual) / 2, usual)
         mean = mean._replace(
-            susceptibility=self.mean[:, None] * factor * ones,
+            susceptibility=self.mean[:, None] * ones,
             habits=mean.habits.at[_ROWS].set(habits[:, None]),
         )
         variance = variance._replace(
-            susceptibility=self.own[:, None] * factor**2 * ones,
+            susceptibility=self.own[:, None] * ones,
             habits=variance.habits.at[_ROWS].set(doubts[:, None] ** 2),
         )
-        covariance = state.covariance.first(variance, self.shared * factor**2 * ones[0])
+        covariance = state.covariance.first(variance, self.shared * ones[0])
         held = state._replace(mean=mean, covariance=covariance)
         return jax.tree.map(lambda *x: jnp.where(state.round <= self.rounds, *x), held, state)
 

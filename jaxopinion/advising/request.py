@@ -132,7 +132,7 @@ def advise(
     if network and "susceptibility" not in (traits or {}) and type(estimator) is Known:
         notes.append("No susceptibilities were given, so 'known' takes everyone's to be the mean.")
     if learned is not None:
-        problem = _barring(problem, fitted.harmed(learned, notes))
+        problem = replace(_barring(problem, fitted.harmed(learned, notes)), fitted_unit=1.0)
     rules, horizon = problem.rules, problem.horizon
     prices = np.ones(society.size) if rules.price is None else rules.price
     spent, held = float((log.effort * prices).sum()), held_out(log.agents, holdout) & ~gone

@@ -59,6 +59,8 @@ class Problem:
     adopted: Array | None = None
     # The rule of adoption. A planner is given it only if that is its aim.
     adoption: Any = None
+    # 1 where a fit has measured people's habits in the log's own unit of effort.
+    fitted_unit: Any = None
 
     @classmethod
     def of(cls, terms: Mapping[str, Any], here: np.ndarray) -> "Problem":
@@ -146,7 +148,7 @@ class Problem:
     @property
     def effort_weight(self) -> Number:
         """Planners count habits in the highest h's full push, so that effort may have any unit."""
-        return self.prior[1] if self.rules.unit is None else 1.0
+        return self.prior[1] if self.rules.unit is None and self.fitted_unit is None else 1.0
 
     def per_agent(self, value: Number) -> Array:
         return jnp.broadcast_to(jnp.asarray(value, self.budget.dtype), self.shape)
