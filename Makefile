@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test quick lint weights
+.PHONY: demo test test-all quick lint weights
 
 demo: $(VENV)/.package
 	$(VENV)/bin/jaxopinion sweep cost-of-learning
@@ -9,6 +9,9 @@ demo: $(VENV)/.package
 PYTEST = OPENBLAS_NUM_THREADS=1 $(VENV)/bin/pytest -q -n auto --maxprocesses 8 --dist worksteal
 test: $(VENV)/.dev
 	$(PYTEST)
+
+test-all: $(VENV)/.dev
+	$(PYTEST) --all
 
 quick: $(VENV)/.dev
 	$(PYTEST) --quick

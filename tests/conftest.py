@@ -1,6 +1,7 @@
 import gc
 import itertools
 import os
+from collections import defaultdict
 from pathlib import Path
 from unittest import mock
 
@@ -24,6 +25,7 @@ with mock.patch.dict(os.environ, XLA_FLAGS=QUICK_COMPILING):
     jax.jit(abs)(0)
 builds._LLVM_LEVELS[builds.Build.LIGHT] = 0
 jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_traceback_in_locations_limit", 0)
 # Tracing makes many small objects, and looking them over often slows the suite.
 gc.set_threshold(100_000)
 # Tests leave the user's cache alone. Those that are about it name a folder.
@@ -44,9 +46,18 @@ _tests = itertools.count()
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="one case of each test in quick.txt")
+    parser.addoption("--all", action="store_true", help="every case of the dearest grids")
 
 
 def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--all"):
+        places = defaultdict(itertools.count)
+        marks = [item.get_closest_marker("one_in") for item in items]
+        items[:] = [
+            item
+            for item, mark in zip(items, marks)
+            if mark is None or next(places[item.function]) % mark.args[0] == 0
+        ]
     if not config.getoption("--quick"):
         return
     lines = Path(__file__).with_name("quick.txt").read_text().splitlines()

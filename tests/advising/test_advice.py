@@ -51,6 +51,7 @@ def test_driving_advise_against_an_outside_simulation_gives_the_run():
         ),
     ],
 )
+@pytest.mark.one_in(2)
 def test_advice_continues_a_runs_own_log(policy, options, mixing):
     society = jo.Society.draw(NETWORK, 2, mixing=mixing)
     run = jo.simulate(society, *policy, horizon=12, **options)

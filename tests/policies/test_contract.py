@@ -63,6 +63,7 @@ def check_run(run, society, v, target, budget):
 @pytest.mark.parametrize(
     ("controller", "estimator"), list(product(CONTROLLERS, PARTS["estimator"]))
 )
+@pytest.mark.one_in(2)
 def test_every_pair(controller, estimator):
     def simulate(society, budget):
         with jax.numpy_dtype_promotion("standard"):
@@ -104,6 +105,7 @@ def test_every_pair(controller, estimator):
 
 @pytest.mark.filterwarnings("ignore:trained. far from")
 @pytest.mark.parametrize(("controller", "estimator"), [(c, PARTNERS[c]) for c in CONTROLLERS])
+@pytest.mark.one_in(2)
 def test_own_targets_with_noise_on_both_operators(controller, estimator):
     target, runs = np.linspace(0.1, 0.9, SIZE), []
     for mixing in ("dense", "sparse"):

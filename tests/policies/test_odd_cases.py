@@ -52,9 +52,9 @@ def error_by_fade(controller):
 
 
 def test_a_gradient_through_trained_is_that_of_finite_differences():
-    both = jax.jit(jax.value_and_grad(error_by_fade(jo.Trained())))
+    both = jax.jit(lambda fade: jax.jvp(error_by_fade(jo.Trained()), (fade,), (1.0,)))
     measured = (both(0.0803)[0] - both(0.0797)[0]) / 0.0006
-    assert both(0.08)[1] == pytest.approx(measured, rel=0.01)
+    assert float(both(0.08)[1]) == pytest.approx(float(measured), rel=0.01)
 
 
 @pytest.mark.parametrize("controller", [jo.Robust(), jo.Optimal()], ids=["robust", "optimal"])

@@ -44,6 +44,7 @@ class Exported(Exception):
 
 
 @pytest.mark.parametrize(("mixing", "controller", "estimator", "world"), CASES)
+@pytest.mark.one_in(2)
 def test_programs_export_for_cuda(mixing, controller, estimator, world, monkeypatch):
     texts = []
 

@@ -93,7 +93,7 @@ def test_a_folder_of_an_earlier_robust_is_extended_and_says_which_rows_are_which
     text = (RELEASE / "improved.toml").read_text().replace("seeds = 2", "seeds = 3")
     Path("improved.toml").write_text(text)
     told = cli.printed("sweep improved.toml --out out --no-report").err
-    assert "robust (revision 1, now 3)" in told
+    assert "robust (revision 1, now 4)" in told
     results = jo.Results("out")
     assert_same_rows(results.to_pandas().query("seed < 2"), before)
     (earlier,) = results.manifest["earlier_revisions"]

@@ -109,6 +109,7 @@ def test_slots_and_pieces_hold_every_tie(room, graphs):
         },
     ],
 )
+@pytest.mark.one_in(2)
 def test_the_rows_are_those_of_dense_graphs(monkeypatch, spec):
     spec = {"seeds": 5, "horizon": 7, "noise": 0.02, "policy": BLIND} | spec
     assert not any(in_columns(spec))

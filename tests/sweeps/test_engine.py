@@ -163,6 +163,7 @@ OPTIMAL = {"controller": "optimal", "iterations": 4, "starts": 2}
         ),
     ],
 )
+@pytest.mark.one_in(2)
 def test_every_tuned_path_equals_the_plain_run(changes):
     agents = dict(changes.get("agents", {}))
     drawn_target = agents.pop("target", None)

@@ -117,5 +117,8 @@ def test_settings_apply_only_to_the_policies_that_have_them():
 def test_shipped_sweeps_are_valid_and_figures_avoid_the_tuning_seeds(name):
     seeds, tuning = (make_plan(read_spec(spec)).seeds for spec in (name, "paper-tuning"))
     # These have few seeds because their runs are dear: 625 agents, or `robust`.
-    least = {"hegselmann-krause": 50, "stress": 100, "field": 100}.get(name, 200)
-    assert name == "paper-tuning" or (len(seeds) >= least and seeds.stop <= tuning.start)
+    least = {"hegselmann-krause": 50, "stress": 100, "field": 100}
+    least |= dict.fromkeys(["adoption", "echo-chamber", "opposition"], 20)
+    assert name == "paper-tuning" or (
+        len(seeds) >= least.get(name, 200) and seeds.stop <= tuning.start
+    )

@@ -52,6 +52,7 @@ def assert_rows_are_plain_runs(grid, network=None, name=None):
 
 
 @pytest.mark.parametrize("name", PARTS["world"])
+@pytest.mark.one_in(2)
 def test_rows_equal_plain_runs(name):
     world = {"name": name, "hidden_ties": 0.2, **FAULTS}
     assert_rows_are_plain_runs(

@@ -45,7 +45,9 @@ def meeting_chances(seed, round, meetings):
 
 @pytest.mark.parametrize("mixing", ["dense", "sparse"])
 @pytest.mark.parametrize("directed", [True, False])
-@pytest.mark.parametrize("name", PARTS["world"])
+# `rewiring` has its reference in test_changing_ties.py.
+@pytest.mark.parametrize("name", [name for name in PARTS["world"] if name != "rewiring"])
+@pytest.mark.one_in(3)
 def test_each_world_equals_plain_numpy(name, directed, mixing):
     adjacency, society = instance(mixing, directed, negative=name == "signed")
     graph = (adjacency, society.openness)
@@ -83,6 +85,7 @@ EVERY_FAULT = "fatigue=0.2,fade=0.1,shock=0.02,levels=9,response_rate=0.8,hidden
         )
     ],
 )
+@pytest.mark.one_in(3)
 def test_every_policy_in_every_world(name, controller, estimator):
     society = jo.Society.draw(jo.load_network(random_adjacency(1, 8)), opinion={"uniform": [0, 1]})
     policy = Finder().policy(controller, estimator, QUICK.get(controller, {}))

@@ -77,7 +77,7 @@ class Rehearsal(NamedTuple):
     # How much more effort will achieve in later stages, when more is known.
     premium: Array
     # Whether each stage gives equal doses in all its rounds, as satiation calls for.
-    even: Array
+    even: bool | Array = False
 
     def _scene(self, tally: Tally) -> Scene:
         return own_scene(self.problem, self.outlook.start)._replace(tally=tally)
