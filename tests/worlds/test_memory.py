@@ -239,9 +239,10 @@ def test_a_folder_from_before_final_outcome_keeps_its_columns(tmp_path):
     extended = jo.sweep(stored / "aimed.toml", folder, seeds=3)
     fresh = jo.sweep(stored / "aimed.toml", seeds=3).to_pandas()
     assert set(fresh) - set(before) == {"final_outcome"}
-    # The stored rows of an approximate method are of an earlier revision.
-    new = (rows.query("seed == 2") for rows in (extended.to_pandas(), fresh))
-    assert_same_rows(next(new), next(new).drop(columns="final_outcome"))
+    # Once everyone is past the threshold, all plans are as good, and rounding picks among them.
+    old, new = (rows.query("outcome == 'max'") for rows in (extended.to_pandas(), fresh))
+    assert_same_rows(old, new.drop(columns="final_outcome"))
+    assert_allclose(extended.to_pandas()["final_share"], fresh["final_share"])
     assert_same_rows(before, extended.to_pandas().query("seed < 2"))
     assert len(pd.read_parquet(folder / "runs")) == len(fresh) == 3 * len(extended.summary())
     assert_allclose(*(fresh.query("outcome == 'max'")[c] for c in ("final_outcome", "final_error")))
