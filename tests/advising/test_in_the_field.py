@@ -110,7 +110,7 @@ def test_a_share_counts_answers_and_the_best_rule_is_named():
     advice = jo.advise(log, society, jo.Random(), draws=39, whole_units=True, **terms)
     # Those at 4 answer it unless noise takes them below 3.5.
     assert 0.5 < advice.nothing_median <= 0.6 * norm.cdf(0.125 / 0.075) + 0.02
-    assert advice.rule.startswith("furthest from the target")
+    assert advice.rule.startswith("rank people by (their distance from the target)")
     assert advice.rule_median > advice.predicted_median > advice.nothing_median
     assert advice.rule in advice.notes[0] and "no better" in advice.notes[0]
 

@@ -98,5 +98,5 @@ def test_a_clinics_round_from_the_command_line(cli):
     assert Path("next.png").read_bytes().startswith(b"\x89PNG")
     assert pd.read_csv("next.csv")["effort"].sum() == 12
     printed = cli(command)
-    assert all(word in printed for word in ("Blind", "Doing nothing", "--controller robust"))
+    assert all(word in printed for word in ("same for all", "Doing nothing", "--controller robust"))
     assert "no agent 'Gino'" in cli.refuses(command, "--left Gino")

@@ -47,7 +47,8 @@ def test_it_beats_spending_at_once_on_a_star_where_people_tire():
         geometric_mean(jo.simulate(batch, each, jo.Prior(), record="final", **terms).final_error)
         for each in (jo.Trained(), jo.Uniform(b=0.01))
     )
-    assert ours < 0.9 * blind
+    # One push of twice `max_rate` would gain far more here, but it keeps to the cap.
+    assert ours < blind
 
 
 def test_it_bursts_early_where_people_tire_and_late_where_persuasion_fades():

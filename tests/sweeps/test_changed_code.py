@@ -97,7 +97,7 @@ def test_a_folder_of_an_earlier_robust_is_extended_and_says_which_rows_are_which
     results = jo.Results("out")
     assert_same_rows(results.to_pandas().query("seed < 2"), before)
     (earlier,) = results.manifest["earlier_revisions"]
-    assert earlier["revision"]["robust"] == 1 and results.manifest["revision"]["robust"] == 3
+    assert earlier["revision"]["robust"] == 1 and results.manifest["revision"]["robust"] == 4
     assert {tuple(*seeds) for seeds in earlier["seeds"].values()} == {(0, 2)} and len(results) == 6
 
 
