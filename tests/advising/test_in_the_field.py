@@ -112,7 +112,7 @@ def test_a_share_counts_answers_and_the_best_rule_is_named():
     assert 0.5 < advice.nothing_median <= 0.6 * norm.cdf(0.125 / 0.075) + 0.02
     assert advice.rule.startswith("rank people by (their distance from the target)")
     assert advice.rule_median > advice.predicted_median > advice.nothing_median
-    assert advice.rule in advice.notes[0] and "no better" in advice.notes[0]
+    assert "no better than a simple rule" in advice.notes[0]
 
 
 def trial(seed, size=400):
