@@ -12,6 +12,7 @@ import pandas as pd
 import jaxopinion as jo
 from benchmarks import talk_peers as peers
 from benchmarks.measuring import COMMAND, SweepPath, run_command, spread, table, tell, timed
+from jaxopinion.graphs.network import Network
 from jaxopinion.io.world_files import toml_lines
 from jaxopinion.reporting.style import draw_bands, legend_below, log_if_wide, panels, render
 from jaxopinion.terms import PARTS
@@ -72,7 +73,7 @@ OTHERS = [
 ]
 
 
-def _check(case: Case, network: jo.Network, ties: tuple[np.ndarray, np.ndarray]) -> None:
+def _check(case: Case, network: Network, ties: tuple[np.ndarray, np.ndarray]) -> None:
     """The peer plays our model. Where it has chance of its own, the means must agree."""
     societies = [jo.Society.draw(network, seed, opinion=case.opinion) for seed in range(32)]
     given = ((s.opinion.copy(), np.array(s.openness), s.susceptibility) for s in societies)
