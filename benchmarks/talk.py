@@ -17,7 +17,7 @@ from jaxopinion.io.world_files import toml_lines
 from jaxopinion.reporting.style import draw_bands, legend_below, log_if_wide, panels, render
 from jaxopinion.terms import PARTS
 
-ROUNDS, TURNS = 100, 3
+ROUNDS, TURNS, _CHECKED = 100, 3, 256
 _SMALL_WORLD, _HUBS = "watts-strogatz:n={},k=6,p=0.1", "barabasi-albert:n={},m=3"
 _BLIND = {"controller": "uniform", "estimator": "prior", "b": 1.0}
 _OWN = """
@@ -75,15 +75,23 @@ OTHERS = [
 
 def _check(case: Case, network: Network, ties: tuple[np.ndarray, np.ndarray]) -> None:
     """The peer plays our model. Where it has chance of its own, the means must agree."""
-    societies = [jo.Society.draw(network, seed, opinion=case.opinion) for seed in range(32)]
+    societies = [jo.Society.draw(network, seed, opinion=case.opinion) for seed in range(_CHECKED)]
     given = ((s.opinion.copy(), np.array(s.openness), s.susceptibility) for s in societies)
     theirs = np.array([peers.play(case.model, *ties, *each, ROUNDS) for each in given])
     world = {"name": "stepwise"} if case.model == 0 else case.table
-    spec = {"seeds": 32, "horizon": ROUNDS, "network": network, "world": world, "policy": _BLIND}
+    spec = {
+        "seeds": _CHECKED,
+        "horizon": ROUNDS,
+        "network": network,
+        "world": world,
+        "policy": _BLIND,
+    }
     rows = jo.sweep(spec | {"agents": {"opinion": case.opinion}}).to_pandas()
     ours = rows["final_adopted" if case.world == "adoption" else "final_error"].to_numpy()
     if case.model > 1:
-        np.testing.assert_allclose(ours.mean(), theirs.mean(), rtol=0.05)
+        error = np.std(ours - theirs) / _CHECKED**0.5
+        tell(f"  means {ours.mean():.4f} and {theirs.mean():.4f}, standard error {error:.4f}")
+        np.testing.assert_allclose(ours.mean(), theirs.mean(), atol=4 * error)
     else:
         np.testing.assert_allclose(ours, theirs, atol=1e-9)
 
@@ -92,7 +100,7 @@ def _ratios(case: Case, folder: Path) -> list[float]:
     """Ours is how much longer the whole command takes with three times the seeds."""
     tell(str(case))
     network = jo.load_network(case.family)
-    ties = network.adjacency.indptr, network.adjacency.indices
+    ties = network.adjacency.indptr.astype(np.int32), network.adjacency.indices.astype(np.int32)
     if case.size == 300:
         _check(case, network, ties)
     lines = zip(network.listener, network.speaker)
