@@ -107,6 +107,11 @@ class Mixing(ABC):
         return True
 
     @property
+    def has_unit_weights(self) -> bool:
+        """True only where that is known before the run."""
+        return False
+
+    @property
     def _splits_attention(self) -> Array:
         """False for the combinatorial Laplacian, unless that could be a random walk's too."""
         return jnp.all(self.attention * self.degree <= 1 + 1e-5)

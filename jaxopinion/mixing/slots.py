@@ -15,10 +15,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.lax import optimization_barrier as barrier
 
 from jaxopinion.mixing.neighbours import gather
 from jaxopinion.mixing.protocol import Term
-from jaxopinion.numerics.arrays import along, written_out
+from jaxopinion.numerics.arrays import along
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -71,21 +72,29 @@ class SlotTable:
             return reduce(partial(jax.tree.map, combine), parts)
 
         def over(part: int, own: Any, owners: Array) -> Any:
-            heard = self.heard[part]
+            heard, like = self.heard[part], jax.tree.leaves(own)[0]
+            if self.weights is None and self.graphs > 1 and combine is jnp.add:
+                # Weights for each column would outgrow the cache, so empty slots count as ties
+                # to oneself, which are then taken off.
+                one, empty = jnp.ones(like.shape), along((heard == owners).sum(axis=0), like)
+                spare = jax.tree.map(lambda x: -empty.astype(x.dtype) * x, term(own, own, one))
+                return joined([*(term(own, at(rows, s), one) for s in heard), spare])
             weights = (
                 (heard != owners).astype(float) if self.weights is None else self.weights[part]
             )
-            like = jax.tree.leaves(own)[0]
             return joined(term(own, at(rows, s), along(w, like)) for s, w in zip(heard, weights))
 
-        rows = jax.tree.map(lambda leaf: regrouped(size * self.graphs, written_out(leaf)), values)
+        # Without barriers XLA works a value out again for each slot that gathers it.
+        rows = jax.tree.map(partial(regrouped, size * self.graphs), barrier(values))
         whole = over(0, rows, jnp.arange(size * self.graphs, dtype=jnp.uint32))
         if self.levels:
             rest = over(1, at(rows, self.owners), self.owners)
             for level in self.levels:
-                rest = jax.tree.map(written_out, rest)
+                rest = barrier(rest)
                 rest = joined([at(rest, slot) for slot in level])
             whole = joined([whole, rest])
+        # Several results are quicker in one loop with their uses, where they share their gathers.
+        whole = barrier(whole) if isinstance(whole, Array) else whole
         return jax.tree.map(partial(regrouped, size), whole)
 
     def for_each_column(self, columns: int) -> SlotTable:

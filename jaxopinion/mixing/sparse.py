@@ -56,6 +56,10 @@ class SparseMixing(Mixing):
         return isinstance(self.heard, SlotTable)
 
     @property
+    def has_unit_weights(self) -> bool:
+        return self.heard.weights is None
+
+    @property
     def size(self) -> int:
         return int(self.openness.shape[0 if self.in_columns else -1])
 

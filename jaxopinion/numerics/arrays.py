@@ -111,6 +111,13 @@ def ordered(*keys: Array) -> tuple[Array, Array]:
     return jnp.where(place[None] == index[:, None], index[None], 0).sum(axis=1), place
 
 
+def of_agents(values: Array, agents: Array) -> Array:
+    """`take_along_axis` on axis 0, for indices that are in range. That takes two indices each."""
+    runs = values.size // len(values)
+    flat = agents * runs + jnp.arange(runs, dtype=agents.dtype).reshape(values.shape[1:])
+    return values.ravel().at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 def written_out(values: Array) -> Array:
     """The same values, worked out once. XLA repeats cheap operations at every use, but no division.
 

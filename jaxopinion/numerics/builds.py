@@ -70,9 +70,11 @@ def cpu_options(
     # It would also write out a number for every pair of agents.
     if one_kernel or (dense and (over_ties or build < Build.FULL)):
         options["xla_disable_hlo_passes"] = "tree_reduction_rewriter"
-    # On a small sparse graph, sharing a loop among threads costs more than it saves.
-    if opinions <= _SMALL_BLOCK and not dense:
-        options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
+    # On a small sparse graph, sharing a loop among threads costs more than it saves. And jax 0.10
+    # would drop barriers before it fuses.
+    if not dense:
+        alone = ",cpu-parallel-task-assigner" * (opinions <= _SMALL_BLOCK)
+        options["xla_disable_hlo_passes"] = f"cse_barrier_expander{alone}"
     if build < Build.FULL:
         options["xla_cpu_use_fusion_emitters"] = False
         options["xla_llvm_disable_expensive_passes"] = True

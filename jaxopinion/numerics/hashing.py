@@ -5,6 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+CHANCE_STEP = 2.0**-23
+
 
 def scrambled(bits: Array) -> Array:
     """MurmurHash3's finaliser."""
@@ -16,4 +18,4 @@ def scrambled(bits: Array) -> Array:
 def chance_of(bits: Array, turn: Any = 0) -> Array:
     """A float32 in (0, 1) for each uint32. Each turn has others."""
     bits = bits + jnp.asarray(turn).astype(jnp.uint32) * jnp.uint32(0x9E3779B9)
-    return (scrambled(bits) >> 9).astype(jnp.float32) * 2.0**-23 + 2.0**-24
+    return (scrambled(bits) >> 9).astype(jnp.float32) * CHANCE_STEP + CHANCE_STEP / 2

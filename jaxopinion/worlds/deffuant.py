@@ -7,11 +7,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model.scene import Scene, Stream, pair_chance
 from jaxopinion.model.settings import number
-from jaxopinion.numerics.arrays import Number
+from jaxopinion.numerics.arrays import Number, of_agents
+from jaxopinion.numerics.hashing import CHANCE_STEP
 from jaxopinion.worlds.bounded_confidence import within
 from jaxopinion.worlds.protocol import World
+
+# A tie with this share of the best speed is as fast, since a speed may be rounded in two ways.
+_AS_FAST = 1 - 2**-21
 
 
 @dataclass(frozen=True)
@@ -34,36 +39,41 @@ class Deffuant(World):
     slowness = 100
 
     def talk(self, opinion: Array, scene: Scene) -> Array:
-        mixing = scene.mixing
-
         def turn(number: Array, now: Array) -> Array:
             def bits(key: Array) -> Array:
-                return jax.random.bits(jax.random.fold_in(key, number), (mixing.size,), jnp.uint32)
+                return jax.random.bits(jax.random.fold_in(key, number), (len(now),), jnp.uint32)
 
-            marks = scene.draw(Stream.TALK, bits)
-            index = lax.broadcasted_iota(jnp.int32, marks.shape, 0)
-            speed = mixing.over_ties(_speed, (marks,), jnp.maximum)
-            partner = mixing.over_ties(_first, (marks, index, speed), jnp.maximum)
-            meets = speed > 0
-            if not mixing.directed:
-                meets &= jnp.take_along_axis(partner, partner, axis=0, mode="clip") == index
-            gap = jnp.take_along_axis(now, partner, axis=0, mode="clip") - now
+            partner, meets = _pairs(scene.mixing, scene.draw(Stream.TALK, bits))
+            gap = of_agents(now, partner) - now
             moves = meets & within(gap, self.confidence)
             return now + jnp.where(moves, self.convergence * scene.openness * gap, 0)
 
         return lax.fori_loop(0, self.meetings, turn, opinion)
 
 
-def _speed(own: Any, other: Any, weight: Array) -> Array:
-    """One over each tie's waiting time."""
+def _pairs(mixing: Mixing, marks: Array) -> tuple[Array, Array]:
+    """Who is at the other end of each agent's first tie, and whether they meet."""
+
+    def rank(own: Any, other: Any, weight: Array) -> Array:
+        chance = pair_chance(own[0], other[0])
+        # Logarithms take most of the time, and at equal rates they change no order.
+        return jnp.where(weight > 0, chance, 0) if even else _speed(chance, weight)
+
+    def first(own: Any, other: Any, weight: Array) -> Array:
+        return jnp.where((weight > 0) & (rank(own, other, weight) >= own[2]), other[1], 0)
+
+    # Two plain passes are several times quicker than one over pairs.
+    even, index = mixing.has_unit_weights, lax.broadcasted_iota(jnp.int32, marks.shape, 0)
+    best = mixing.over_ties(rank, (marks,), jnp.maximum)
+    least = _AS_FAST * best
+    if even:
+        below = best - CHANCE_STEP
+        least = jnp.where(_speed(below, 1.0) >= _AS_FAST * _speed(best, 1.0), below, best)
+    partner = mixing.over_ties(first, (marks, index, least), jnp.maximum)
+    return partner, (best > 0) & (mixing.directed or of_agents(partner, partner) == index)
+
+
+def _speed(chance: Array, weight: Number) -> Array:
+    """One over a tie's waiting time."""
     # Only their order matters, and logarithms are far quicker in float32.
-    rate = lax.stop_gradient(weight).astype(jnp.float32)
-    return rate / -jnp.log(pair_chance(own[0], other[0]))
-
-
-def _first(own: Any, other: Any, weight: Array) -> Array:
-    """Who is at the other end, if this tie has its agent's best speed."""
-    # Two plain passes are several times quicker than one over pairs. The margin allows for a speed
-    # that is computed twice, and rounded otherwise.
-    is_first = (weight > 0) & (_speed(own, other, weight) >= own[2] * (1 - 2**-21))
-    return jnp.where(is_first, other[1], 0)
+    return jnp.asarray(lax.stop_gradient(weight), jnp.float32) / -jnp.log(chance)

@@ -12,7 +12,7 @@ from jaxopinion.errors import InputError
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model.scene import Scene, Stream
 from jaxopinion.model.settings import number
-from jaxopinion.numerics.arrays import FEW_AGENTS, Number, in_any_run, ordered
+from jaxopinion.numerics.arrays import FEW_AGENTS, Number, in_any_run, of_agents, ordered
 from jaxopinion.numerics.hashing import chance_of, scrambled
 from jaxopinion.worlds.bounded_confidence import BoundedConfidence, reach
 
@@ -68,7 +68,7 @@ def _changes(ties: Mixing, seen: Any, worst: Array, rank: Array) -> tuple[Array,
     opinion, low, high, marks = seen
     index = lax.broadcasted_iota(jnp.int32, opinion.shape, 0)
     order, place = ordered(opinion, rank.reshape(-1, *[1] * (opinion.ndim - 1)))
-    rising = jnp.take_along_axis(opinion, order, axis=0)
+    rising = of_agents(opinion, order)
     first, stop = _position(rising, low, "left"), _position(rising, high, "right")
 
     def told(own: Any, other: Any, weight: Array) -> tuple[Array, Array]:
@@ -92,7 +92,7 @@ def _changes(ties: Mixing, seen: Any, worst: Array, rank: Array) -> tuple[Array,
 
     start = jnp.where(moves, wanted, 0).astype(jnp.int32)
     at, _ = lax.while_loop(lambda state: jnp.any(state[0] != state[1]), further, (start, start - 1))
-    new = jnp.take_along_axis(order, at, axis=0, mode="clip")
+    new = of_agents(order, jnp.clip(at, 0, len(order) - 1))
     return jnp.where(moves, dropped - 1, -1).astype(jnp.int32), new.astype(jnp.int32)
 
 

@@ -43,9 +43,9 @@ def run_seconds(
 
 
 def saved_by_solving(ensemble: Ensemble, slowness: float) -> float:
-    """In a round of one run that applies V five times, as `trained` does. Mostly negative."""
-    dense = 0.08 * (5 + slowness) * ensemble.size**2
-    return 1e-9 * (dense - 250_000 - 60 * len(ensemble.network.weight))
+    """In a round of one run that applies V often, as `trained` does. Negative on small graphs."""
+    dense = 0.1 * (6 + slowness) * ensemble.size**2
+    return 1e-9 * (dense - 70_000 - 20 * len(ensemble.network.weight))
 
 
 def draw_seconds(ensemble: Ensemble) -> float:

@@ -26,7 +26,7 @@ from jaxopinion.worlds.settled import Settled
 # These read the graph agent by agent, so each column may have its own openness and its own ties.
 _BY_AGENT = (NoControl, Schedule, Ranking, Targeted, Probe, Known, Prior, LeastSquares)
 # What the other program takes to compile: in columns without V and with it, and one by one.
-_COMPILE_SECONDS = (0.5, 2.0, 5.0)
+_COMPILE_SECONDS = (0.5, 2.0, 4.0)
 # A larger graph fills a core's cache alone.
 _MOST_AGENTS = 50_000
 
