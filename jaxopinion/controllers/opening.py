@@ -4,12 +4,14 @@ Under satiation a faint push does several times what the same effort does in a b
 gets a faint one, which beside the larger doses shows it, and most of the money waits a round.
 """
 
+from functools import partial
+
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxopinion.controllers.allocation import fill_best
 from jaxopinion.controllers.protocol import View
-from jaxopinion.numerics.arrays import divide
+from jaxopinion.numerics.arrays import divide, in_any_run
 
 # The faint push moves the mean answer by so many standard errors. It is dropped by degrees where
 # that takes more than this share of the money.
@@ -27,6 +29,13 @@ def opened(spent: Array, view: View, cap: Array, money: Array) -> Array:
     # No whole unit is faint, and a field team cannot pay everyone a faint visit.
     if problem.rules.unit is not None or problem.unreported is not None:
         return spent
+    is_first = (view.round == 0) & (problem.horizon > 2)
+    limited = partial(_limited, spent, view, cap, money)
+    return jnp.where(is_first, lax.cond(in_any_run(is_first), limited, lambda: spent), spent)
+
+
+def _limited(spent: Array, view: View, cap: Array, money: Array) -> Array:
+    problem = view.problem
     price, noise = problem.rules.cost(jnp.ones_like(cap)), problem.noise
     gaps = jnp.abs(problem.rules.miss(view.deviation))
     push = divide(_SIGNAL * (0 if noise is None else noise), gaps.mean() * len(cap) ** 0.5)
@@ -42,5 +51,4 @@ def opened(spent: Array, view: View, cap: Array, money: Array) -> Array:
     waits = (spent.sum() > _NEARLY_ALL * money) & (dearness < 1)
     most, more = jnp.where(waits, money - later, most), jnp.maximum(spent - faint, 0)
     room = jnp.maximum(jnp.minimum(most, view.available) - faint.sum(), 0)
-    limited = faint + fill_best(more * (gaps + 1e-9) / price, more, room)
-    return jnp.where((view.round == 0) & (problem.horizon > 2), limited, spent)
+    return faint + fill_best(more * (gaps + 1e-9) / price, more, room)

@@ -21,7 +21,7 @@ from jaxopinion.numerics.arrays import Number, Operator, along, divide, is_trace
 # The largest error of V·y, relative to ‖y‖∞.
 TOLERANCE = {"float64": 1e-10, "float32": 1e-5}
 # Sweeps contract by the share of attention that goes to others; past this, Krylov steps go first.
-_STIFF_SHARE = 0.9
+STIFF_SHARE = 0.9
 MOST_SWEEPS = 50_000
 _RADIUS_SWEEPS = 8
 _MOST_OPEN = 0.999
@@ -287,7 +287,7 @@ class SparseGraph:
         if uses_v and not is_traced(openness):
             pull = openness * attention
             gain = pull / (1 - openness + pull * degree)
-            stiff = bool((gain * degree).max() > _STIFF_SHARE)
+            stiff = bool((gain * degree).max() > STIFF_SHARE)
             if not stiff and self.hearing is None:
                 radius = spectral_radius_bound(self.weights, gain.reshape(len(self.degree), -1))
                 rows = (gain / (1 - gain * degree))[gain * degree > 0]

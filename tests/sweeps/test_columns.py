@@ -129,11 +129,22 @@ def test_an_accelerator_gets_many_sparse_seeds_in_a_call(monkeypatch, network):
     assert_same(jo.sweep(spec), one_by_one)
 
 
+def test_solves_in_place_of_inverses_differ_only_by_rounding(monkeypatch):
+    network = {"graph": jo.load_network("barabasi-albert:n=130,m=2")}
+    spec = {"seeds": 4, "horizon": 12, "network": network, "policy": LEARNING, "tolerance": 1e-3}
+    dense = jo.sweep(spec)
+    monkeypatch.setattr(operators, "_COMPILE_SECONDS", [-np.inf] * 3)
+    monkeypatch.setattr(instances, "dense_mixing", None)
+    assert_same(jo.sweep(spec), dense)
+
+
 def test_only_work_that_gains_leaves_its_matrix():
     network = {"graph": jo.load_network("watts-strogatz:n=300,k=6,p=0.1")}
     spec = {"seeds": 1000, "network": network, "policy": BLIND}
     worlds = [{"name": "settled"}, {"name": "stepwise"}, {"name": "stepwise", "hidden_ties": 0.2}]
-    assert in_columns(spec | {"world": worlds}) == [False, True, False]
+    assert in_columns(spec | {"world": worlds}) == [True, True, False]
+    for other in ({"budget": list(range(1, 64))}, {"agents": {"openness": 0.5}}, {"seeds": 50}):
+        assert not any(in_columns(spec | other))
     assert in_columns(spec | {"world": worlds[1], "policy": LEARNING}) == [True]
     for other in ({"seeds": 3}, {"network": network | {"mixing": "dense"}}, {"whole_units": True}):
         assert in_columns(spec | {"world": worlds[1]} | other) == [False]

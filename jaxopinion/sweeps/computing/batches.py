@@ -23,6 +23,8 @@ from jaxopinion.worlds.protocol import World
 
 # Arrays by column name, with seeds on axis 0, settings on axis 1, and a curve's rounds last.
 Outcomes = dict[str, np.ndarray]
+# At this tolerance a solve differs from a matrix only as rounding does.
+_AS_A_MATRIX = 1e-13
 
 
 class Batch:
@@ -58,8 +60,9 @@ class Batch:
                 mixing = replace(mixing, openness=openness[0] if shared else openness)
             elif without_v:
                 mixing = UndefinedMixing.beside(mixing, openness[0], "V does not exist.")
-            if self.plan.tolerance is not None:
-                mixing = mixing.within(self.plan.tolerance)
+            tolerance = _AS_A_MATRIX if self.ensemble.settles else self.plan.tolerance
+            if tolerance is not None:
+                mixing = mixing.within(tolerance)
             if shared:
                 block = Block(mixing, None if target is None else target[0], None, None)
             else:

@@ -17,6 +17,8 @@ BLOCK_OVERHEAD = 3
 # With seeds as columns: the nanoseconds of a round for an agent and for a slot, what drawing a
 # graph and looking ahead through V cost in passes over the slots, and the numbers in an array.
 _AGENT, _SLOT, _PASSES_TO_DRAW, _PASSES_FOR_V, _COLUMN_NUMBERS = 2.0, 0.15, 400, 400, 2**15
+# The passes of one solve.
+_SWEEPS = 40
 
 
 def floor_power_of_two(value: float) -> int:
@@ -34,7 +36,7 @@ def run_seconds(
     size, edges = ensemble.size, len(ensemble.network.weight)
     if ensemble.slots:
         slot = _SLOT * (1 + 2 * (ensemble.generator is not None)) * slowness**0.5
-        per_round = size * (_AGENT + ensemble.slots * slot)
+        per_round = size * (_AGENT + ensemble.slots * slot * (1 + _SWEEPS * ensemble.settles))
     elif ensemble.dense:
         per_round = slowness * (20 + 2 * size + 0.08 * size**2)
     else:

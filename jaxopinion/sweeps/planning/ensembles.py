@@ -71,6 +71,8 @@ class Ensemble:
     # in slots, and whether V is ever applied.
     slots: float = 0
     uses_v: bool = True
+    # Whether talk then settles, by a solve in every round that stands for a matrix.
+    settles: bool = False
 
     @property
     def size(self) -> int:

@@ -16,7 +16,9 @@ from jaxopinion.errors import InputError
 from jaxopinion.estimators.least_squares import LeastSquares
 from jaxopinion.estimators.protocol import Known, Prior
 from jaxopinion.mixing.slots import slots_needed
+from jaxopinion.mixing.sparse import STIFF_SHARE
 from jaxopinion.model.settings import Settings, is_built_in
+from jaxopinion.numerics.builds import LONG_SIDE
 from jaxopinion.sweeps.planning.costs import draw_seconds, run_seconds, saved_by_solving
 from jaxopinion.sweeps.planning.ensembles import Ensemble
 from jaxopinion.sweeps.planning.plan import Group, Plan
@@ -42,7 +44,7 @@ def as_computed(plan: Plan, wide: bool = False) -> Plan:
     for (in_columns, *_), groups in kinds.items():
         index, choose = groups[0].ensemble, _in_columns if in_columns else _one_by_one
         for group, twin in choose(plan, groups):
-            if (key := (index, twin.slots, twin.uses_v)) not in twins:
+            if (key := (index, twin.slots, twin.uses_v, twin.settles)) not in twins:
                 twins[key] = len(ensembles)
                 ensembles.append(twin)
             moved[group] = replace(group, ensemble=twins[key])
@@ -52,7 +54,8 @@ def as_computed(plan: Plan, wide: bool = False) -> Plan:
 def _in_columns(plan: Plan, groups: list[Group]) -> Iterator[tuple[Group, Ensemble]]:
     ensemble = plan.ensembles[groups[0].ensemble]
     degrees = np.bincount(ensemble.network.listener, minlength=ensemble.size)
-    with_v = replace(ensemble, dense=False, slots=slots_needed(degrees)[0])
+    settles = ensemble.dense and isinstance(plan.world(groups[0]), Settled)
+    with_v = replace(ensemble, dense=False, slots=slots_needed(degrees)[0], settles=settles)
     without = replace(with_v, uses_v=False)
     # Whether V is used takes a trace to find out.
     if ensemble.dense and _seconds_saved(plan, groups, without) < _COMPILE_SECONDS[0]:
@@ -61,14 +64,14 @@ def _in_columns(plan: Plan, groups: list[Group]) -> Iterator[tuple[Group, Ensemb
     for group in groups:
         if not _uses_v(plan, group):
             yield group, without
-        elif gains and plan.is_built_in(group) and _has_v(ensemble):
+        elif gains and plan.is_built_in(group) and _most_openness(ensemble) < 1:
             yield group, with_v
 
 
 def _one_by_one(plan: Plan, groups: list[Group]) -> Iterator[tuple[Group, Ensemble]]:
     ensemble = plan.ensembles[groups[0].ensemble]
     sparse, talks = replace(ensemble, dense=False), not isinstance(plan.world(groups[0]), Settled)
-    can = ensemble.dense and talks and plan.is_built_in(groups[0]) and _has_v(ensemble)
+    can = ensemble.dense and talks and plan.is_built_in(groups[0]) and _most_openness(ensemble) < 1
     saved = draw_seconds(ensemble) + sum(
         group.count * group.horizon * saved_by_solving(ensemble, plan.world(group).slowness)
         for group in groups
@@ -96,8 +99,10 @@ def _needs_no_matrix(plan: Plan, group: Group) -> bool:
 def _can_be_columns(plan: Plan, group: Group, wide: bool) -> bool:
     ensemble, world = plan.ensembles[group.ensemble], plan.world(group)
     if isinstance(world, Settled) or world.response_rate is not None:
-        # A solve in every round gains only where a device would otherwise get one seed a call.
-        if not wide or ensemble.dense or ensemble.shares_mixing:
+        # A solve in every round gains only where it spares each seed a large inverse, or where a
+        # device would otherwise get one seed a call.
+        gains = not wide and _solves_quickly(plan, group) if ensemble.dense else wide
+        if ensemble.shares_mixing or not gains:
             return False
     elif ensemble.size > _MOST_AGENTS and not wide:
         return False
@@ -111,6 +116,18 @@ def _can_be_columns(plan: Plan, group: Group, wide: bool) -> bool:
     )
 
 
+def _solves_quickly(plan: Plan, group: Group) -> bool:
+    ensemble = plan.ensembles[group.ensemble]
+    return (
+        ensemble.size > LONG_SIDE
+        and plan.precision == "float64"
+        and plan.is_built_in(group)
+        and plan.world(group).response_rate is None
+        and ensemble.network.laplacian == "random-walk"
+        and _most_openness(ensemble) <= STIFF_SHARE
+    )
+
+
 def _uses_v(plan: Plan, group: Group) -> bool:
     try:
         return plan.world(group).response_rate is not None or plan.needs_v(group)
@@ -119,9 +136,9 @@ def _uses_v(plan: Plan, group: Group) -> bool:
         return True
 
 
-def _has_v(ensemble: Ensemble) -> bool:
+def _most_openness(ensemble: Ensemble) -> float:
     openness: Any = ensemble.traits["openness"]
-    return bool(np.max(getattr(openness, "support", openness)) < 1)
+    return float(np.max(getattr(openness, "support", openness)))
 
 
 def _seconds_saved(plan: Plan, groups: list[Group], twin: Ensemble) -> float:
