@@ -59,7 +59,7 @@ class Case(NamedTuple):
 
     @property
     def seeds(self) -> int:
-        slower = (1, 2, 40, 5, 40)[self.model] * (1 if self.graph.startswith("one") else 2)
+        slower = (1, 2, 15, 5, 40)[self.model] * (1 if self.graph.startswith("one") else 2)
         return _AGENTS // slower // self.size
 
 
@@ -144,10 +144,10 @@ def _against_numba(cases: list[Case], folder: Path) -> tuple[str, list[float]]:
     return table(header, rows), [statistics.median(each) for each in ratios]
 
 
-def _nanoseconds(world: str, size: int, policy: dict[str, Any], guess: float) -> float:
-    """For each agent and round of a whole sweep, once compiled. `guess` sets how long it is."""
+def _nanoseconds(world: str, size: int, policy: dict[str, Any], work: float) -> float:
+    """For each agent and round of a compiled sweep, which has about `work` of those."""
     tell(f"{world}, {size} agents, {policy['controller']}")
-    seeds = max(int(1e9 / guess / size / ROUNDS), 2)
+    seeds = max(int(work / size / ROUNDS), 2)
     spec = {"seeds": seeds, "horizon": ROUNDS, "world": {"name": world}, "policy": policy}
     sweep = SweepPath(spec | {"network": jo.load_network(_SMALL_WORLD.format(size))})
     sweep()
@@ -155,12 +155,12 @@ def _nanoseconds(world: str, size: int, policy: dict[str, Any], guess: float) ->
 
 
 def _chart() -> bytes:
-    guesses = {"stepwise": 2, "bounded-confidence": 4, "deffuant": 70}
+    work = {"stepwise": 5e8, "bounded-confidence": 2.5e8, "deffuant": 5e7}
     points = pd.DataFrame(
         {"series": world, "x": size, "mean": 1e3 / time}
         for world in PARTS["world"]
         for size in (30, 300, 3000, 30_000)
-        for time in [_nanoseconds(world, size, _BLIND, guesses.get(world, 70))]
+        for time in [_nanoseconds(world, size, _BLIND, work.get(world, 1.5e7))]
     )
     figure, (plot,) = panels(size=(7.0, 4.0))
     draw_bands(plot, points.assign(low=points["mean"], high=points["mean"]), PARTS["world"])
@@ -172,10 +172,11 @@ def _chart() -> bytes:
 
 
 def _policies() -> str:
+    """A short sweep would keep the operator that compiles sooner, so these take some seconds."""
     sizes, learning = (100, 300, 700, 800, 3000), {"controller": "targeted"}
     policies = {
-        "`targeted` + `least-squares`": (learning | {"estimator": "least-squares"}, 30),
-        "`trained`": ({"controller": "trained"}, 500),
+        "`targeted` + `least-squares`": (learning | {"estimator": "least-squares"}, 1.2e8),
+        "`trained`": ({"controller": "trained"}, 1e7),
     }
     rows = [
         [name, *(f"{_nanoseconds('bounded-confidence', n, *policy):,.0f}" for n in sizes)]

@@ -11,8 +11,9 @@ from jaxopinion.controllers.protocol import Controller, View
 from jaxopinion.controllers.schedule import STEEPEST
 from jaxopinion.model.problem import Problem
 from jaxopinion.model.settings import number, with_numbers
-from jaxopinion.numerics.arrays import Number, divide, geometric_sum, largest, ordered
+from jaxopinion.numerics.arrays import Number, divide, geometric_sum, largest
 from jaxopinion.numerics.hashing import chance_of, scrambled
+from jaxopinion.numerics.ordering import ordered
 
 
 class Visits(NamedTuple):
@@ -50,7 +51,7 @@ class Ranking(Controller):
         problem, score = view.problem, lax.stop_gradient(self.score(state.standing, view))
         # In float32, scores that differ only by rounding are equal.
         score = divide(score, largest(score)).astype(jnp.float32)
-        return ordered(state.made, -score, problem.column(problem.rank))
+        return ordered(-score, problem.rank, state.made)
 
     def merit(self, state: Visits, view: View) -> Array:
         return -self._order(state, view)[1]

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxopinion.controllers.protocol import View
-from jaxopinion.numerics.arrays import divide, ordered
+from jaxopinion.numerics.arrays import divide
+from jaxopinion.numerics.ordering import ordered
 
 # Effort this near to a whole number is that number.
 _NEAR = 1e-5

@@ -94,23 +94,6 @@ def divide(top: Number, bottom: Number, otherwise: Number = 0.0) -> Array:
     return jnp.where(usable, top / jnp.where(usable, bottom, 1), otherwise)
 
 
-def ordered(*keys: Array) -> tuple[Array, Array]:
-    """Who comes first, second and so on by these keys, the weightiest first; and each one's place.
-
-    No two agents may have all keys alike.
-    """
-    keys = tuple(jnp.broadcast_arrays(*keys))
-    if len(keys[0]) > FEW_AGENTS:
-        order = jnp.lexsort(keys[::-1], axis=0)
-        index = jax.lax.broadcasted_iota(jnp.int32, order.shape, 0)
-        return order, jnp.put_along_axis(index, order, index, axis=0, inplace=False)
-    ahead: Any = False
-    for key in reversed(keys):
-        ahead = (key[None] < key[:, None]) | ((key[None] == key[:, None]) & ahead)
-    place, index = ahead.sum(axis=1, dtype=jnp.int32), along(jnp.arange(len(ahead)), keys[0])
-    return jnp.where(place[None] == index[:, None], index[None], 0).sum(axis=1), place
-
-
 def of_agents(values: Array, agents: Array) -> Array:
     """`take_along_axis` on axis 0, for indices that are in range. That takes two indices each."""
     runs = values.size // len(values)

@@ -12,8 +12,9 @@ from jaxopinion.errors import InputError
 from jaxopinion.mixing.protocol import Mixing
 from jaxopinion.model.scene import Scene, Stream
 from jaxopinion.model.settings import number
-from jaxopinion.numerics.arrays import FEW_AGENTS, Number, in_any_run, of_agents, ordered
+from jaxopinion.numerics.arrays import FEW_AGENTS, Number, in_any_run, of_agents
 from jaxopinion.numerics.hashing import chance_of, scrambled
+from jaxopinion.numerics.ordering import ordered
 from jaxopinion.worlds.bounded_confidence import BoundedConfidence, reach
 
 
@@ -67,7 +68,7 @@ def _changes(ties: Mixing, seen: Any, worst: Array, rank: Array) -> tuple[Array,
     """Whom each agent drops, or -1, and whom it turns to."""
     opinion, low, high, marks = seen
     index = lax.broadcasted_iota(jnp.int32, opinion.shape, 0)
-    order, place = ordered(opinion, rank.reshape(-1, *[1] * (opinion.ndim - 1)))
+    order, place = ordered(opinion, rank)
     rising = of_agents(opinion, order)
     first, stop = _position(rising, low, "left"), _position(rising, high, "right")
 
