@@ -67,12 +67,12 @@ def test_it_bursts_early_where_people_tire_and_late_where_persuasion_fades():
 
 def test_the_shipped_weights_say_how_they_were_made():
     first = Path(__file__).parents[2] / "sweeps/training/first.npz"
-    one, two = unpacked(SHIPPED)[1]["stages"]
-    assert one["start"] == hashlib.sha256(first.read_bytes()).hexdigest()
-    recipe = (first.parents[2] / "Makefile").read_text()
-    for stage in (one, two):
-        cases = " ".join(stage["cases"])
-        assert re.search(rf"\) {cases} --start \S+ --steps {stage['steps']} ", recipe)
+    stages = unpacked(SHIPPED)[1]["stages"]
+    assert stages[0]["start"] == hashlib.sha256(first.read_bytes()).hexdigest()
+    recipe = (first.parents[2] / "Makefile").read_text().replace("sweeps/training/", "")
+    recipe = recipe.replace("$(ORDINARY)", re.search(r"ORDINARY = (.*)", recipe)[1])
+    steps = re.findall(r"\(TRAIN\) (.*) --start \S+ --steps (\d+) ", recipe)
+    assert steps == [(" ".join(stage["cases"]), str(stage["steps"])) for stage in stages]
 
 
 def test_random_cases_are_legal_and_have_every_oddity():

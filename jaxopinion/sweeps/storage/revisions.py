@@ -7,7 +7,7 @@ from jaxopinion.sweeps.storage.chunk_files import uncovered
 from jaxopinion.sweeps.storage.manifest import Manifest
 
 # The methods that may improve in place. Raise a number when that changes its rows.
-REVISIONS = {"robust": 4, "kalman": 4, "trained": 4}
+REVISIONS = {"robust": 4, "kalman": 4, "trained": 5}
 Done = Mapping[int, list[range]]
 
 
