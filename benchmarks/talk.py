@@ -172,11 +172,10 @@ def _chart() -> bytes:
 
 
 def _policies() -> str:
-    """A short sweep would keep the operator that compiles sooner, so these take some seconds."""
     sizes, learning = (100, 300, 700, 800, 3000), {"controller": "targeted"}
     policies = {
         "`targeted` + `least-squares`": (learning | {"estimator": "least-squares"}, 1.2e8),
-        "`trained`": ({"controller": "trained"}, 1e7),
+        "`trained`": ({"controller": "trained"}, 2e7),
     }
     rows = [
         [name, *(f"{_nanoseconds('bounded-confidence', n, *policy):,.0f}" for n in sizes)]
@@ -219,6 +218,7 @@ the settled opinions in every round, and `deffuant` has four meetings a round.
 ## Policies that look ahead
 
 Nanoseconds for each agent and round, in `bounded-confidence`. A cost that follows the edges is the same in every column.
+These sweeps take some seconds. A shorter one keeps the matrix, which is slower from a few hundred agents but compiles sooner.
 
 {_policies()}
 """

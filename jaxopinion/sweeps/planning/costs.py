@@ -46,7 +46,7 @@ def run_seconds(
 
 def saved_by_solving(ensemble: Ensemble, slowness: float) -> float:
     """In a round of one run that applies V often, as `trained` does. Negative on small graphs."""
-    dense = 0.1 * (6 + slowness) * ensemble.size**2
+    dense = 0.9 * slowness**0.5 * ensemble.size**2
     return 1e-9 * (dense - 70_000 - 20 * len(ensemble.network.weight))
 
 
