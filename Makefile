@@ -23,11 +23,10 @@ lint: $(VENV)/.dev
 
 # `train` replaces no finished weights, so after a stop this goes on where it was.
 TRAIN = $(VENV)/bin/jaxopinion train
-ORDINARY = sweeps/training/largest.toml sweeps/training/sizes.toml sweeps/training/even.toml
 weights: $(VENV)/.package
 	$(TRAIN) random --start sweeps/training/first.npz --steps 14000 --out out/weights/wide.npz
 	$(TRAIN) random lost --start out/weights/wide.npz --steps 7000 --out out/weights/hard.npz
-	$(TRAIN) random lost $(ORDINARY) --start out/weights/hard.npz --steps 6000 --out out/weights/last.npz
+	$(TRAIN) random lost sweeps/training/largest.toml sweeps/training/sizes.toml sweeps/training/even.toml --start out/weights/hard.npz --steps 6000 --out out/weights/last.npz
 	cp out/weights/last.npz jaxopinion/controllers/learned/shipped.npz
 	rm -r out/weights
 

@@ -70,7 +70,6 @@ def test_the_shipped_weights_say_how_they_were_made():
     stages = unpacked(SHIPPED)[1]["stages"]
     assert stages[0]["start"] == hashlib.sha256(first.read_bytes()).hexdigest()
     recipe = (first.parents[2] / "Makefile").read_text().replace("sweeps/training/", "")
-    recipe = recipe.replace("$(ORDINARY)", re.search(r"ORDINARY = (.*)", recipe)[1])
     steps = re.findall(r"\(TRAIN\) (.*) --start \S+ --steps (\d+) ", recipe)
     assert steps == [(" ".join(stage["cases"]), str(stage["steps"])) for stage in stages]
 
